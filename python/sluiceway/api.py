@@ -1,11 +1,11 @@
 """The functions behind the commands."""
 
-import os
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from sluiceway.errors import InputError, suggest
+from sluiceway.resources import StrPath
 from sluiceway.results.run import Run
 
 if TYPE_CHECKING:
@@ -16,8 +16,6 @@ if TYPE_CHECKING:
     from sluiceway.model.meshing import Meshing
     from sluiceway.results.validation import Validation
     from sluiceway.scenario.scenario import Scenario
-
-StrPath = str | os.PathLike[str]
 
 
 def build(

@@ -16,7 +16,9 @@ Arguments = argparse.Namespace
 
 
 def _build(given: Arguments) -> None:
-    output = given.output or f"{given.model.rsplit('.', 1)[-1]}.fmu"
+    from sluiceway.model.sources import short_name
+
+    output = given.output or f"{short_name(given.model)}.fmu"
     print(
         sluiceway.build(
             given.source,

@@ -1,6 +1,9 @@
-"""Where the bundled Modelica library and scenarios are."""
+"""Paths: what may name one, and where the bundled Modelica library and scenarios are."""
 
+import os
 from pathlib import Path
+
+StrPath = str | os.PathLike[str]
 
 PACKAGE = Path(__file__).resolve().parent
 

@@ -8,12 +8,13 @@ from typing import Any, NamedTuple
 
 from sluiceway.errors import InputError
 
+DAY = 86400  # seconds
 SECONDS_PER = {
     **dict.fromkeys(("ms",), Fraction(1, 1000)),
     **dict.fromkeys(("s", "sec", "second", "seconds"), Fraction(1)),
     **dict.fromkeys(("min", "mins", "minute", "minutes"), Fraction(60)),
     **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), Fraction(3600)),
-    **dict.fromkeys(("d", "day", "days"), Fraction(86400)),
+    **dict.fromkeys(("d", "day", "days"), Fraction(DAY)),
     **dict.fromkeys(("week", "weeks"), Fraction(604800)),
 }
 

@@ -18,8 +18,8 @@ from sluiceway.cosim.component import Component
 from sluiceway.cosim.settings import Context, Count, Number, Period, Positive, Section, about
 from sluiceway.cosim.trajectory import Trajectory
 from sluiceway.errors import InputError
+from sluiceway.units import DAY
 
-_DAY = 86400.0
 _REFRESH = 4  # solves that one measurement of the curvature serves
 
 
@@ -114,10 +114,10 @@ class EconomicNmpc(Optimizer):
     def _price_rows(self, time: float) -> Floats:
         factors = np.ones((len(self.horizon.spans), 1))
         if self._tariff:
-            daily = np.tile(self._tariff.factors, math.ceil(self.horizon.edges[-1] / _DAY) + 2)
-            starts = np.arange(len(daily)) * _DAY / len(self._tariff.factors)
+            daily = np.tile(self._tariff.factors, math.ceil(self.horizon.edges[-1] / DAY) + 2)
+            starts = np.arange(len(daily)) * DAY / len(self._tariff.factors)
             factors = Trajectory.held(starts, [""], [""], daily[:, None]).means(
-                time % _DAY + self.horizon.edges
+                time % DAY + self.horizon.edges
             )
         return np.asarray(
             self.horizon.shares[:, None] * self._prices * np.where(self._is_tariffed, factors, 1)
@@ -147,7 +147,7 @@ class EconomicNmpc(Optimizer):
         horizon, prices = self.horizon, self._price_rows(time)
         situation, end_prices = (
             self.situation(time, horizon.edges),
-            self._end_prices * _DAY / horizon.edges[-1],
+            self._end_prices * DAY / horizon.edges[-1],
         )
 
         def pose(terms: Terms, course: Prediction, point: Floats) -> None:

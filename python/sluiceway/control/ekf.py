@@ -29,9 +29,9 @@ from sluiceway.cosim.settings import (
 )
 from sluiceway.errors import InputError, suggest
 from sluiceway.tables.names import matches
+from sluiceway.units import DAY
 
 _INSTANT = 1e-9  # seconds: a prediction this short gives the outputs and their slopes at a state
-_DAY = 86400
 
 
 class Measurement(Section):
@@ -178,7 +178,7 @@ class Ekf(Component):
         else:
             transition = np.eye(len(self.free))
             self.journal.solved(self.name, time, Solve("model failure", 0, 0.0, "keep the last estimate"))
-        noise = np.hypot(self._relative * self.sizes(), self._absolute) * math.sqrt(self.seconds / _DAY)
+        noise = np.hypot(self._relative * self.sizes(), self._absolute) * math.sqrt(self.seconds / DAY)
         self.root = kalman.propagate(self.root, transition, noise[self.free])
 
     def _correct(self, time: float) -> None:

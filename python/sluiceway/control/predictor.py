@@ -9,7 +9,6 @@ from sluiceway.cosim.settings import Context, Number, Period, Section, Settings
 from sluiceway.cosim.trajectory import Trajectory
 from sluiceway.errors import InputError, suggest
 
-_DAY = 86400 * clock.PER_SECOND
 _DAILY_RATE, _WEEKLY_RATE = 0.15, 0.5
 _USUAL = 0.25  # A reading further than this from the pattern, as in rain, teaches no more than one this far.
 
@@ -25,15 +24,15 @@ class PredictorSettings(Settings):
     period: Period
     signals: list[str]
     companions: dict[str, Companion] = {}
-    resolution: Period = _DAY // 96
-    horizon: Period = 2 * _DAY
-    persistence: Period = _DAY // 8
+    resolution: Period = clock.PER_DAY // 96
+    horizon: Period = 2 * clock.PER_DAY
+    persistence: Period = clock.PER_DAY // 8
 
     def build(self, context: Context) -> Component:
         if (
-            _DAY % self.resolution
+            clock.PER_DAY % self.resolution
             or self.resolution % self.period
-            or max(_DAY, self.horizon) // self.resolution > 100_000
+            or max(clock.PER_DAY, self.horizon) // self.resolution > 100_000
         ):
             raise InputError(
                 "the period must divide the resolution, and that a day, into at most 100,000 parts."
@@ -78,7 +77,7 @@ class Predictor(Component):
             np.exp(-(ahead + 1) * (settings.resolution / settings.persistence))[:, None],
         )
         self._sums, self._counts, self._latest = np.zeros((3, len(names)))
-        self._daily = np.full((_DAY // settings.resolution, len(names)), np.nan)
+        self._daily = np.full((clock.PER_DAY // settings.resolution, len(names)), np.nan)
         self._weekly = np.full((7 * len(self._daily), len(names)), np.nan)
 
     def _pattern(self, slots: np.typing.NDArray[np.intp]) -> Floats:

@@ -4,7 +4,8 @@ from sluiceway import units
 from sluiceway.errors import InputError
 
 PER_SECOND = 10**9
-LONGEST = 100 * 365 * 86400 * PER_SECOND
+PER_DAY = units.DAY * PER_SECOND
+LONGEST = 100 * 365 * PER_DAY
 NEVER = 10 * LONGEST
 
 _ROUND_STEPS = [

@@ -16,7 +16,7 @@ class FaultSettings(Settings):
     end: Period | None = None
     value: Quantity | None = None  # where it sticks; by default where it was
     drift: Quantity | None = None  # in each `per`
-    per: Period = 86400 * clock.PER_SECOND
+    per: Period = clock.PER_DAY
 
     def build(self, context: Context) -> Component:
         if self.end is not None and self.end <= self.start:

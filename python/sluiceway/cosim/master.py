@@ -57,6 +57,12 @@ class _Node:
         self.cut_by: list[int] | None = None  # None for every instant
         self.opened = 0
 
+    def receive(self, previous: bool) -> None:
+        """Take the trajectories of the connections that read the previous value, or of the others."""
+        for port, source, output, is_previous in self.trajectories:
+            if is_previous == previous:
+                self.component.received[port] = source.published.get(output)
+
 
 class Master:
     """Runs from `start`, which is negative where the system first settles, to `end`."""
@@ -144,83 +150,83 @@ class Master:
             plant.begin()
 
     def _run(self, stop: int, is_instant: bool) -> None:
-        signals, due, end, integrator = self.signals, self._due, self.end, self.integrator
-        sampled, plants, second = self._sampled, self._plants, clock.PER_SECOND
+        signals, due, end = self.signals, self._due, self.end
         ramping = signals.data[: signals.ramping]
         slopes = signals.data[signals.size :][: signals.ramping]
-        has_previous = len(signals.previous) > 0
-        scored_from = integrator.first if integrator else clock.NEVER
+        scored_from = self.integrator.first if self.integrator else clock.NEVER
         if not self._is_open or self.now < 0:
             self._looks = [each.first for each in self.observers]
-        looks = self._looks
-        next_look = min(looks, default=end)
+        next_look = min(self._looks, default=end)
         # The instants that are no component's, the next one last.
         marks = sorted({end, 0, min(scored_from, end), stop if is_instant else end}, reverse=True)
         while self.now < end or not self._is_open:
-            last = self.now
-            if marks[-1] <= last and marks[-1] < end:
+            if marks[-1] <= self.now and marks[-1] < end:
                 marks.pop()
                 continue
             own = min(*due, marks[-1])
             now = own if own <= next_look else next_look
             if now > stop:
                 return
-            time = now / second
             if signals.ramping:
-                ramping += slopes * ((now - last) / second)
-            finished = []
-            for node, plant in plants:
-                is_marked = now == marks[-1] and (now in (0, end) or not plant.has_fixed_step)
-                if (
-                    due[node.index] == now
-                    or node.cut_by is None
-                    or is_marked
-                    or now in [due[i] for i in node.cut_by]
-                ):
-                    self._active = plant
-                    if now > node.opened:
-                        plant.advance(node.opened / second, time)
-                    finished.append(node)
+                ramping += slopes * ((now - self.now) / clock.PER_SECOND)
+            finished = self._advance_plants(now, now == marks[-1])
             self.now, self._is_open = now, True
             if now == own:
-                if integrator and now > scored_from:
-                    integrator.close_interval(time)
-                if has_previous:
-                    signals.present.read(signals.previous)
-                    self._hand_over_previous()
-                for node in sampled:
-                    if due[node.index] == now and (now < end or isinstance(node.component, Source)):
-                        component = self._active = node.component
-                        node.read(node.buffer)
-                        for port, source, output, is_previous in node.trajectories:
-                            if not is_previous:
-                                component.received[port] = source.published.get(output)
-                        component.step(time)
-                        due[node.index] = (
-                            min(component.due_after(now), 0) if now < 0 else component.due_after(now)
-                        )
-                if integrator and now >= scored_from:
-                    integrator.open_interval(time)
+                self._step_components(now, scored_from)
             self._active = None
             if now in (next_look, end):
-                for index, observer in enumerate(self.observers):
-                    if now in (looks[index], end):
-                        looks[index] = observer.observe(now)
-                next_look = min(looks, default=end)
+                next_look = self._look(now)
             for node in finished:
                 node.opened = now
                 node.read(node.buffer)
                 due[node.index] = clock.next_multiple(now, node.component.period or self._free_step(now))
 
+    def _advance_plants(self, now: int, is_marked: bool) -> list[_Node]:
+        """Return the plants whose step ends now."""
+        due, finished = self._due, []
+        for node, plant in self._plants:
+            if (
+                due[node.index] == now
+                or node.cut_by is None
+                or (is_marked and (now in (0, self.end) or not plant.has_fixed_step))
+                or now in [due[i] for i in node.cut_by]
+            ):
+                self._active = plant
+                if now > node.opened:
+                    plant.advance(node.opened / clock.PER_SECOND, now / clock.PER_SECOND)
+                finished.append(node)
+        return finished
+
+    def _step_components(self, now: int, scored_from: int) -> None:
+        due, time, integrator = self._due, now / clock.PER_SECOND, self.integrator
+        if integrator and now > scored_from:
+            integrator.close_interval(time)
+        if len(self.signals.previous):
+            self.signals.present.read(self.signals.previous)
+            for node in self._sampled:
+                node.receive(previous=True)
+        for node in self._sampled:
+            if due[node.index] == now and (now < self.end or isinstance(node.component, Source)):
+                component = self._active = node.component
+                node.read(node.buffer)
+                if node.trajectories:
+                    node.receive(previous=False)
+                component.step(time)
+                later = component.due_after(now)
+                due[node.index] = 0 if now < 0 < later else later
+        if integrator and now >= scored_from:
+            integrator.open_interval(time)
+
+    def _look(self, now: int) -> int:
+        """Return when an observer looks next."""
+        for index, observer in enumerate(self.observers):
+            if now in (self._looks[index], self.end):
+                self._looks[index] = observer.observe(now)
+        return min(self._looks, default=self.end)
+
     def _free_step(self, now: int) -> int:
         """The longest step of a plant without a period. Nothing is scored while the system settles."""
         return self._step if now >= 0 else 100 * self._step
-
-    def _hand_over_previous(self) -> None:
-        for node in self._sampled:
-            for port, source, output, is_previous in node.trajectories:
-                if is_previous:
-                    node.component.received[port] = source.published.get(output)
 
     def save(self) -> dict[str, Any]:
         components = self.wiring.components

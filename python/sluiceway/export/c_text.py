@@ -1,6 +1,7 @@
 """Writing C."""
 
 import itertools
+import re
 from collections.abc import Iterable, Mapping
 
 import casadi as ca
@@ -31,8 +32,13 @@ def procedure(name: str, parameters: Mapping[str, str], statements: Iterable[str
     return f"{text}static void {name}({declared}) {{ {calls}}}\n"
 
 
-def functions(argument: ca.SX, results: Mapping[str, ca.SX], linkage: str = "static") -> str:
-    """Return `void name(const double *in, double *out)` for each result."""
+def functions(
+    argument: ca.SX, results: Mapping[str, ca.SX], linkage: str = "static", rare: Iterable[str] = ()
+) -> str:
+    """Return `void name(const double *in, double *out)` for each result.
+
+    The `rare` ones are not optimised, as that would take longer than it ever saves.
+    """
     generator = ca.CodeGenerator("model", {"with_export": False, "casadi_int": "int"})
     wrappers = []
     for name, result in results.items():
@@ -47,7 +53,10 @@ def functions(argument: ca.SX, results: Mapping[str, ca.SX], linkage: str = "sta
                 f"casadi_{name}(arguments, results, indices, work, 0);"
             )
         wrappers.append(f"{linkage} void {name}(const double *in, double *out) {{ {body} }}\n")
-    return _PREAMBLE + str(generator.dump()) + "".join(wrappers)
+    code = str(generator.dump())
+    for name in rare:
+        code = re.sub(rf"(/\* casadi_{name}:.*\n)(?=static int)", r"\1RARE ", code)
+    return _PREAMBLE + code + "".join(wrappers)
 
 
 # The library's fmin and fmax are calls, and would hide a NaN.
@@ -59,6 +68,13 @@ _PREAMBLE = """\
 #define NOINLINE __attribute__((noinline))
 #else
 #define NOINLINE
+#endif
+#if defined(__clang__)
+#define RARE __attribute__((noinline, optnone))
+#elif defined(__GNUC__)
+#define RARE __attribute__((noinline, optimize("O0")))
+#else
+#define RARE
 #endif
 #if defined(_WIN32)
 #define EXPORT __declspec(dllexport)

@@ -11,7 +11,7 @@ import rumoca
 
 from sluiceway.errors import InputError, suggest
 from sluiceway.model import scanning
-from sluiceway.model.sources import Source
+from sluiceway.model.sources import Source, short_name
 from sluiceway.model.syntax import FlatModel, Place
 from sluiceway.model.translate import Translator
 
@@ -120,7 +120,7 @@ def _explain(message: str, source: Source, staged: dict[Path, _File]) -> InputEr
     if home is None:
         own = source.packages[source.root].values()
         names = [name for text in own for name in re.findall(r"^\s*(?:model|block)\s+(\w+)", text, re.M)]
-        hint = suggest(source.model.rsplit(".", 1)[-1], names)
+        hint = suggest(short_name(source.model), names)
         return InputError(f'{source.path}: there is no model "{source.model}". {hint}')
     cause = re.sub(r"^.*?(failed in \w+|could not be compiled): ", "", message.splitlines()[0])
     place = home
@@ -143,7 +143,7 @@ def _occurrences(words: list[str], files: list[_File]) -> Iterator[Place]:
 
 
 def _definition(model: str, files: list[_File]) -> Place | None:
-    name = model.rsplit(".", 1)[-1]
+    name = short_name(model)
     return next((p for kind in ("model", "block", "class") for p in _occurrences([kind, name], files)), None)
 
 

@@ -4,7 +4,6 @@ import csv
 import itertools
 import json
 import math
-import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,6 +12,7 @@ import numpy as np
 
 from sluiceway.arrays import Floats
 from sluiceway.errors import InputError, suggest
+from sluiceway.resources import StrPath
 from sluiceway.text import read_text
 
 if TYPE_CHECKING:
@@ -32,7 +32,7 @@ _OPTIONAL: dict[str, Any] = {
 class Run:
     """A run folder, finished or not."""
 
-    def __init__(self, folder: str | os.PathLike[str]) -> None:
+    def __init__(self, folder: StrPath) -> None:
         self.folder = Path(folder)
         path = self.folder / SUMMARY
         if not path.is_file():

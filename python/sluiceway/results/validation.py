@@ -1,7 +1,6 @@
 """Comparing a run with a reference."""
 
 import math
-import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
@@ -11,6 +10,7 @@ import numpy as np
 from sluiceway import units
 from sluiceway.arrays import Floats
 from sluiceway.errors import EmptyTableError, InputError, suggest
+from sluiceway.resources import StrPath
 from sluiceway.results import charts, panels
 from sluiceway.results.references import Expected, Selection, read_reference
 from sluiceway.results.report import write_page
@@ -252,7 +252,7 @@ class Validation:
             ]
         )
 
-    def report(self, output: str | os.PathLike[str]) -> Path:
+    def report(self, output: StrPath) -> Path:
         """Write the table and the plots, with the misses first."""
         shown = [panel for _, panel in sorted(self._panels, key=lambda each: each[0])][: 2 * _PLOTTED]
         content = {

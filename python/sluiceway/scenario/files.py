@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from sluiceway.errors import InputError, suggest
-from sluiceway.resources import SCENARIOS
+from sluiceway.resources import SCENARIOS, StrPath
 from sluiceway.text import read_text
 
 FORMAT = 1
@@ -24,7 +24,7 @@ def bundled() -> dict[str, Path]:
     return {f"{path.parent.name}/{path.stem}": path for path in sorted(SCENARIOS.glob("*/[!_]*.toml"))}
 
 
-def locate(name: str | os.PathLike[str], folder: Path = Path()) -> Path:
+def locate(name: StrPath, folder: Path = Path()) -> Path:
     """Return the file of that name, or else the bundled scenario."""
     path = folder / name
     if os.path.isfile(path):  # noqa: PTH113 (this one accepts any text)

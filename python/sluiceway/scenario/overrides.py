@@ -11,6 +11,8 @@ from sluiceway.errors import InputError, suggest
 from sluiceway.scenario.files import MAX_DEPTH, PATH_KEYS, REMOVABLE, Document, anchored, merge
 from sluiceway.scenario.schema import Top, parse
 
+_DROPPABLE = ("model", "source", "period", "parameters")  # of a component, by setting them to false
+
 
 class Variant(Section):
     when: dict[str, Any]
@@ -108,4 +110,7 @@ def resolve(source: Document, changes: Mapping[str, object]) -> Document:
     del document["options"]
     for key in (each for each in REMOVABLE if each in document):
         document[key] = {name: value for name, value in document[key].items() if value is not False}
+    for keys in document.get("components", {}).values():
+        for key in [each for each in _DROPPABLE if isinstance(keys, dict) and keys.get(each) is False]:
+            del keys[key]
     return document

@@ -1,20 +1,18 @@
 """A scenario as users handle it in Python."""
 
 import copy
-import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from sluiceway.cosim.settings import about
 from sluiceway.errors import InputError
+from sluiceway.resources import StrPath
 from sluiceway.results.run import Run
 from sluiceway.scenario import files, overrides
 from sluiceway.scenario.folders import default_folder
 from sluiceway.scenario.running import Options, Runner
 from sluiceway.scenario.system import System
-
-StrPath = str | os.PathLike[str]
 
 
 class Scenario:

@@ -22,7 +22,6 @@ MAX_STEPS = 1_000_000_000
 MAX_LOG_ROWS = 50_000_000
 MAX_COMPONENTS = 1000
 _DEFAULT_PLOTS = 12
-_DROPPABLE = ("model", "source", "period", "parameters")  # by setting them to false
 
 
 class System:
@@ -58,11 +57,6 @@ class System:
     def _components(self, data: Path | None) -> dict[str, Component]:
         """All keys are checked before any model is read."""
         top, settings = self.top, {}
-        stated = {
-            name: {key: value for key, value in keys.items() if value is not False or key not in _DROPPABLE}
-            for name, keys in top.components.items()
-        }
-        top.components.update(stated)
         for name, keys in top.components.items():
             with about(f"component {name}"):
                 if not name.replace("-", "_").isidentifier() or name.startswith("-"):
@@ -71,10 +65,10 @@ class System:
                     settings_class(keys.get("kind")),
                     {k: v for k, v in keys.items() if k != "kind"},
                 )
-        components = {}
+        components, plant = {}, top.components.get("plant", {})
+        plant = plant if plant.get("kind") == "modelica" else {}
         for name, each in settings.items():
             with about(f"component {name}"):
-                plant = stated["plant"] if stated.get("plant", {}).get("kind") == "modelica" else {}
                 components[name] = each.build(
                     Context(name, top.duration, top.seed, data, plant, self.notes, self.digests)
                 )

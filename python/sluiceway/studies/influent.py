@@ -12,7 +12,8 @@ from sluiceway.cosim.sources import Playback
 from sluiceway.cosim.trajectory import Trajectory
 from sluiceway.errors import InputError
 from sluiceway.studies.iwa_files import read_influent
-from sluiceway.studies.weather import DAY, MEAN, NAMES, UNITS, Weather, generate
+from sluiceway.studies.weather import MEAN, NAMES, UNITS, Weather, generate
+from sluiceway.units import DAY
 
 Piece = tuple[Weather, int, int]  # the first and the last day
 

@@ -7,11 +7,11 @@ import numpy as np
 
 from sluiceway.cosim.settings import Context
 from sluiceway.errors import InputError
-from sluiceway.studies.weather import DAY, MEAN, NAMES, UNITS, Weather
+from sluiceway.studies.weather import MEAN, NAMES, UNITS, Weather
 from sluiceway.tables.names import ASM1, key
 from sluiceway.tables.reading import read_table
 from sluiceway.tables.table import Hints, Table
-from sluiceway.units import conversion, describe_duration
+from sluiceway.units import DAY, conversion, describe_duration
 
 _SUFFIXES = (".csv", ".txt", ".ascii", ".tsv", ".dat", ".mat", ".xlsx")
 _SPELLINGS = {"dry": "dry", "rain": "rain", "storm": "(storm|strm)"}

@@ -10,8 +10,8 @@ from sluiceway.cosim.component import Component
 from sluiceway.cosim.settings import Context, Settings, Weight
 from sluiceway.cosim.sources import Playback
 from sluiceway.cosim.trajectory import Trajectory
-from sluiceway.studies.weather import DAY
 from sluiceway.tables.names import ASM3
+from sluiceway.units import DAY
 
 _MEAN = dict(zip((*ASM3, "Q"), (0, 40, 160, 32, 0, 1, 8, 90, 350, 60, 0, 0, 384, 1000), strict=True))
 _UNITS = ["m3/d" if name == "Q" else "mol/m3" if name == "S_ALK" else "g/m3" for name in _MEAN]

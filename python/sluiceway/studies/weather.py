@@ -11,10 +11,10 @@ import numpy as np
 from sluiceway.arrays import Floats
 from sluiceway.tables.names import ASM1
 from sluiceway.tables.table import Table
+from sluiceway.units import DAY
 
 Weather = Literal["dry", "rain", "storm"]
 
-DAY = 86400.0
 FORTNIGHT = 14 * DAY
 NAMES = (*ASM1, "Q")
 UNITS = (*["g/m3"] * 12, "mol/m3", "m3/d")

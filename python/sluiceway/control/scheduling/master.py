@@ -13,8 +13,9 @@ from numpy.typing import ArrayLike
 
 from sluiceway.arrays import Floats, Indices
 from sluiceway.control.horizon import Horizon
-from sluiceway.control.scheduling.stages import DAY, Course, Task
+from sluiceway.control.scheduling.stages import Course, Task
 from sluiceway.control.scheduling.strategies import Strategy
+from sluiceway.units import DAY
 
 SLOTS = 18
 _CHECKS = 2  # of the limits, in each slot

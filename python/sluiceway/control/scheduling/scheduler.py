@@ -8,7 +8,7 @@ from pydantic import Field
 
 from sluiceway.control.optimizer import Optimizer, OptimizerSettings
 from sluiceway.control.scheduling.search import Options, Search
-from sluiceway.control.scheduling.stages import DAY, Candidate, Course, Task
+from sluiceway.control.scheduling.stages import Candidate, Course, Task
 from sluiceway.control.scheduling.strategies import StrategyKeys, compile_strategies
 from sluiceway.cosim import clock
 from sluiceway.cosim.component import Component, Port
@@ -16,6 +16,7 @@ from sluiceway.cosim.journal import Solve
 from sluiceway.cosim.settings import Context, Count, Number, Period, about
 from sluiceway.cosim.trajectory import Trajectory
 from sluiceway.errors import InputError
+from sluiceway.units import DAY
 
 _OUTLOOK_ROWS = 288
 _EMPTY = 1e-4  # of the horizon

@@ -15,8 +15,8 @@ from sluiceway.control.rollout import Prediction, Seeds
 from sluiceway.control.scheduling.strategies import Strategy
 from sluiceway.control.terms import Bound, Terms
 from sluiceway.cosim.trajectory import Trajectory
+from sluiceway.units import DAY
 
-DAY = 86400.0
 _EMPTY = 1e-5  # the share of the horizon that an empty stage keeps
 _ACCURACY = 2e-4  # a limit's excess, in its scale, that a plan may have
 
