@@ -1,7 +1,9 @@
 """The errors that users see. Each message names the place, the cause and the remedy."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
 
 
 class SluicewayError(Exception):
@@ -22,6 +24,16 @@ class EmptyTableError(InputError):
 
 class RunError(SluicewayError):
     """The input was accepted, and the run then failed."""
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Make the folder of a file that the user has named, and explain a failure to write it."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        yield
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}.") from error
 
 
 def suggest(name: str, known: Iterable[str]) -> str:

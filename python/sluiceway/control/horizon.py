@@ -65,6 +65,14 @@ class Horizon:
             situation.time, situation.state, self.spans, self.steps, inputs, self.seeds
         )
 
+    def add_errors(
+        self, terms: Terms, course: Prediction, columns: list[int], targets: Floats, root_weights: Floats
+    ) -> None:
+        """Add the weighted squares of these outputs' distances from the targets, at each interval's end."""
+        errors = root_weights * (course.outputs[:, columns] - targets)
+        slopes = root_weights[..., None] * course.output_slopes[:, columns]
+        terms.add_squares(errors.ravel(), slopes.reshape(-1, self.size))
+
     def add_changes(self, terms: Terms, point: Floats, last_moves: Floats) -> None:
         """Add the weighted squares of each change of the moves, the first from `last_moves`."""
         residuals = self._changes @ point

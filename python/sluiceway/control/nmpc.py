@@ -99,9 +99,7 @@ class Nmpc(Optimizer):
         horizon, setpoints = self.horizon, self.u[self._setpoints]
 
         def pose(terms: Terms, course: Prediction, point: Floats) -> None:
-            errors = self._root_weights * (course.outputs[:, self._tracked] - setpoints)
-            slopes = self._root_weights[:, :, None] * course.output_slopes[:, self._tracked]
-            terms.add_squares(errors.ravel(), slopes.reshape(-1, horizon.size))
+            horizon.add_errors(terms, course, self._tracked, setpoints, self._root_weights)
             horizon.add_changes(terms, point, self.y)
             horizon.add_limits(terms, course, situation.time, limits)
 

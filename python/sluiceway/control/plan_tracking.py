@@ -69,9 +69,7 @@ class PlanTracking(Optimizer):
         references = plan.at(time + horizon.edges[1:])[:, len(moves) :]
         zero, terms = np.zeros(horizon.size), Terms(horizon.size)
         course = horizon.predict(self.situation(time, horizon.edges), zero, planned)
-        errors = self._root_weights * (course.outputs[:, self._tracked] - references)
-        slopes = self._root_weights[:, None] * course.output_slopes[:, self._tracked]
-        terms.add_squares(errors.ravel(), slopes.reshape(-1, horizon.size))
+        horizon.add_errors(terms, course, self._tracked, references, self._root_weights)
         terms.add_squares(zero, self._offset_slopes)
         horizon.add_changes(terms, zero, self._correction)
         horizon.add_limits(terms, course, time, self.limits)

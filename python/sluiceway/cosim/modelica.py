@@ -93,4 +93,5 @@ class ModelKeys(Section):
         keys = self.resolved(context)
         source = Source(keys.source or LIBRARY, keys.model or "", keys.structure)
         context.digests[f"{context.name}: {source.model}"] = source.digest
+        context.own_digests[f"{context.name}: {source.model}"] = source.own_digest
         return source

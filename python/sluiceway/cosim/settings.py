@@ -83,9 +83,11 @@ class Context:
     plant: Mapping[str, Any] = field(default_factory=dict)  # the keys of the component `plant`
     notes: list[str] = field(default_factory=list)
     digests: dict[str, str] = field(default_factory=dict)  # of the files that the run depends on
+    own_digests: dict[str, str] = field(default_factory=dict)  # the same, without our library
 
     def depends_on(self, file: Path) -> None:
-        self.digests[f"{self.name}: {file.name}"] = cache.file_digest(file)
+        key = f"{self.name}: {file.name}"
+        self.digests[key] = self.own_digests[key] = cache.file_digest(file)
 
 
 class Settings(Section):

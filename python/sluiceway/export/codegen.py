@@ -5,6 +5,7 @@ from pathlib import Path
 
 import casadi as ca
 
+from sluiceway import cache
 from sluiceway.export import c_text, sparse_lu
 from sluiceway.export.layout import Layout
 from sluiceway.model.calculus import hoist_constants, jacobian
@@ -78,6 +79,9 @@ def model_source(layout: Layout, token: str) -> str:
         "FIRST_LOCAL": first_derivative + len(model.states) + len(layout.outputs),
         "DEPENDS_ON_TIME": int(ca.depends_on(moving, ca.vertcat(model.t, model.delays.value))),
         "MODEL_TOKEN": c_text.string(token),
+        "STATE_TOKEN": c_text.string(
+            cache.digest(model.name, *(each.name for each in layout.variables[:first_derivative]))[:32]
+        ),
         "LOOP_PLACE": _places(model.loop.places),
         "START_LOOP_PLACE": _places(start.loop.places),
     }

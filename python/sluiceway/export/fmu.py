@@ -8,7 +8,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from sluiceway import cache
-from sluiceway.errors import InputError
+from sluiceway.errors import InputError, writing
 from sluiceway.export import omc, platforms, toolchain
 from sluiceway.model.sources import Source, short_name
 from sluiceway.version import __version__
@@ -64,11 +64,8 @@ def export_fmu(source: Source, output: Path, target: Target) -> None:
     if output.exists() and not (output.is_file() and (zipfile.is_zipfile(output) or output.suffix == ".fmu")):
         raise InputError(f"{output} exists and is no FMU, so it is not replaced. Name another file with -o.")
     built = cached_fmu(source, target)
-    try:
-        output.parent.mkdir(parents=True, exist_ok=True)
+    with writing(output):
         shutil.copyfile(built, output)
-    except OSError as error:
-        raise InputError(f"{output}: cannot be written: {error.strerror}.") from error
 
 
 def fmi_headers() -> Path:

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -75,10 +75,18 @@ class Source:
     @cached_property
     def digest(self) -> str:
         """Changes whenever the model could."""
+        return self._digest(self.packages)
+
+    @property
+    def own_digest(self) -> str:
+        """Leaves out our library, and so outlasts an upgrade."""
+        return self._digest(root for root in self.packages if root != LIBRARY)
+
+    def _digest(self, roots: Iterable[Path]) -> str:
         files = [
             part
-            for root, texts in self.packages.items()
-            for path, text in texts.items()
+            for root in roots
+            for path, text in self.packages[root].items()
             for part in (path.relative_to(root.parent).as_posix(), text)
         ]
         return cache.digest(self.model, repr(sorted(self.modifiers.items())), *files)

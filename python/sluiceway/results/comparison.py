@@ -10,7 +10,7 @@ import numpy as np
 
 from sluiceway import units
 from sluiceway.errors import InputError
-from sluiceway.results.run import Run, signal_names, signal_rows
+from sluiceway.results.run import Run, signal_names, signal_table
 from sluiceway.results.text import aligned, number
 from sluiceway.text import printable
 
@@ -74,7 +74,7 @@ def deltas(runs: Sequence[Run], signals: Sequence[str] = ()) -> dict[str, list[f
     plotted = [plot["signals"][0] for plot in runs[0].summary["plots"].values()]
     common = set.intersection(*(set(signal_names(run)) for run in runs))
     names = list(dict.fromkeys(signals or [name for name in plotted if name in common]))
-    base, *others = (np.vstack([np.zeros((0, 1 + len(names))), *signal_rows(run, names)]) for run in runs)
+    base, *others = (signal_table(run, names) for run in runs)
     found: dict[str, list[float]] = {name: [] for name in names if others}
     for run, other in zip(runs[1:], others, strict=True):
         times = np.union1d(base[:, 0], other[:, 0])

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from sluiceway.errors import InputError
+from sluiceway.errors import InputError, writing
 from sluiceway.results.panels import COLOURS, Panel, time_unit
 
 SUFFIXES = (".png", ".svg")
@@ -50,9 +50,6 @@ def write_figure(panels: Sequence[Panel], path: Path) -> Path:
             axes.grid(color="#e8ebee")
             axes.legend(loc="lower right", bbox_to_anchor=(1, 0.97), ncols=6, frameon=False, fontsize=8)
         axes.set_xlabel(f"time [{unit}]")
-        try:
-            path.parent.mkdir(parents=True, exist_ok=True)
+        with writing(path):
             figure.savefig(path, dpi=110)
-        except OSError as error:
-            raise InputError(f"{path}: cannot be written: {error.strerror}.") from error
     return path

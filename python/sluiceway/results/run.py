@@ -61,7 +61,7 @@ class Run:
         import pandas as pd
 
         chosen = list(names) or signal_names(self)
-        rows = np.vstack([np.zeros((0, 1 + len(chosen))), *signal_rows(self, chosen)])
+        rows = signal_table(self, chosen)
         return pd.DataFrame(rows[:, 1:], index=pd.Index(rows[:, 0], name="time"), columns=chosen)
 
     def solves(self) -> "pd.DataFrame":
@@ -101,3 +101,7 @@ def signal_rows(run: Run, names: Sequence[str]) -> Iterator[Floats]:
             raise InputError(
                 f"{run.folder / SIGNALS}: the file is damaged ({error}). Run the scenario again."
             ) from error
+
+
+def signal_table(run: Run, names: Sequence[str]) -> Floats:
+    return np.vstack([np.zeros((0, 1 + len(names))), *signal_rows(run, names)])

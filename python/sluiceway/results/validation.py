@@ -14,7 +14,7 @@ from sluiceway.resources import StrPath
 from sluiceway.results import charts, panels
 from sluiceway.results.references import Expected, Selection, read_reference
 from sluiceway.results.report import write_page
-from sluiceway.results.run import Run, signal_names, signal_rows
+from sluiceway.results.run import Run, signal_names, signal_table
 from sluiceway.results.text import aligned, number
 from sluiceway.tables.names import find, matches
 
@@ -113,7 +113,7 @@ class Validation:
                     )
         targets = [self._target(each) for each in expected]
         signals = list(dict.fromkeys(each for each in targets if each in self._logged))
-        rows = np.vstack([np.zeros((0, 1 + len(signals))), *signal_rows(run, signals)])
+        rows = signal_table(run, signals)
         self._times, self._signals = rows[:, 0], dict(zip(signals, rows[:, 1:].T, strict=True))
         self.findings = [self._judge(each, target) for each, target in zip(expected, targets, strict=True)]
         if not expected:

@@ -13,20 +13,19 @@ from sluiceway.control.foresight import Foresight, Kept
 from sluiceway.control.horizon import Situation
 from sluiceway.control.moves import Move, Moves
 from sluiceway.cosim import clock
-from sluiceway.cosim.component import Source
 from sluiceway.cosim.modelica import ModelKeys, Parameters
 from sluiceway.cosim.settings import Context, Count, Period, Section, about
 from sluiceway.cosim.sources import Playback
 from sluiceway.cosim.wiring import End
 from sluiceway.errors import InputError, RunError
-from sluiceway.results.run import SUMMARY, Run, signal_rows
+from sluiceway.results.report import write_report
+from sluiceway.results.run import SUMMARY, Run, signal_table
 from sluiceway.results.storage import write_whole
 from sluiceway.scenario.folders import claimed, default_folder
+from sluiceway.scenario.replay import Replay
 from sluiceway.scenario.scenario import Scenario, build_system
 from sluiceway.scenario.schema import parse
 from sluiceway.scenario.smooth_kpis import smooth_index
-
-_MOVES = "foresight"
 
 
 class BoundKeys(Section):
@@ -42,7 +41,7 @@ class BoundKeys(Section):
 
 class Bounding:
     def __init__(self, scenario: Scenario) -> None:
-        self._scenario, self._document, self._system = scenario, scenario.resolved(), build_system(scenario)
+        self._scenario, self._system = scenario, build_system(scenario)
         top = self._top = self._system.top
         with about(f"{scenario.name}: bound"):
             if not top.bound or top.components.get("plant", {}).get("kind") != "modelica":
@@ -71,6 +70,7 @@ class Bounding:
             self._edges = np.arange(0, top.duration + 1, keys.step) / clock.PER_SECOND
             self._inputs = np.column_stack([self._known_input(each.name) for each in self._dynamics.inputs])
         self._scored = self._first // keys.step
+        self._playback = Replay(scenario.resolved(), self._system.wiring, list(keys.moves))
 
     def _known_input(self, name: str) -> Floats:
         wiring, end = self._system.wiring, End("plant", name, True)
@@ -82,101 +82,46 @@ class Bounding:
             raise InputError(f'{link.component} sets the input {name}. Add that to "moves".')
         return np.asarray(wiring.conversions[end](source.course.means(self._edges)[:, wiring.index(link)]))
 
-    def _replay(self, moves: Floats, folder: Path, changes: dict[str, object], reports: bool = False) -> Run:
-        """Run the plant and its sources alone, with the moves from a table."""
-        document, wiring = self._document, self._system.wiring
-        kept = {"plant", *(name for name, each in wiring.components.items() if isinstance(each, Source))}
-
-        def is_there(*names: object) -> bool:
-            return all(
-                name.partition(".")[0] in kept
-                for name in names
-                if isinstance(name, str) and name[:1].isidentifier()
-            )
-
-        header = ",".join(["time [s]", *(f'"{port.name}"' for port in self._moves.ports)])
+    def _replay(self, moves: Floats, folder: Path, changes: dict[str, object]) -> Run:
         folder.mkdir(parents=True, exist_ok=True)
-        np.savetxt(
-            folder / "moves.csv",
-            np.column_stack([self._edges[:-1], moves]),
-            "%.12g",
-            ",",
-            header=header,
-            comments="",
-        )
-        table = {"kind": "table", "file": folder / "moves.csv", "interpolation": "hold", "at_end": "hold"}
-        ends = {
-            end: value
-            for end, value in (wiring.constants | {e: str(s) for e, s in wiring.links.items()}).items()
-            if end.component == "plant"
-        }
-        kpis = {
-            name: each
-            for name, each in document.get("kpis", {}).items()
-            if is_there(each["of"], each.get("minus"), each.get("weight"))
-        }
-        while dangling := [
-            name
-            for name, each in kpis.items()
-            if isinstance(each["of"], dict) and not each["of"].keys() <= kpis.keys()
-        ]:
-            del kpis[dangling[0]]
-        plots = {
-            title: {"signals": each["signals"], "limits": each.get("limits", [])}
-            for title, each in document.get("plots", {}).items()
-            if is_there(*each["signals"])
-        }
-        replay = {key: value for key, value in document.items() if key not in ("log", "trade_off")} | {
-            "title": f"The foresight bound of {self._scenario.name}, a local optimum",
-            "components": {name: each for name, each in document["components"].items() if name in kept}
-            | {_MOVES: table},
-            "connections": {
-                str(end): f"{_MOVES}.{end.port}" if end.port in self.keys.moves else value
-                for end, value in ends.items()
-            },
-            "kpis": kpis,
-            "plots": plots,
-        }
-        return Scenario(replay | changes, data=self._scenario._data).run(
-            folder, overwrite=True, report=reports
+        document = self._playback.write(self._edges[:-1], moves, folder / "moves.csv")
+        document["title"] = f"The foresight bound of {self._scenario.name}, a local optimum"
+        return Scenario(document | changes, data=self._scenario._data).run(
+            folder, overwrite=True, report=False
         )
 
-    def solve(self, given: Run, folder: Path, scratch: Path, shows_progress: bool) -> Run:
-        """After each round the FMU is run, and the limits shift by what the smooth model got wrong."""
-        keys, names = self.keys, [f"plant.{port.name}" for port in self._moves.ports]
+    def _moves_of(self, given: Run) -> Floats:
+        keys = self.keys
         if (
             given.status != "ok"
             or given.summary["duration"] != self._edges[-1]
             or not {keys.cost, *keys.keep} <= given.kpis.keys()
         ):
             raise InputError(f"{given.folder}: this must be a finished run of the same plant and duration.")
-        logged = np.vstack(list(signal_rows(given, names)))
-        moves = logged[np.searchsorted(logged[:, 0], self._edges[:-1] + 1e-6) - 1, 1:]
-        state = self._dynamics.initial_state
+        logged = signal_table(given, [f"plant.{name}" for name in keys.moves])
+        return logged[np.searchsorted(logged[:, 0], self._edges[:-1] + 1e-6) - 1, 1:]
+
+    def _situation(self, moves: Floats, scratch: Path) -> Situation:
+        """Return where these moves leave the plant when scoring begins."""
+        state, inputs = self._dynamics.initial_state, self._inputs.copy()
         if self._first or self._top.settle:
             states = [f"plant.{each.name}" for each in self._dynamics.states]
-            rows = np.vstack(
-                list(
-                    signal_rows(
-                        self._replay(
-                            moves, scratch, {"log": states, "log_period": keys.step / clock.PER_SECOND}
-                        ),
-                        states,
-                    )
-                )
-            )
-            state = rows[self._scored, 1:]
-        self._inputs[:, self._moves.columns] = moves
-        wanted = np.array([given.kpis[name] for name in keys.keep])
+            run = self._replay(moves, scratch, {"log": states, "log_period": self._edges[1]})
+            state = signal_table(run, states)[self._scored, 1:]
+        inputs[:, self._moves.columns] = moves
+        return Situation(self._edges[self._scored], state, inputs[self._scored :])
+
+    def _search(self, moves: Floats, wanted: Floats, scratch: Path, shows_progress: bool) -> Floats:
+        """After each round the FMU is run, and the limits shift by what the smooth model got wrong."""
+        keys = self.keys
         # A violation that is all but absent cannot be held to a share of itself.
         scales = np.where(wanted == 0, 1e-2, np.abs(wanted)) * [
             1 if self._top.kpis[name].above is None else 10 for name in keys.keep
         ]
-        situation = Situation(self._edges[self._scored], state, self._inputs[self._scored :])
         problem = Foresight(
             self._dynamics,
             self._moves,
-            situation,
+            self._situation(moves, scratch),
             self._edges[1],
             keys.hold,
             self._cost,
@@ -199,7 +144,12 @@ class Bounding:
                 f"No moves were found that keep {missed} on the FMU. Raise bound.rounds, "
                 "or shorten bound.step."
             )
-        run = self._replay(best, folder, {}, reports=True)
+        return best
+
+    def solve(self, given: Run, folder: Path, scratch: Path, shows_progress: bool) -> Run:
+        keys, moves = self.keys, self._moves_of(given)
+        wanted = np.array([given.kpis[name] for name in keys.keep])
+        run = self._replay(self._search(moves, wanted, scratch, shows_progress), folder, {})
         marked = run.summary | {
             "bound": {"cost": keys.cost, "kept": dict(zip(keys.keep, wanted.tolist(), strict=True))}
         }
@@ -209,7 +159,8 @@ class Bounding:
             f"with no higher {', '.join(keys.keep) or 'limit'} than {given.folder.name}.",
         ]
         write_whole(folder / SUMMARY, json.dumps(marked, indent=2) + "\n")
-        return Run(folder)
+        write_report(run := Run(folder))
+        return run
 
 
 def find_bound(

@@ -1,10 +1,12 @@
 """Running a system into a run folder, with checkpoints."""
 
 import contextlib
+import json
 import os
 import signal
 import threading
 import time
+import tomllib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -50,17 +52,20 @@ def _storable(value: Any) -> Any:
     )
 
 
+def _digest(*parts: object) -> str:
+    return cache.digest(json.dumps(parts, sort_keys=True))
+
+
 class Runner:
     def __init__(
         self, name: str, document: Document, system: System, data: Path | None, folder: Path
     ) -> None:
         self.name, self.system, self.master, self.folder = name, system, system.master, folder
         self._text = tomli_w.dumps({"format": FORMAT} | _storable(document))
-        self._identity = cache.digest(
-            self._text, *(f"{key} {value}" for key, value in sorted(system.digests.items()))
-        )
-        # A state fits only the code that made it.
-        self._state_identity = cache.digest(self._identity, cache.code_digest("."))
+        # Run folders hold these identities, so a later release must compute the same ones.
+        self._identity = _digest(tomllib.loads(self._text), system.own_digests)
+        self._state_identity = _digest(self._identity, system.layout())
+        self._build = _digest(cache.code_digest("."), system.digests)
         self._summary = Summary(name, system, self._identity, data, folder)
         self._recorder = Recorder(folder, self.master.signals, list(system.logged), system.log_period)
         self.master.observers = [*self.master.observers, self._recorder]
@@ -75,8 +80,8 @@ class Runner:
                 if earlier.summary["provenance"].get("identity") != self._identity:
                     raise InputError(
                         f"{self.folder}: the run here has another scenario, other settings or other files, "
-                        "so it "
-                        "cannot be resumed. Repeat its command exactly, or start again with --overwrite."
+                        "so it cannot be resumed. Repeat its command exactly, "
+                        "or start again with --overwrite."
                     )
                 if earlier.status == "ok":
                     return self._finished(options.report and not (self.folder / REPORT).exists())
@@ -126,11 +131,26 @@ class Runner:
         self.master.start()
         self._summary.add_fmus()
         if state is not None:
-            self.master.restore(state["master"])
-            self.system.scorer.restore(state["scorer"])
-            self._recorder.restore(state["recorder"])
+            self._restore(state)
         elif self.system.top.settle:
             settle(self.system, f"{self.name}, settling" if shows_progress else None)
+
+    def _restore(self, state: Document) -> None:
+        try:
+            self.master.restore(state["master"])
+            self.system.scorer.restore(state["scorer"])
+        except (RunError, LookupError, TypeError, ValueError) as error:
+            raise RunError(
+                f"{self.folder / CHECKPOINT}: it does not fit these components ({error}). "
+                "Resume with the versions that wrote it, or start again with --overwrite."
+            ) from error
+        self._recorder.restore(state["recorder"])
+        if state["build"] != self._build:
+            self._build = ""  # Later checkpoints keep the note.
+            self.system.notes.append(
+                "The run began under another version of Sluiceway or of its library, "
+                "so it may differ from an unbroken one."
+            )
 
     def _advance(self, shows_progress: bool) -> None:
         interval, saved = float(os.environ.get("SLUICEWAY_CHECKPOINT_SECONDS", 10)), time.perf_counter()
@@ -146,6 +166,7 @@ class Runner:
         if self._can_save:
             try:
                 state = {
+                    "build": self._build,
                     "master": self.master.save(),
                     "scorer": self.system.scorer.save(),
                     "recorder": recorded,

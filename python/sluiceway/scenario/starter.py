@@ -5,7 +5,7 @@ from pathlib import Path
 
 import tomli_w
 
-from sluiceway.errors import InputError, suggest
+from sluiceway.errors import InputError, suggest, writing
 from sluiceway.resources import LIBRARY
 from sluiceway.scenario import files
 from sluiceway.scenario.scenario import Scenario
@@ -28,12 +28,9 @@ def copy_study(name: str, folder: Path) -> Path:
             keys |= {"source": f"{plant}.mo", "model": plant}
     text = (LIBRARY / "Plants" / f"{plant}.mo").read_text(encoding="utf-8").split("\n", 1)[1]
     packages = "|".join(each.name for each in LIBRARY.iterdir() if each.is_dir())
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
+    with writing(folder / "scenario.toml"):
         (folder / f"{plant}.mo").write_text(
             re.sub(rf"(?<![\w.])({packages})\.", r"Sluiceway.\1.", text), encoding="utf-8"
         )
         (folder / "scenario.toml").write_text(tomli_w.dumps(document), encoding="utf-8")
-    except OSError as error:
-        raise InputError(f"{folder}: cannot be written: {error.strerror}.") from error
     return folder / "scenario.toml"

@@ -33,6 +33,7 @@ class System:
             raise InputError("kpis.solver_failures: every run has this KPI already. Choose another name.")
         self.notes: list[str] = []
         self.digests: dict[str, str] = {}
+        self.own_digests: dict[str, str] = {}
         self.wiring = Wiring(
             self._components(data), [_connection(*each) for each in top.connections.items()], freed
         )
@@ -70,7 +71,9 @@ class System:
         for name, each in settings.items():
             with about(f"component {name}"):
                 components[name] = each.build(
-                    Context(name, top.duration, top.seed, data, plant, self.notes, self.digests)
+                    Context(
+                        name, top.duration, top.seed, data, plant, self.notes, self.digests, self.own_digests
+                    )
                 )
         return components
 
@@ -132,6 +135,14 @@ class System:
                     [*ends, *([self.wiring.signal(plot.shade)] if plot.shade else [])]
                 )
         return dict(self.top.plots)
+
+    def layout(self) -> list[object]:
+        """The names behind the places of a saved state's arrays."""
+        ports = {
+            name: [port.name for port in (*each.inputs, *each.outputs)]
+            for name, each in self.wiring.components.items()
+        }
+        return [ports, self.wiring.order, list(map(str, self.logged)), list(self.top.kpis)]
 
     def hierarchy(self) -> dict[str, dict[str, Any]]:
         return {

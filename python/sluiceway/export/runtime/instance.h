@@ -6,6 +6,7 @@
 #include <float.h>
 #include <math.h>
 #include <stdarg.h>
+#include <stddef.h>
 #include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -48,7 +49,6 @@ typedef struct {
 
 /* All of an instance's state but the histories. Only doubles, so that it is saved by copying. */
 typedef struct {
-    double known[N_KNOWN];
     double input[SOME(N_INPUT)]; /* at the start of the communication step */
     double input_slope[SOME(N_INPUT)];
     double input_time;
@@ -60,6 +60,7 @@ typedef struct {
     double delay_start[SOME(N_DELAY)]; /* each delayed signal at the start time */
     double delay_scale[SOME(N_DELAY)]; /* and the largest size that it has had */
     Segment open[SOME(N_DELAY)];       /* and its segment that is not finished */
+    double known[N_KNOWN];             /* from AT_CONSTANT on, these follow from the others */
 } State;
 
 typedef struct Instance Instance;

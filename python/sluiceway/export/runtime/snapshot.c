@@ -1,10 +1,15 @@
-/* Saved states. A snapshot is one block of memory, and so is its own serialised form. */
+/* Saved states. A snapshot is one block of memory, and so is its own serialised form.
+ *
+ * Checkpoints hold it, so it must fit every later build of the model. That is why it leaves out what
+ * depends on how the code was generated, and is marked by the model's variables, not by its token. */
+
+#define SAVED_BYTES (offsetof(State, known) + AT_CONSTANT * sizeof(double))
 
 typedef struct {
     uint64_t size;     /* of the whole block, in bytes */
-    uint64_t checksum; /* of the model's token and all that follows */
+    uint64_t checksum; /* of STATE_TOKEN and all that follows */
     uint64_t segment_count[SOME(N_DELAY)];
-    State state;
+    char state[SAVED_BYTES];
     Segment segments[];
 } Snapshot;
 
@@ -15,7 +20,7 @@ static uint64_t hash_bytes(uint64_t hash, const void *data, size_t size) {
 
 static uint64_t checksum(const Snapshot *snapshot) {
     size_t skipped = 2 * sizeof(uint64_t);
-    uint64_t hash = hash_bytes(0xcbf29ce484222325u, MODEL_TOKEN, sizeof MODEL_TOKEN);
+    uint64_t hash = hash_bytes(0xcbf29ce484222325u, STATE_TOKEN, sizeof STATE_TOKEN);
     return hash_bytes(hash, (const char *)snapshot + skipped, snapshot->size - skipped);
 }
 
@@ -29,7 +34,7 @@ static int take_snapshot(Instance *c, void **slot) {
     if (!snapshot) return refuse(c, "There is no memory left to save the state.");
     memset(snapshot, 0, sizeof *snapshot);
     snapshot->size = sizeof *snapshot + count * sizeof(Segment);
-    snapshot->state = c->s;
+    memcpy(snapshot->state, &c->s, SAVED_BYTES);
     count = 0;
     for (int i = 0; i < N_DELAY; i++) {
         const History *history = &c->history[i];
@@ -45,7 +50,8 @@ static int restore_snapshot(Instance *c, const Snapshot *snapshot) {
     if (!snapshot) return refuse(c, "The state is NULL.");
     for (int i = 0; i < N_DELAY; i++)
         if (reserve(&c->history[i], snapshot->segment_count[i])) return refuse(c, "There is no memory left.");
-    c->s = snapshot->state;
+    memcpy(&c->s, snapshot->state, SAVED_BYTES);
+    model_constants(c->s.known, c->s.known + AT_CONSTANT);
     c->fresh = 0;
     for (int i = 0; i < N_DELAY; i++) {
         History *history = &c->history[i];
