@@ -4,6 +4,7 @@ Arguments: the folder of the IWA files, then the names of the searches (default:
 """
 
 import sys
+from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 
@@ -20,14 +21,26 @@ class Search(NamedTuple):
     limits: dict[str, float] | None  # None for the figures of default control
     starts: dict[str, tuple[float, float]]  # each key's first value and first step
     runs: int
+    changes: Callable[[dict[str, float]], dict[str, float]] = dict  # from those keys to the scenario's
 
 
-_MBR = {
-    "setpoint.weights.ammonium": (0.2, 0.1),
-    "setpoint.offset": (0.2, 0.15),
-    "split.weights.air": (1.0, 0.3),
-    "connections.plant.Q_int": (40000, 10000),
-}
+def _mbr_starts(slope: float, threshold: float) -> dict[str, tuple[float, float]]:
+    return {
+        "slope": (slope, 0.3 * slope),
+        "threshold": (threshold, 0.6),
+        "oxygen.gain": (6000, 2500),
+        "split.weights.air": (0, 0.1),
+        "connections.plant.Q_int": (0, 3000),
+    }
+
+
+def _mbr_changes(point: dict[str, float]) -> dict[str, float]:
+    """The set point is zero at a threshold of ammonium. The search moves that, in place of the offset."""
+    point = {key: abs(value) for key, value in point.items()}
+    slope, threshold = point.pop("slope"), point.pop("threshold")
+    return point | {"setpoint.weights.ammonium": slope, "setpoint.offset": -slope * threshold}
+
+
 _PEAKS = {"max_S_NH": 4.0, "max_TN": 18.0}
 SEARCHES = {
     "cascade": Search(
@@ -48,9 +61,14 @@ SEARCHES = {
         },
         90,
     ),
-    "default": Search("bsm-mbr/reference", "electricity", _PEAKS, _MBR, 70),
+    "default": Search("bsm-mbr/reference", "electricity", _PEAKS, _mbr_starts(0.25, 10.5), 50, _mbr_changes),
     "strict": Search(
-        "bsm-mbr/reference", "electricity", _PEAKS | {"daily_S_NH": 1.0, "daily_TN": 14.0}, _MBR, 70
+        "bsm-mbr/reference",
+        "electricity",
+        _PEAKS | {"daily_S_NH": 1.0, "daily_TN": 14.0},
+        _mbr_starts(0.1, 6.5),
+        50,
+        _mbr_changes,
     ),
 }
 
@@ -77,10 +95,8 @@ def tune(name: str, search: Search) -> None:
 
     @cache
     def evaluate(point: tuple[float, ...]) -> tuple[float, list[float]]:
-        changes: dict[str, object] = {
-            key: float(f"{value:.4g}")
-            for key, value in zip(search.starts, first + steps * point, strict=True)
-        }
+        exact = search.changes(dict(zip(search.starts, first + steps * point, strict=True)))
+        changes: dict[str, object] = {key: float(f"{value:.4g}") for key, value in exact.items()}
         try:
             # After the three weeks before the scored one, BSM1 has forgotten how it started.
             found = kpis(search.scenario, changes | ({} if search.limits else smooth | {"settle": 0}))
