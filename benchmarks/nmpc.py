@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import ClassVar
+from unittest.mock import patch
 
 import casadi as ca
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 import sluiceway
 from sluiceway.arrays import Floats
 from sluiceway.control.explicit import start_point
+from sluiceway.control.optimizer import Optimizer
 from sluiceway.model.loading import load
 from sluiceway.model.sources import Source
 from sluiceway.resources import LIBRARY
@@ -61,9 +63,10 @@ class DoMpc(sluiceway.Controller):
         mpc.settings.n_horizon, mpc.settings.t_step = 25, 0.25
         mpc.settings.supress_ipopt_output()
         mpc.set_objective(lterm=model.aux["error"], mterm=2 * model.aux["error"])
-        mpc.set_rterm(
-            **{name: weight * SCALES[name] ** 2 for name, weight in WEIGHTS.items()}
-        )  # on scaled moves
+        # Its weights are on the scaled moves.
+        mpc.set_rterm(**{name: weight * SCALES[name] ** 2 for name, weight in WEIGHTS.items()})
+        for name in STATES:  # Without this, its collocation finds a branch with negative nitrate.
+            mpc.bounds["lower", "_x", name] = 0
         for kind, name, low, high in (
             ("_u", "Q_a", 0, 92400),
             ("_u", "KLa", 0, 360),
@@ -93,7 +96,7 @@ class DoMpc(sluiceway.Controller):
 
 
 class Nmpc:
-    """Each side returns its mean time for a step, and the closed-loop cost."""
+    """Each side returns its mean time for a whole step, and the closed-loop cost."""
 
     def __init__(self, data: Path | None, scratch: Path) -> None:
         self._scenario, self._folder = sluiceway.Scenario("nremoval/fixed", data=data), scratch / "nmpc"
@@ -102,19 +105,21 @@ class Nmpc:
         run = self._scenario.set(changes).run(self._folder, overwrite=True, report=False)
         signals = run.signals()
         cost = ((signals["plant.S_NO1"] - 1.67) ** 2 + (signals["plant.S_O2"] - 2.38) ** 2).sum()
-        return run, np.array(
-            [
-                cost
-                + sum(
-                    weight * (signals[f"nmpc.{name}"].diff() ** 2).sum() for name, weight in WEIGHTS.items()
-                )
-            ]
-        )
+        cost += sum(weight * (signals[f"nmpc.{name}"].diff() ** 2).sum() for name, weight in WEIGHTS.items())
+        return run, np.array([cost])
 
     def ours(self) -> tuple[float, Floats]:
-        run, cost = self._run(CHANGES)
+        step, seconds = Optimizer.step, []
+
+        def timed(controller: Optimizer, now: float) -> None:
+            began = time.perf_counter()
+            step(controller, now)
+            seconds.append(time.perf_counter() - began)
+
+        with patch.object(Optimizer, "step", timed):
+            run, cost = self._run(CHANGES)
         assert run.kpis["solver_failures"] == 0
-        return run.summary["solvers"]["nmpc"]["seconds"] / 96, cost
+        return float(np.mean(seconds)), cost
 
     def do_mpc(self) -> tuple[float, Floats]:
         changes = {key: value for key, value in CHANGES.items() if not key.startswith("nmpc.")}

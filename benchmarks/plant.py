@@ -2,6 +2,7 @@
 
 import time
 from pathlib import Path
+from typing import Any
 
 import fmpy
 import numpy as np
@@ -12,12 +13,19 @@ from sluiceway.cosim.settings import Context
 from sluiceway.resources import LIBRARY
 from sluiceway.studies import iwa_files, weather
 
-ROWS, COMPARED = 14 * 96, ("S_S", "S_O", "S_NO", "S_NH")
+ROWS = 14 * 96
+COMPARED = ("S_I", "S_S", "X_I", "X_S", "X_BH", "X_BA", "X_P", "S_O", "S_NO", "S_NH", "S_ND", "X_ND", "S_ALK")
 # The signal, the input, the set point, K, Ti, Tt, the offset and the upper limit.
 LOOPS = (
     ("tank5.S_O", "KLa5", 2, 25, 172.8, 86.4, 144, 360),
     ("tank2.S_NO", "Q_int", 1, 1e4, 2160, 1296, 18500, 92230),
 )
+
+
+def _peer_streams(rows: Floats) -> Floats:
+    """From the 13 concentrations and the flow to bsm2-python's 21 columns."""
+    solids = 0.75 * rows[:, 2:7].sum(axis=1)
+    return np.column_stack([rows[:, :13], solids, rows[:, 13], 15 + 0 * solids, np.zeros((len(rows), 5))])
 
 
 class Plant:
@@ -39,6 +47,7 @@ class Plant:
         )
         self._fmu = sluiceway.build(LIBRARY, "Sluiceway.Plants.BSM1", scratch / "BSM1.fmu")
         self._folder = fmpy.extract(str(self._fmu), str(scratch / "BSM1"))
+        self._description = fmpy.read_model_description(self._folder, validate=False)
 
     def _run(self, loops: bool, **plant: object) -> tuple[float, Floats]:
         components: dict[str, object] = {
@@ -81,31 +90,39 @@ class Plant:
     def cvode(self) -> Floats:
         return self._run(False, mode="model-exchange", tolerance=1e-9, period="15 min")[1]
 
-    def bsm2_python(self) -> tuple[float, Floats]:
+    def _peer(self) -> Any:
+        """Return bsm2-python's plant in our first state. Its own has 1 g/m3 of everything."""
         from bsm2_python.bsm1_ol import BSM1OL
 
-        feed = np.vstack([self._feed.values, self._feed.values[-1:].repeat(2, axis=0)])
-        solids = 0.75 * feed[:, 2:7].sum(axis=1)
-        rows = np.column_stack(
-            [
-                np.arange(ROWS + 2) / 96 - 1e-9,
-                feed[:, :13],
-                solids,
-                feed[:, 13],
-                15 + 0 * solids,
-                np.zeros((ROWS + 2, 5)),
-            ]
-        )
-        BSM1OL(data_in=rows, timestep=1 / 1440).step(0)  # compiles
-        peer, began = BSM1OL(data_in=rows, timestep=1 / 1440), time.perf_counter()
+        names, feed = self._feed.names, np.vstack([self._feed.values, self._feed.values[[-1, -1]]])
+        # It reads the last row that is not later than its time, so rounding must not make a row late.
+        peer = BSM1OL(np.column_stack([np.arange(ROWS + 2) / 96 - 1e-9, _peer_streams(feed)]), 1 / 1440)
+        ports = [
+            each.name for each in self._description.modelVariables if each.causality in ("input", "output")
+        ]
+        start = fmpy.simulate_fmu(self._folder, stop_time=1, output=ports, validate=False)[0]
+        for number in range(1, 6):
+            tank = np.array([[start[f"tank{number}.{name}"] for name in names]])
+            getattr(peer, f"reactor{number}").y0 = _peer_streams(tank)[0]
+        solubles = [name for name in names if name.startswith("S_")]
+        layers = [np.full(10, start[f"effluent.{name}"]) for name in solubles]
+        layers += [np.array([start[f"layer[{k}]"] for k in range(1, 11)]), np.full(10, 15), np.zeros(30)]
+        peer.settler.ys0 = np.concatenate(layers)
+        streams = np.array([[start[f"{stream}.{name}"] for name in names] for stream in ("tank5", "waste")])
+        streams[:, -1] = start["Q_int"], start["Q_r"]
+        peer.y_out5_r, peer.ys_out = _peer_streams(streams)
+        return peer
+
+    def bsm2_python(self) -> tuple[float, Floats]:
+        self._peer().step(0)  # compiles
+        peer, began = self._peer(), time.perf_counter()
         for step in range(15 * ROWS):
             peer.step(step)
-        return time.perf_counter() - began, peer.ys_eff_all[
-            14 : 15 * ROWS : 15, [self._feed.names.index(n) for n in COMPARED]
-        ]
+        columns = [self._feed.names.index(name) for name in COMPARED]
+        return time.perf_counter() - began, peer.ys_eff_all[14 : 15 * ROWS : 15, columns]
 
     def bare_loop(self) -> tuple[float, Floats]:
-        description = fmpy.read_model_description(self._folder, validate=False)
+        description = self._description
         refs = {each.name: each.valueReference for each in description.modelVariables}
         outputs = [each.name for each in description.modelVariables if each.causality == "output"]
         feed, logged = (

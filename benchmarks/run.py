@@ -20,7 +20,6 @@ from plant import Plant
 from sluiceway.arrays import Floats
 
 Side = Callable[[], tuple[float, Floats]]
-ROUNDS = 3
 
 
 def gap(ours: Floats, theirs: Floats) -> float:
@@ -28,15 +27,14 @@ def gap(ours: Floats, theirs: Floats) -> float:
     return float((np.abs(ours - theirs).max(axis=0) / np.abs(theirs).max(axis=0)).max())
 
 
-def race(
-    key: str, ours: Side, peer: Side, mark: float, allowed: float, compared_from: int = 0
-) -> float | None:
+def race(key: str, ours: Side, peer: Side, mark: float, allowed: float, count: int) -> float | None:
+    """Return the peer's time over ours, as the medians of `count` rounds, if the answers agree."""
     (_, answer), (first, expected) = ours(), peer()
-    difference = gap(answer[compared_from:], expected[compared_from:])
+    difference = gap(answer, expected)
     if not difference <= allowed:
         print(f"| {key} | | | none: the answers differ | {mark} | {100 * difference:.2g} % |", flush=True)
         return None
-    rounds = [(ours()[0], peer()[0] if number else first) for number in range(ROUNDS)]
+    rounds = [(ours()[0], peer()[0] if number else first) for number in range(count)]
     mine, theirs = map(median, zip(*rounds, strict=True))
     print(
         f"| {key} | {mine:.3g} | {theirs:.3g} | {theirs / mine:.2f} | {mark} | {100 * difference:.2g} % |",
@@ -53,14 +51,13 @@ def main() -> None:
         plant, nmpc = Plant(data, scratch), Nmpc(data, scratch)
         print("| Key | Ours, s | Peer, s | Ratio | Mark | Answers differ by |\n|---|---|---|---|---|---|")
         ratios = {
-            # The peer starts from other values, and steps each unit on its own, which is of first order.
-            "plant": race("plant", plant.ours, plant.bsm2_python, 15, 0.05, compared_from=7 * 96),
-            "nmpc": race("nmpc", nmpc.ours, nmpc.do_mpc, 10, 0.01),
-            "master": race("master", plant.ours_with_loops, plant.bare_loop, 0.67, 1e-4),
+            # The peer steps each unit on its own, which is of first order. CVODE is the close check.
+            "plant": race("plant", plant.ours, plant.bsm2_python, 15, 0.05, 3),
+            "nmpc": race("nmpc", nmpc.ours, nmpc.do_mpc, 10, 0.01, 7),
+            "master": race("master", plant.ours_with_loops, plant.bare_loop, 0.67, 1e-4, 7),
         }
-        figures = {
-            "The plant's effluent against CVODE at 1e-9": f"{100 * gap(plant.ours()[1], plant.cvode()):.2g} %"
-        }
+        error = float(np.abs(plant.ours()[1] / plant.cvode() - 1).max())
+        figures = {"The plant's effluent against CVODE at 1e-9, at worst": f"{100 * error:.2g} %"}
         others = (
             []
             if "--quick" in sys.argv
@@ -75,8 +72,8 @@ def main() -> None:
     Path(__file__).with_name("results.json").write_text(
         json.dumps({"ratios": ratios, "figures": figures}, indent=2) + "\n"
     )
-    if None in ratios.values():
-        sys.exit("A peer gives another answer than ours, so that race has no ratio.")
+    if None in ratios.values() or not error <= 1e-3:
+        sys.exit("A peer or CVODE gives another answer than ours, so the times cannot be compared.")
 
 
 if __name__ == "__main__":
