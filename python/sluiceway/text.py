@@ -12,6 +12,15 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_LEGACY = "sluiceway-cp1252"
+
+
+def _as_legacy(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", errors="replace"), error.end
+
+
+codecs.register_error(_LEGACY, _as_legacy)
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -32,7 +41,7 @@ def read_bytes(path: Path, limit: int) -> bytes:
 def read_text(path: Path, limit: int) -> str:
     """Return a file's text with Unix line ends.
 
-    Text that has no byte-order mark and is neither UTF-8 nor UTF-16 is taken as Windows-1252. A wrong
+    Without a byte-order mark, bytes that are neither UTF-8 nor UTF-16 are taken as Windows-1252. A wrong
     guess there can garble a title or a unit, but never a number.
     """
     data = read_bytes(path, limit)
@@ -40,11 +49,9 @@ def read_text(path: Path, limit: int) -> str:
     if not encoding and b"\0" in data[:64]:
         encoding = "utf-16-be" if data[:64:2].count(0) > data[1:64:2].count(0) else "utf-16-le"
     try:
-        text = data.decode(encoding or "utf-8")
+        text = data.decode(encoding) if encoding else data.decode("utf-8", _LEGACY)
     except UnicodeDecodeError as error:
-        if encoding:
-            raise InputError(f"{path}: this is not readable text. Save it as UTF-8.") from error
-        text = data.decode("cp1252", errors="replace")
+        raise InputError(f"{path}: this is not readable text. Save it as UTF-8.") from error
     if "\0" in text:
         raise InputError(f"{path}: this is not readable text. Save it as UTF-8.")
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")

@@ -57,6 +57,13 @@ def test_text_in_any_form(tmp_path, form, encoding, line_end):
     assert table.units[0].replace("³", "3") == "m3/h"
 
 
+def test_a_unit_in_the_heading_outlasts_a_dash_below_and_a_stray_byte(tmp_path):
+    table = read(tmp_path, b"Zulauf M\xe4rz\n" + "time,Q [m³/h]\nh,-\n0,1\n1,2\n".encode())
+    assert (table.units, list(table.times)) == (["m³/h"], [0, 3600])
+    with pytest.raises(InputError, match=r'"Q \[m3/h\]" has the unit m3/d in the row below'):
+        read(tmp_path, "time,Q [m3/h]\nh,m3/d\n0,1\n1,2\n")
+
+
 def test_workbooks_and_matrices(tmp_path):
     book = openpyxl.Workbook()
     for row in (

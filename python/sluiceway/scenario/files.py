@@ -65,7 +65,11 @@ def _hint(text: str, message: str) -> str:
 def complete(document: Document, folder: Path, children: tuple[Path, ...] = ()) -> Document:
     _check_depth(document, 0)
     version = document.get("format", FORMAT)
-    if type(version) is not int or version != FORMAT:
+    if type(version) is not int:
+        raise InputError(
+            f"format {version!r} must be a whole number without quotes, as in format = {FORMAT}."
+        )
+    if version != FORMAT:
         raise InputError(
             f"format {version!r} is not known; this Sluiceway reads format {FORMAT}. "
             "A higher one needs an upgrade."

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -37,10 +38,7 @@ def take_headings(grid: Grid) -> list[str] | None:
     del grid.rows[:first], grid.lines[:first]
     if len(above) > 1 and _is_units(above[-1], above[-2]):
         padded = [*above[-1], *[""] * len(above[-2])]
-        return [
-            f"{naming.split_unit(name)[0]} [{_bare(unit)}]" if _bare(unit) else name
-            for name, unit in zip(above[-2], padded, strict=False)
-        ]
+        return [_with_unit(grid.path, *pair) for pair in zip(above[-2], map(_bare, padded), strict=False)]
     if above:
         return above[-1]
     is_named = (
@@ -48,6 +46,18 @@ def take_headings(grid: Grid) -> list[str] | None:
         and naming.key(naming.split_unit(grid.comment[0])[0]) in naming.TIME_KEYS
     )
     return grid.comment if is_named else None
+
+
+def _with_unit(path: Path, heading: str, unit: str) -> str:
+    name, own = naming.split_unit(heading)
+    if not _unit(unit):
+        return heading
+    if own != unit and all(_unit(each) and units.is_unit(_unit(each)) for each in (own, unit)):
+        with suppress(InputError):
+            if units.conversion(_unit(own), _unit(unit)) == units.Conversion():
+                return heading
+        raise InputError(f'{path}: "{heading}" has the unit {unit} in the row below. Remove the wrong one.')
+    return f"{name} [{unit}]"
 
 
 def _is_data(row: list[str]) -> bool:
