@@ -200,6 +200,5 @@ class Ekf(Component):
             self.journal.solved(
                 self.name, time, Solve(outcome[0], 1, stopwatch.perf_counter() - began, outcome[1])
             )
-        self.estimate = np.clip(
-            self.estimate, self._lower, self._upper
-        )  # for states that only follow the model
+        # This is for the states that only follow the model.
+        self.estimate = np.clip(self.estimate, self._lower, self._upper)

@@ -5,7 +5,7 @@ import ctypes
 import shutil
 import tempfile
 import weakref
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -81,9 +81,8 @@ class FmuDynamics(Dynamics):
         public = {each.name: name for name, each in scalars.items()}
         outputs = {each.reference: name for name, each in scalars.items() if each.causality == "output"}
         states = [scalars[public[name]] for name in self._dae.x()]
-        own = [
-            public.get(each.name.removeprefix("_D_outputAlias_"), public[each.name]) for each in states
-        ]  # omc's
+        # omc gives this prefix to a state that is an output.
+        own = [public.get(each.name.removeprefix("_D_outputAlias_"), public[each.name]) for each in states]
         self.state_labels = [
             outputs.get(each.reference, name) for each, name in zip(states, own, strict=True)
         ]
@@ -194,7 +193,7 @@ class FmuDynamics(Dynamics):
 
 
 @contextlib.contextmanager
-def _explained(subject: object) -> Any:
+def _explained(subject: object) -> Iterator[None]:
     try:
         yield
     except Exception as error:  # CasADi and FMPy raise general errors.

@@ -92,9 +92,8 @@ def _assemble(source: Source, target: Target, archive: Path) -> None:
         (sources / "buildDescription.xml").write_bytes(description3.build_description(source.model))
     (tree / "modelDescription.xml").write_bytes(description)
     for platform in platforms.chosen(target.platforms):
-        built = archive.with_name(
-            f"{short_name(source.model)}{platform.suffix}"
-        )  # Zig leaves more files beside it.
+        # It is built outside the tree, as Zig leaves more files beside it.
+        built = archive.with_name(f"{short_name(source.model)}{platform.suffix}")
         toolchain.compile_library(
             sources / f"fmi{target.fmi}.c",
             built,

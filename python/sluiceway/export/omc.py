@@ -56,9 +56,8 @@ def export(source: Source, name: str, output: Path) -> None:
                 originals[copy] = path
         (home / "export.mos").write_text(_script(source, roots[::-1], name), encoding="utf-8")
         (home / "libraries").mkdir()
-        environment = os.environ | {
-            "OPENMODELICALIBRARY": str(home / "libraries")
-        }  # so that it fetches no index
+        # Without this variable, omc tries to download an index of packages.
+        environment = os.environ | {"OPENMODELICALIBRARY": str(home / "libraries")}
         try:
             done = subprocess.run(
                 [program(), "export.mos"],

@@ -52,10 +52,9 @@ class Master:
         self._moves = self._variables((self._horizon.size,), self._low, self._high).reshape(SLOTS, -1)
         self._days = task.horizon / SLOTS / DAY
         day_prices = np.array([each.day_price for each in task.strategies])
-        self._chosen = self._variables((stages, kinds), 0, 1, is_whole=True)  # a strategy for each stage
-        self._active = self._variables(
-            (SLOTS, kinds), 0, 1, self._days * day_prices, True
-        )  # and for each slot
+        # The strategy of each stage, and of each slot.
+        self._chosen = self._variables((stages, kinds), 0, 1, is_whole=True)
+        self._active = self._variables((SLOTS, kinds), 0, 1, self._days * day_prices, is_whole=True)
         self._aims = {
             (kind, cost): self._variables((SLOTS,), 0, np.inf, self._days)
             for kind, strategy in enumerate(task.strategies)
