@@ -81,3 +81,14 @@ def test_influent_without_nitrogen_and_a_day_without_air(tmp_path):
     assert starved.signals().notna().all().all()
     assert starved.signals()["plant.effluent.S_NH"].iloc[-1] < -1
     assert any("S_NH falls to -" in each for each in starved.summary["warnings"])
+
+
+def test_the_cascade_and_economic_nmpc_save_energy_over_default_control(tmp_path):
+    """A short form of the study: the third day, a weekday, before the predictor knows the week."""
+    short = {"duration": "3 d", "score_last": "1 d", "settle": "10 d"}
+    default, cascade, economic = (
+        Scenario(f"bsm1/{name}").set(short).run(tmp_path / name, report=False).kpis
+        for name in ("default-pi", "cascade", "economic")
+    )
+    assert max(cascade["energy"], economic["energy"]) < 0.95 * default["energy"]
+    assert max(cascade["EQI"], economic["EQI"]) < 1.03 * default["EQI"]
