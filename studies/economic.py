@@ -1,5 +1,7 @@
 """The tables of docs/economic.md."""
 
+from itertools import product
+
 import sluiceway
 from common import DATA, folder, print_kpis, run_all
 
@@ -19,11 +21,7 @@ def main() -> None:
     weathers, controls = ("dry", "rain", "storm"), ("default-pi", "cascade", "economic")
     runs = run_all({f"{w}, {c}": (f"bsm1/{c}", {"influent.weather": w}) for w in weathers for c in controls})
     print_kpis("BSM1", runs, BSM1)
-    print(
-        "\nThe 28 days of bsm1/economic take "
-        f"{runs['dry, economic'].summary['provenance']['wall_seconds']:.0f} s."
-    )
-    cases = [(limits, control) for limits in ("default", "strict") for control in ("reference", "economic")]
+    cases = [("default", "open-loop"), *product(("default", "strict"), ("reference", "economic"))]
     print_kpis(
         "BSM-MBR",
         run_all({f"{limits}, {c}": (f"bsm-mbr/{c}", {"limits": limits}) for limits, c in cases}),
