@@ -1,13 +1,14 @@
 """What builds and runs cost in time and memory, each in a process of its own."""
 
-import json
 import os
 import subprocess
 import sys
 import time
 from collections.abc import Iterator
 from pathlib import Path
+from statistics import median
 
+import sluiceway
 from sluiceway.resources import LIBRARY
 
 Figures = Iterator[tuple[str, str]]
@@ -37,17 +38,21 @@ def measure(*arguments: object, cache: Path | None = None) -> tuple[float, float
     return time.perf_counter() - began, int(printed.split()[-1]) / 1024
 
 
+def cached_run(scratch: Path, name: str, *options: object) -> tuple[float, float]:
+    """Measure a scenario after a brief run of it, which leaves its builds in the cache."""
+    command = "run", name, "-o", scratch / "cached", "--overwrite", *options
+    measure(*command, "--set", "duration=15 min")
+    return measure(*command)
+
+
 def builds(scratch: Path) -> Figures:
     for plant in ("NRemoval", "BSM1"):
         command = "build", LIBRARY, f"Sluiceway.Plants.{plant}", "-o", scratch / "plant.fmu"
         cold, cached = (measure(*command, cache=scratch / "cold")[0] for _ in range(2))
         yield f"Build {plant}, cold and cached", f"{cold:.1f} s, {cached:.1f} s"
     for name in ("nremoval/full", "bsm1/default-pi"):
-        brief = "run", name, "-o", scratch / "first", "--overwrite", "--set", "duration=15 min"
-        yield (
-            f"{name} for 15 min, with its report, cached",
-            f"{min(measure(*brief)[0] for _ in range(2)):.1f} s",
-        )
+        seconds = cached_run(scratch, name, "--set", "duration=15 min")[0]
+        yield f"{name} for 15 min, with its report, cached", f"{seconds:.1f} s"
 
 
 def growth(scratch: Path) -> Figures:
@@ -59,13 +64,11 @@ def growth(scratch: Path) -> Figures:
         built = measure(
             "build", scratch / "Chain.mo", "Chain", "-o", scratch / "chain.fmu", cache=scratch / "cold"
         )[0]
-        measure("run", scratch / "chain.toml", "-o", scratch / "chain", "--overwrite")
-        seconds = json.loads((scratch / "chain/summary.json").read_text())["provenance"]["wall_seconds"]
+        chain = sluiceway.Scenario(scratch / "chain.toml")
+        runs = (chain.run(scratch / "chain", overwrite=True, report=False) for _ in range(5))
+        seconds = median(run.summary["provenance"]["wall_seconds"] for run in runs)
         yield f"{count} tanks: build, and a step of 1 min", f"{built:.1f} s, {seconds / 10080 * 1e6:.0f} us"
-    short, long = (
-        measure("run", "dip/hdc", "-o", scratch / "long", "--overwrite", "--set", f"duration={days} d")
-        for days in (30, 300)
-    )
+    short, long = (cached_run(scratch, "dip/hdc", "--set", f"duration={days} d") for days in (30, 300))
     yield (
         "dip/hdc, ten times as long: time and memory",
         f"{long[0] / short[0]:.1f} and {long[1] / short[1]:.2f} times",
@@ -79,9 +82,6 @@ def sweeps(scratch: Path) -> Figures:
 
 
 def scenarios(scratch: Path, data: Path | None) -> Figures:
-    import sluiceway
-
     for name in sluiceway.scenarios():
-        command = "run", name, "-o", scratch / "each", "--overwrite", *(("--data", data) if data else ())
-        seconds, megabytes = measure(*command)
+        seconds, megabytes = cached_run(scratch, name, *(("--data", data) if data else ()))
         yield name, f"{seconds:.0f} s, {megabytes:.0f} MB"

@@ -1,6 +1,7 @@
 """Each benchmark beside its peer. Arguments: the folder of the IWA files, and --quick or --all."""
 
 import json
+import logging
 import os
 import sys
 import tempfile
@@ -45,6 +46,7 @@ def race(key: str, ours: Side, peer: Side, mark: float, allowed: float, count: i
 
 def main() -> None:
     warnings.simplefilter("ignore", FutureWarning)  # from the peers
+    logging.disable(logging.INFO)  # bsm2-python sends every library's log into our table
     data = next((Path(each) for each in sys.argv[1:] if not each.startswith("--")), None)
     with tempfile.TemporaryDirectory() as home:
         scratch = Path(home)
