@@ -19,7 +19,10 @@ def print_bound(name: str, changes: dict[str, str], given: sluiceway.Run, kpis: 
 
 def main() -> None:
     weathers, controls = ("dry", "rain", "storm"), ("default-pi", "cascade", "economic")
-    runs = run_all({f"{w}, {c}": (f"bsm1/{c}", {"influent.weather": w}) for w in weathers for c in controls})
+    runs = run_all(
+        {f"{w}, {c}": (f"bsm1/{c}", {"influent.weather": w}) for w in weathers for c in controls}
+        | {f"dry, {c}, seed {n}": (f"bsm1/{c}", {"seed": n}) for n in (1, 2) for c in controls[1:]}
+    )
     print_kpis("BSM1", runs, BSM1)
     cases = [("default", "open-loop"), *product(("default", "strict"), ("reference", "economic"))]
     print_kpis(
