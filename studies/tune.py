@@ -24,6 +24,31 @@ class Search(NamedTuple):
     changes: Callable[[dict[str, float]], dict[str, float]] = dict  # from those keys to the scenario's
 
 
+_TANKS = ("setpoint3", "setpoint4", "setpoint5")
+_MEAN_INFLUENT = {"flow": 18446, "ammonium": 31.56, "substrate": 69.5}
+_CASCADE_STARTS = {
+    f"{tank}.{key}": (value, step)
+    for key, values, step in (
+        ("offset", (0.61, 0.58, 0.78), 0.1),
+        ("weights.late", (0.14, 0.27, 0.34), 0.04),
+        ("weights.early", (0.033, 0.024, 0), 0.015),
+        ("weights.flow", (6.3e-5, 9.5e-5, 5.9e-5), 2e-5),
+        ("weights.ammonium", (0.009, 0.004, 0.02), 0.0125),
+        ("weights.substrate", (-0.007, 0.002, 0.008), 0.005),
+    )
+    for tank, value in zip(_TANKS, values, strict=True)
+} | {"nitrate.setpoint": (0.7, 0.15)}
+
+
+def _cascade_changes(point: dict[str, float]) -> dict[str, float]:
+    """The search takes each offset at the mean influent, so that feedforward leaves the mean alone."""
+    return point | {
+        f"{tank}.offset": point[f"{tank}.offset"]
+        - sum(point[f"{tank}.weights.{name}"] * mean for name, mean in _MEAN_INFLUENT.items())
+        for tank in _TANKS
+    }
+
+
 def _mbr_starts(slope: float, threshold: float) -> dict[str, tuple[float, float]]:
     return {
         "slope": (slope, 0.3 * slope),
@@ -43,24 +68,7 @@ def _mbr_changes(point: dict[str, float]) -> dict[str, float]:
 
 _PEAKS = {"max_S_NH": 4.0, "max_TN": 18.0}
 SEARCHES = {
-    "cascade": Search(
-        "bsm1/cascade",
-        "energy",
-        None,
-        {
-            "setpoint3.offset": (0.7, 0.25),
-            "setpoint4.offset": (0.6, 0.25),
-            "setpoint5.offset": (0.9, 0.25),
-            "setpoint3.weights.late": (0.16, 0.1),
-            "setpoint4.weights.late": (0.16, 0.1),
-            "setpoint5.weights.late": (0.33, 0.1),
-            "setpoint3.weights.early": (0.05, 0.04),
-            "setpoint4.weights.early": (0.05, 0.04),
-            "setpoint5.weights.early": (0.0, 0.04),
-            "nitrate.setpoint": (1.1, 0.4),
-        },
-        90,
-    ),
+    "cascade": Search("bsm1/cascade", "energy", None, _CASCADE_STARTS, 120, _cascade_changes),
     "default": Search("bsm-mbr/reference", "electricity", _PEAKS, _mbr_starts(0.25, 10.5), 50, _mbr_changes),
     "strict": Search(
         "bsm-mbr/reference",
