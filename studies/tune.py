@@ -13,6 +13,7 @@ from scipy.optimize import minimize
 
 import sluiceway
 from common import DATA, folder
+from sluiceway.studies.weather import MEAN
 
 
 class Search(NamedTuple):
@@ -25,7 +26,7 @@ class Search(NamedTuple):
 
 
 _TANKS = ("setpoint3", "setpoint4", "setpoint5")
-_MEAN_INFLUENT = {"flow": 18446, "ammonium": 31.56, "substrate": 69.5}
+_MEAN_INFLUENT = {"flow": MEAN["Q"], "ammonium": MEAN["S_NH"], "substrate": MEAN["S_S"]}
 _CASCADE_STARTS = {
     f"{tank}.{key}": (value, step)
     for key, values, step in (
