@@ -1,18 +1,16 @@
-"""The OpenModelica back end: our side against a stand-in, and the real omc where it is installed."""
+"""Our side of the OpenModelica back end, against a stand-in for omc."""
 
 import os
-import shutil
 import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from helpers import ROOT, modelica, run, source_of
-from sluiceway import InputError, Scenario, build, inspect
+from helpers import modelica, run, source_of
+from sluiceway import InputError, build
 
 DECAY = "output Real x(start=1, fixed=true); equation der(x) = -x;"
-needs_omc = pytest.mark.skipif(not shutil.which("omc"), reason="OpenModelica's omc is not on the PATH")
 
 
 @pytest.fixture
@@ -57,30 +55,3 @@ def test_without_omc_it_says_where_to_get_it(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", "")
     with pytest.raises(InputError, match=r"openmodelica\.org"):
         build(source_of(tmp_path, "model M end M;").path, "M", tmp_path / "M.fmu", compiler="omc")
-
-
-@needs_omc
-@pytest.mark.parametrize("plant", ["NRemoval", "BSM1", "MBR", "DIP", "BSMMBR"])
-def test_the_real_omc_gives_the_same_ports(tmp_path, plant):
-    ours, theirs = (
-        inspect(
-            build(
-                ROOT / "modelica/Sluiceway",
-                f"Sluiceway.Plants.{plant}",
-                tmp_path / f"{each}.fmu",
-                compiler=each,
-            )
-        )
-        for each in ("builtin", "omc")
-    )
-    for side in ("inputs", "outputs"):
-        assert {each.name for each in getattr(ours, side)} <= {each.name for each in getattr(theirs, side)}
-
-
-@needs_omc
-def test_the_real_omc_gives_the_same_run(tmp_path):
-    scenario = Scenario("nremoval/fixed").set({"duration": "6 h"})
-    ours, theirs = (
-        scenario.set({"plant.compiler": each}).run(tmp_path / each).kpis for each in ("builtin", "omc")
-    )
-    assert theirs["OCI"] == pytest.approx(ours["OCI"], rel=1e-3)

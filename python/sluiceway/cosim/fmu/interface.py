@@ -73,6 +73,24 @@ class Interface:
         return any(getattr(self.modes[mode], flag, False) for flag in flags)
 
     @property
+    def _is_from_openmodelica(self) -> bool:
+        return "OpenModelica" in (self.description.generationTool or "")
+
+    @property
+    def interpolates_inputs(self) -> bool:
+        """OpenModelica's FMUs set the flag, but hold their inputs while they integrate."""
+        claims = self.version == 2 and self.can("co-simulation", "canInterpolateInputs")
+        return claims and not self._is_from_openmodelica
+
+    @property
+    def default_mode(self) -> Mode:
+        """In co-simulation, OpenModelica's FMUs notice a state event only at the end of the step."""
+        is_late = self._is_from_openmodelica and self.description.numberOfEventIndicators
+        if is_late and "model-exchange" in self.modes:
+            return "model-exchange"
+        return next(iter(self.modes), "co-simulation")
+
+    @property
     def states(self) -> list[Scalar]:
         references = {
             each.variable.derivative.valueReference

@@ -48,7 +48,8 @@ class PlantSettings(Settings):
         file: Callable[[], Path],
         time_unit: str = "s",
     ) -> Component:
-        mode = self.mode or next(iter(interface.modes), "co-simulation")
+        needs_own_solver = self.importer == "pyfmi" and "co-simulation" in interface.modes
+        mode = self.mode or ("co-simulation" if needs_own_solver else interface.default_mode)
         if mode not in interface.modes:
             raise InputError(
                 f"the FMU has no {mode}. It has: {', '.join(interface.modes) or 'only scheduled execution'}."

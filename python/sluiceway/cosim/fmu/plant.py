@@ -146,8 +146,7 @@ class FmuPlant(Plant):
             return ModelExchange(
                 self._instance, interface, inputs, self.u, self._slopes, self.setup.tolerance
             )
-        interpolates = interface.version == 2 and interface.can(mode, "canInterpolateInputs")
-        interpolates = interpolates and all(each.is_continuous for each in inputs)
+        interpolates = interface.interpolates_inputs and all(each.is_continuous for each in inputs)
         return CoSimulation(self._instance, inputs, self.u, self._slopes, interpolates)
 
     def initialize(self) -> None:
