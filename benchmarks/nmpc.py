@@ -12,13 +12,13 @@ import numpy as np
 
 import sluiceway
 from sluiceway.arrays import Floats
-from sluiceway.control.explicit import start_point
 from sluiceway.control.optimizer import Optimizer
 from sluiceway.model.loading import load
-from sluiceway.model.sources import Source
+from sluiceway.model.sources import ModelSource
+from sluiceway.prediction.explicit import start_point
 from sluiceway.resources import LIBRARY
 
-MODEL = load(Source(LIBRARY, "Sluiceway.Plants.NRemoval"))
+MODEL = load(ModelSource(LIBRARY, "Sluiceway.Plants.NRemoval"))
 STATES, FEED = MODEL.state_labels, [each.name for each in MODEL.inputs if each.name.startswith("influent.")]
 WEIGHTS = {"Q_a": 0.001 / 24**2, "KLa": 50 / 24**2}
 SCALES = {"Q_a": 1e4, "KLa": 100}

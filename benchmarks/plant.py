@@ -10,8 +10,8 @@ import numpy as np
 import sluiceway
 from sluiceway.arrays import Floats
 from sluiceway.cosim.settings import Context
+from sluiceway.influents import iwa_files, weather
 from sluiceway.resources import LIBRARY
-from sluiceway.studies import iwa_files, weather
 
 ROWS = 14 * 96
 COMPARED = ("S_I", "S_S", "X_I", "X_S", "X_BH", "X_BA", "X_P", "S_O", "S_NO", "S_NH", "S_ND", "X_ND", "S_ALK")

@@ -13,7 +13,7 @@ from scipy.optimize import minimize
 
 import sluiceway
 from common import DATA, folder
-from sluiceway.studies.weather import MEAN
+from sluiceway.influents.weather import MEAN
 
 
 class Search(NamedTuple):

@@ -11,7 +11,7 @@ from fmpy.simulation import instantiate_fmu
 
 import sluiceway
 from sluiceway.export.fmu import Target, cached_fmu
-from sluiceway.model.sources import Source
+from sluiceway.model.sources import ModelSource
 
 ROOT = Path(__file__).resolve().parents[1]
 DATA = ROOT.parent / "shared" / "data"
@@ -23,7 +23,7 @@ needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the IWA files are not
 def source_of(folder, text, model="M"):
     path = folder / "M.mo"
     path.write_text(text, encoding="utf-8")
-    return Source(path, model)
+    return ModelSource(path, model)
 
 
 def fmu_of(folder, text, model="M", **target):
@@ -102,3 +102,7 @@ output Real y = 2*u; equation der(x) = u;"""
 TANK = """parameter Real area(unit="m2", min=1) = 10; input Real Q_in(unit="m3/h", start=2);
 input Real valve(start=1, min=0, max=4); output Real h(unit="m", start=4, fixed=true);
 output Real cost = (valve - 3)^2 + h; equation area*der(h)*3600 = Q_in - valve*sqrt(h);"""
+
+# A store fills at `inflow` a day, and pumping it out costs the square of the rate.
+STORE = """input Real inflow(start=1); input Real pump(start=1, min=0, max=5);
+output Real level(start=0, fixed=true), cost = pump^2; equation der(level)*86400 = inflow - pump;"""

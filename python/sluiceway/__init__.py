@@ -24,7 +24,7 @@ if TYPE_CHECKING:
         sweep,
         validate,
     )
-    from sluiceway.cosim.user import Controller
+    from sluiceway.blocks.user import Controller
     from sluiceway.results.run import Run
     from sluiceway.scenario.scenario import Scenario
     from sluiceway.scenario.simulation import Simulation
@@ -55,7 +55,7 @@ _HOMES = {
     "Run": "results.run",
     "Scenario": "scenario.scenario",
     "Simulation": "scenario.simulation",
-    "Controller": "cosim.user",
+    "Controller": "blocks.user",
 }
 
 

@@ -11,8 +11,8 @@ from sluiceway.results.run import Run
 if TYPE_CHECKING:
     import pandas as pd
 
-    from sluiceway.control.observability import Observability
     from sluiceway.cosim.fmu.inspection import Inspection
+    from sluiceway.estimation.observability import Observability
     from sluiceway.model.meshing import Meshing
     from sluiceway.results.validation import Validation
     from sluiceway.scenario.scenario import Scenario
@@ -29,9 +29,9 @@ def build(
 ) -> Path:
     """Export a Modelica model, from a file or a package folder, as an FMU."""
     from sluiceway.export.fmu import Target, export_fmu
-    from sluiceway.model.sources import Source
+    from sluiceway.model.sources import ModelSource
 
-    export_fmu(Source(Path(source), model), Path(output), Target(fmi, compiler, tuple(platforms)))
+    export_fmu(ModelSource(Path(source), model), Path(output), Target(fmi, compiler, tuple(platforms)))
     return Path(output)
 
 
@@ -132,8 +132,8 @@ def observability(
     candidates: Sequence[str] = (),
 ) -> "Observability":
     """Test what the sensors of a scenario's filter can tell, and rank further ones by what they would add."""
-    from sluiceway.control.ekf import Ekf
-    from sluiceway.control.observability import analyse
+    from sluiceway.estimation.ekf import Ekf
+    from sluiceway.estimation.observability import analyse
     from sluiceway.scenario.scenario import build_system
     from sluiceway.units import seconds
 
@@ -147,11 +147,11 @@ def observability(
 
 def meshing(source: StrPath, model: str) -> "Meshing":
     """Find which components of a model act on which, and whether they are weakly meshed."""
-    from sluiceway.model.frontend import flatten
     from sluiceway.model.meshing import Meshing
-    from sluiceway.model.sources import Source
+    from sluiceway.model.rumoca.flattening import flatten
+    from sluiceway.model.sources import ModelSource
 
-    return Meshing.of(flatten(Source(Path(source), model)))
+    return Meshing.of(flatten(ModelSource(Path(source), model)))
 
 
 def bound(
@@ -166,7 +166,7 @@ def bound(
 
     It is a local optimum. Without `run`, the scenario itself is run first, into the folder's `given`.
     """
-    from sluiceway.scenario.bounding import find_bound
+    from sluiceway.analysis.bounding import find_bound
 
     return find_bound(
         scenario,
@@ -200,8 +200,8 @@ def sweep(
 
     `random` gives a key's distribution, such as "uniform(1, 3) m3/h". Cases that the folder holds are kept.
     """
-    from sluiceway.sweeping.cases import make_cases
-    from sluiceway.sweeping.sweep import run_sweep
+    from sluiceway.analysis.sweeping.cases import make_cases
+    from sluiceway.analysis.sweeping.sweep import run_sweep
 
     cases = make_cases(grid or {}, random or {}, samples, seed)
     return run_sweep(scenario, cases, None if folder is None else Path(folder), workers, scheduler, progress)

@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from helpers import DATA, fmu_of, needs_data, simulate, source_of
-from sluiceway.control.explicit import start_point
 from sluiceway.model.loading import load
+from sluiceway.prediction.explicit import start_point
 
 # What each component holds of COD, nitrogen and charge, in the library's order.
 ASM1 = np.array(

@@ -5,7 +5,7 @@ import pytest
 from helpers import source_of
 from sluiceway.errors import InputError
 from sluiceway.model.loading import load
-from sluiceway.model.sources import Source
+from sluiceway.model.sources import ModelSource
 
 # Each case: a model whose fault is on the line marked //!, and words that the message must have.
 CASES = {
@@ -100,11 +100,11 @@ def test_an_unknown_model_gets_a_suggestion(tmp_path):
 
 def test_a_model_name_cannot_carry_code(tmp_path):
     with pytest.raises(InputError, match="not a Modelica name"):
-        Source(tmp_path / "M.mo", 'M"); system("x')
+        ModelSource(tmp_path / "M.mo", 'M"); system("x')
 
 
 def test_a_modifier_sizes_an_array(tmp_path):
     path = source_of(
         tmp_path, "model M parameter Integer n = 2; Real x[n]; equation der(x) = -x; end M;"
     ).path
-    assert len(load(Source(path, "M", {"n": 5})).states) == 5
+    assert len(load(ModelSource(path, "M", {"n": 5})).states) == 5

@@ -9,7 +9,7 @@ import pytest
 from helpers import ROOT, TANK, modelica, run, simulate
 from sluiceway import Scenario, build
 from sluiceway.cosim.trajectory import Trajectory
-from sluiceway.studies import weather
+from sluiceway.influents import weather
 
 
 @pytest.fixture(scope="module")

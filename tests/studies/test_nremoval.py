@@ -5,7 +5,7 @@ from fmpy.validation import validate_fmu
 
 import sluiceway
 from helpers import DATA, INTERFACES, ROOT, needs_data
-from sluiceway.studies import weather
+from sluiceway.influents import weather
 
 CHECK_POINT = {"S_NH1": 18.403, "S_NO1": 1.5414, "S_S1": 0.7463, "S_O1": 0.0022,
                "S_NH2": 0.8520, "S_NO2": 18.717, "S_S2": 0.0036, "S_O2": 2.1625}  # fmt: skip

@@ -1,1 +1,1 @@
-"""Controllers and estimators. They know a Model, never a particular plant."""
+"""The controllers that use a model. They know a Model, never a particular plant."""

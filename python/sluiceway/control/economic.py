@@ -8,22 +8,22 @@ import numpy as np
 from pydantic import Field
 
 from sluiceway.arrays import Floats, Indices
-from sluiceway.control import sqp
-from sluiceway.control.horizon import Horizon
-from sluiceway.control.moves import Limit, path_limits
 from sluiceway.control.optimizer import Optimizer, OptimizerSettings
-from sluiceway.control.rollout import Prediction
-from sluiceway.control.terms import Terms
 from sluiceway.cosim.component import Component
 from sluiceway.cosim.settings import Context, Count, Number, Period, Positive, Section, about
 from sluiceway.cosim.trajectory import Trajectory
 from sluiceway.errors import InputError
+from sluiceway.optimization import sqp
+from sluiceway.optimization.horizon import Horizon
+from sluiceway.optimization.moves import Limit, path_limits
+from sluiceway.optimization.terms import Terms
+from sluiceway.prediction.rollout import Prediction
 from sluiceway.units import DAY
 
 _REFRESH = 4  # solves that one measurement of the curvature serves
 
 
-class Average(Limit):
+class AverageLimit(Limit):
     """A limit on the mean over each `window` that ends within the horizon. The past counts too."""
 
     window: Period
@@ -40,7 +40,7 @@ class Tariff(Section):
 class EconomicSettings(OptimizerSettings):
     horizon: Period
     cost: dict[str, Number]
-    averages: dict[str, Average] = {}
+    averages: dict[str, AverageLimit] = {}
     tariff: Tariff | None = None
     terminal: dict[str, Number] = {}
     longest_move: Period | None = None

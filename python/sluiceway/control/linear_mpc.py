@@ -8,9 +8,6 @@ import piqp
 from scipy import sparse
 
 from sluiceway.arrays import Floats
-from sluiceway.control.dynamics import dynamics_of
-from sluiceway.control.linear_model import LinearModel, sampled
-from sluiceway.control.moves import Limit, Move, Moves, path_limits
 from sluiceway.control.nmpc import Tracked, setpoint_ports, tracking_weights
 from sluiceway.cosim import clock
 from sluiceway.cosim.component import Component, Port
@@ -18,6 +15,9 @@ from sluiceway.cosim.fmu.kinds import ControllerModel
 from sluiceway.cosim.journal import Solve
 from sluiceway.cosim.settings import Context, Count, Period, Settings
 from sluiceway.errors import InputError
+from sluiceway.optimization.moves import Limit, Move, Moves, path_limits
+from sluiceway.prediction.choice import dynamics_of
+from sluiceway.prediction.linear_model import LinearModel, sampled
 
 _STATUSES = {
     "PIQP_SOLVED": "optimal",

@@ -5,16 +5,16 @@ from collections.abc import Mapping
 import numpy as np
 
 from sluiceway.arrays import Floats
-from sluiceway.control import sqp
-from sluiceway.control.dynamics import Dynamics
-from sluiceway.control.horizon import Horizon, Situation
-from sluiceway.control.moves import PathLimit
 from sluiceway.control.optimizer import Optimizer, OptimizerSettings
-from sluiceway.control.rollout import Prediction
-from sluiceway.control.terms import Terms
 from sluiceway.cosim.component import Component, Port
 from sluiceway.cosim.settings import Context, Count, Quantity, Section, Weight, about, amount
 from sluiceway.errors import InputError
+from sluiceway.optimization import sqp
+from sluiceway.optimization.horizon import Horizon, Situation
+from sluiceway.optimization.moves import PathLimit
+from sluiceway.optimization.terms import Terms
+from sluiceway.prediction.dynamics import Dynamics
+from sluiceway.prediction.rollout import Prediction
 
 
 class Tracked(Section):

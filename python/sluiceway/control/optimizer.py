@@ -6,18 +6,17 @@ from collections.abc import Sequence
 import numpy as np
 
 from sluiceway.arrays import Floats
-from sluiceway.control.dynamics import dynamics_of
-from sluiceway.control.horizon import Situation
-from sluiceway.control.moves import Limit, Move, Moves, path_limits
-from sluiceway.control.sqp import Effort
 from sluiceway.cosim import clock
 from sluiceway.cosim.component import Component, Port
 from sluiceway.cosim.fmu.kinds import ControllerModel
 from sluiceway.cosim.journal import Solve
 from sluiceway.cosim.settings import Context, Count, Duration, Period, Settings
-from sluiceway.cosim.trajectory import Trajectory
 from sluiceway.errors import InputError
-from sluiceway.model.model import Variable
+from sluiceway.optimization.horizon import Situation
+from sluiceway.optimization.moves import Limit, Move, Moves, path_limits
+from sluiceway.optimization.sqp import Effort
+from sluiceway.prediction.choice import dynamics_of
+from sluiceway.prediction.inputs import forecast_of
 
 MAX_VARIABLES = 2000
 
@@ -69,7 +68,7 @@ class Optimizer(Component):
             raise InputError(f"the problem has over {MAX_VARIABLES} variables. Use fewer free moves.")
 
     def start(self, time: float) -> None:
-        self.dynamics.predictor  # noqa: B018 (compiles)
+        self.dynamics.rollout  # noqa: B018 (compiles)
 
     def due_after(self, now: int) -> int:
         return max(super().due_after(now), self._active_from)
@@ -109,13 +108,3 @@ class Optimizer(Component):
                 )
         state = self.u[: self._state_count] if self._state_count else self.dynamics.initial_state
         return Situation(time, state, inputs)
-
-
-def forecast_of(
-    forecast: Trajectory, inputs: Sequence[Variable], wanted: Sequence[int]
-) -> tuple[list[int], Trajectory]:
-    """Return which of the wanted inputs the forecast has, and their course in the model's units."""
-    covered = [index for index in wanted if forecast.has(inputs[index].name)]
-    if not covered:
-        raise InputError(f"the forecast has none of the model's inputs. It has: {', '.join(forecast.names)}.")
-    return covered, forecast.select([inputs[i].name for i in covered], [inputs[i].unit for i in covered])

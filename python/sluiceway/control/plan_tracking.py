@@ -4,15 +4,15 @@ import time as stopwatch
 
 import numpy as np
 
-from sluiceway.control import sqp
-from sluiceway.control.horizon import Horizon
-from sluiceway.control.moves import Move
 from sluiceway.control.optimizer import Optimizer, OptimizerSettings
-from sluiceway.control.terms import Terms
 from sluiceway.cosim.component import Component, Port
 from sluiceway.cosim.journal import Solve
 from sluiceway.cosim.settings import Context, Count, Weight, about
 from sluiceway.errors import InputError
+from sluiceway.optimization import sqp
+from sluiceway.optimization.horizon import Horizon
+from sluiceway.optimization.moves import Move
+from sluiceway.optimization.terms import Terms
 
 
 class Correction(Move):

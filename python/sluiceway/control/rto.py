@@ -5,14 +5,14 @@ import math
 import numpy as np
 
 from sluiceway.arrays import Floats
-from sluiceway.control.horizon import Horizon
 from sluiceway.control.optimizer import Optimizer, OptimizerSettings
-from sluiceway.control.rollout import Prediction
-from sluiceway.control.terms import Terms
 from sluiceway.cosim import clock
 from sluiceway.cosim.component import Component, Port
 from sluiceway.cosim.settings import Context, Count, Number, Period, Weight, about
 from sluiceway.errors import InputError
+from sluiceway.optimization.horizon import Horizon
+from sluiceway.optimization.terms import Terms
+from sluiceway.prediction.rollout import Prediction
 
 _SETTLING_SPANS = np.logspace(1, 19, 19, base=4, dtype=np.float64)  # seconds
 

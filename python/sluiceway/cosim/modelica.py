@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, StrictBool
 
 from sluiceway.cosim.settings import Context, Quantity, Section, about, amount
 from sluiceway.errors import InputError, suggest
-from sluiceway.model.sources import Source
+from sluiceway.model.sources import ModelSource
 from sluiceway.resources import LIBRARY
 
 
@@ -89,9 +89,9 @@ class ModelKeys(Section):
             }
         )
 
-    def locate(self, context: Context) -> Source:
+    def locate(self, context: Context) -> ModelSource:
         keys = self.resolved(context)
-        source = Source(keys.source or LIBRARY, keys.model or "", keys.structure)
+        source = ModelSource(keys.source or LIBRARY, keys.model or "", keys.structure)
         context.digests[f"{context.name}: {source.model}"] = source.digest
         context.own_digests[f"{context.name}: {source.model}"] = source.own_digest
         return source

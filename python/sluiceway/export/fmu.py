@@ -10,7 +10,7 @@ from pathlib import Path
 from sluiceway import cache
 from sluiceway.errors import InputError, writing
 from sluiceway.export import omc, platforms, toolchain
-from sluiceway.model.sources import Source, short_name
+from sluiceway.model.sources import ModelSource, short_name
 from sluiceway.version import __version__
 
 _RUNTIME = Path(__file__).parent / "runtime"
@@ -30,15 +30,15 @@ class Target:
         platforms.chosen(self.platforms)
 
 
-def _key(source: Source) -> str:
+def _key(source: ModelSource) -> str:
     return cache.digest(source.digest, cache.code_digest("model", "export"), __version__)
 
 
-def _token(source: Source) -> str:
+def _token(source: ModelSource) -> str:
     return f"{{{uuid.UUID(_key(source)[:32])}}}"
 
 
-def description_file(source: Source) -> Path:
+def description_file(source: ModelSource) -> Path:
     """Return the modelDescription.xml that the FMI 2 FMU will have. It needs no C compiler."""
 
     def write(path: Path) -> None:
@@ -51,7 +51,7 @@ def description_file(source: Source) -> Path:
     return cache.entry(_key(source), "modelDescription.xml", write)
 
 
-def cached_fmu(source: Source, target: Target | None = None) -> Path:
+def cached_fmu(source: ModelSource, target: Target | None = None) -> Path:
     target = target or Target()
     if target.compiler == "omc":
         key = cache.digest(_key(source), "omc", cache.file_digest(Path(omc.program())))
@@ -60,7 +60,7 @@ def cached_fmu(source: Source, target: Target | None = None) -> Path:
     return cache.entry(key, "model.fmu", lambda path: _assemble(source, target, path))
 
 
-def export_fmu(source: Source, output: Path, target: Target) -> None:
+def export_fmu(source: ModelSource, output: Path, target: Target) -> None:
     if output.exists() and not (output.is_file() and (zipfile.is_zipfile(output) or output.suffix == ".fmu")):
         raise InputError(f"{output} exists and is no FMU, so it is not replaced. Name another file with -o.")
     built = cached_fmu(source, target)
@@ -75,7 +75,7 @@ def fmi_headers() -> Path:
     return Path(str(spec.origin)).parent / "c-code"
 
 
-def _assemble(source: Source, target: Target, archive: Path) -> None:
+def _assemble(source: ModelSource, target: Target, archive: Path) -> None:
     from sluiceway.export import description3
     from sluiceway.export.codegen import model_source
     from sluiceway.export.layout import Layout

@@ -8,7 +8,7 @@ import tempfile
 from pathlib import Path
 
 from sluiceway.errors import InputError, RunError
-from sluiceway.model.sources import Source
+from sluiceway.model.sources import ModelSource
 
 _TIME_LIMIT = 1800
 _PLACE = re.compile(r"\[(.+?):(\d+):\d+-\d+:\d+:\w+\] ")
@@ -24,7 +24,7 @@ def program() -> str:
     return found
 
 
-def _script(source: Source, roots: list[str], name: str) -> str:
+def _script(source: ModelSource, roots: list[str], name: str) -> str:
     """Only names that are checked to be plain, and paths of our own making, go into the script."""
     check = " then print(getErrorString()); exit(1); end if;"
     lines = [f'if not loadFile("{root}"){check}' for root in roots]
@@ -42,7 +42,7 @@ def _script(source: Source, roots: list[str], name: str) -> str:
     return "\n".join(lines) + "\n"
 
 
-def export(source: Source, name: str, output: Path) -> None:
+def export(source: ModelSource, name: str, output: Path) -> None:
     with tempfile.TemporaryDirectory(prefix="sluiceway-") as scratch:
         home, originals, roots = Path(scratch).resolve(), {}, []
         for number, (root, texts) in enumerate(source.packages.items()):
@@ -74,7 +74,7 @@ def export(source: Source, name: str, output: Path) -> None:
         shutil.copyfile(home / f"{name}.fmu", output)
 
 
-def _explain(printed: str, source: Source, home: Path, originals: dict[Path, Path]) -> Exception:
+def _explain(printed: str, source: ModelSource, home: Path, originals: dict[Path, Path]) -> Exception:
     errors = [line.strip(' "') for line in printed.splitlines() if "Error: " in line]
     if not errors or "Error building simulator" in printed:
         return RunError(f"omc could not build {source.model}:\n{printed[-2000:]}")

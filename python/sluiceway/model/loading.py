@@ -8,15 +8,15 @@ import casadi as ca
 
 from sluiceway import cache
 from sluiceway.model.model import Model
-from sluiceway.model.sources import Source
+from sluiceway.model.sources import ModelSource
 
 
-def load(source: Source) -> Model:
+def load(source: ModelSource) -> Model:
     """Return the model. A plant and the controllers over it share one lowering."""
 
     def write(path: Path) -> None:
-        from sluiceway.model.frontend import flatten
-        from sluiceway.model.lowering import lower
+        from sluiceway.model.lowering.assembly import lower
+        from sluiceway.model.rumoca.flattening import flatten
 
         model = lower(flatten(source))
         with ca.global_pickle_context():

@@ -25,7 +25,7 @@ def short_name(model: str) -> str:
 
 
 @dataclass(frozen=True)
-class Source:
+class ModelSource:
     """A model by name, in a file or package folder.
 
     `modifiers` sets parameters before flattening, which those that size an array need.

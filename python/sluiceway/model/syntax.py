@@ -180,7 +180,7 @@ class Algorithm:
 
 
 @dataclass(frozen=True, slots=True)
-class Section:
+class Equations:
     """The equations that always hold, or those that hold at the start."""
 
     equations: Sequence[Equation]
@@ -193,8 +193,8 @@ class FlatModel:
     name: str
     description: str
     declarations: Mapping[str, Declaration]
-    dynamic: Section
-    initial: Section
+    dynamic: Equations
+    initial: Equations
     functions: Mapping[str, Function]
     enumerations: Mapping[str, int]
     structural: frozenset[str]  # parameters that flattening has already used up

@@ -15,7 +15,7 @@ from sluiceway.results.text import aligned, number
 from sluiceway.text import printable
 
 
-class Row(NamedTuple):
+class KpiRow(NamedTuple):
     """A KPI in each run, and its difference from the first run's in per cent."""
 
     name: str
@@ -40,7 +40,7 @@ def labels(runs: Sequence[Run]) -> list[str]:
     return [f"{name} ({index + 1})" if names.count(name) > 1 else name for index, name in enumerate(names)]
 
 
-def kpi_rows(runs: Sequence[Run]) -> list[Row]:
+def kpi_rows(runs: Sequence[Run]) -> list[KpiRow]:
     rows = []
     for name in dict.fromkeys(name for run in runs for name in run.kpis):
         unit = next(run.units[name] for run in runs if name in run.kpis)
@@ -52,7 +52,7 @@ def kpi_rows(runs: Sequence[Run]) -> list[Row]:
         except InputError as error:
             raise InputError(f"The runs mean different things by the KPI {name}: {error}") from error
         rows.append(
-            Row(
+            KpiRow(
                 name,
                 unit,
                 values,
@@ -62,7 +62,7 @@ def kpi_rows(runs: Sequence[Run]) -> list[Row]:
     for run in runs:
         if cost := run.summary.get("bound", {}).get("cost"):
             gaps = [100 * (each.kpis.get(cost, math.nan) / run.kpis[cost] - 1) for each in runs]
-            rows.append(Row(f"{cost} above the bound", "%", gaps, [math.nan] * len(runs)))
+            rows.append(KpiRow(f"{cost} above the bound", "%", gaps, [math.nan] * len(runs)))
     return rows
 
 

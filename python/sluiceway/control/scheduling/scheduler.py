@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from sluiceway.control.optimizer import Optimizer, OptimizerSettings
-from sluiceway.control.scheduling.search import Options, Search
+from sluiceway.control.scheduling.search import Search, SearchOptions
 from sluiceway.control.scheduling.stages import Candidate, Course, Task
 from sluiceway.control.scheduling.strategies import StrategyKeys, compile_strategies
 from sluiceway.cosim import clock
@@ -109,7 +109,7 @@ class Scheduler(Optimizer):
             if plan
             else np.tile(self.moves.initial, (_OUTLOOK_ROWS, 1))
         )
-        options = Options(
+        options = SearchOptions(
             settings.method,
             settings.stages,
             settings.blocks,

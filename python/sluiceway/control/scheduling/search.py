@@ -7,16 +7,16 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from sluiceway.control.scheduling.master import Master
 from sluiceway.control.scheduling.refinement import refine
+from sluiceway.control.scheduling.sequence_milp import SequenceMilp
 from sluiceway.control.scheduling.stages import Candidate, Course, Stages, Task
 from sluiceway.control.scheduling.strategies import Strategy
-from sluiceway.control.terms import FEASIBLE
+from sluiceway.optimization.terms import FEASIBLE
 
 Status = Literal["optimal", "time limit, with a plan", "time limit", "infeasible"]
 
 
-class Options(NamedTuple):
+class SearchOptions(NamedTuple):
     method: Literal["outer-approximation", "enumeration"]
     stages: int
     blocks: int
@@ -38,7 +38,7 @@ class Outcome(NamedTuple):
 class Search:
     """The problem is not convex, so "optimal" means that the search ended by itself, with a plan."""
 
-    def __init__(self, task: Task, options: Options, guess: Course) -> None:
+    def __init__(self, task: Task, options: SearchOptions, guess: Course) -> None:
         self.task, self.options, self._guess = task, options, guess
         self.tried: list[Candidate] = []
         self.subproblems = 0
@@ -92,11 +92,11 @@ class Search:
 
     def _approximate(self) -> None:
         """Stop when `patience` proposals in a row gain nothing."""
-        master = Master(self.task, self.options.stages, self.openings)
-        master.linearise(self._guess)
+        milp = SequenceMilp(self.task, self.options.stages, self.openings)
+        milp.linearise(self._guess)
         futile = 0
         while self.time_left() > 0 and futile < self.options.patience * (1 if self._best() else 4):
-            proposal = master.propose(self.time_left())
+            proposal = milp.propose(self.time_left())
             if proposal is None:
                 break
             before, candidate = self._best(), self._try(*proposal)
@@ -105,8 +105,8 @@ class Search:
                 if candidate.is_feasible and (before is None or candidate.cost < before.cost - 1e-2)
                 else futile + 1
             )
-            master.exclude(proposal[0])
-            master.linearise(candidate.course)
+            milp.exclude(proposal[0])
+            milp.linearise(candidate.course)
 
     def run(self) -> Outcome:
         if self.openings:

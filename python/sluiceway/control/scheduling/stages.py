@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from sluiceway.arrays import Floats, Indices
-from sluiceway.control import sqp
-from sluiceway.control.dynamics import Dynamics
-from sluiceway.control.moves import Moves
-from sluiceway.control.rollout import Prediction, Seeds
 from sluiceway.control.scheduling.strategies import Strategy
-from sluiceway.control.terms import Bound, Terms
 from sluiceway.cosim.trajectory import Trajectory
+from sluiceway.optimization import sqp
+from sluiceway.optimization.moves import Moves
+from sluiceway.optimization.terms import Bound, Terms
+from sluiceway.prediction.dynamics import Dynamics
+from sluiceway.prediction.rollout import Prediction, Seeds
 from sluiceway.units import DAY
 
 _EMPTY = 1e-5  # the share of the horizon that an empty stage keeps
@@ -38,7 +38,7 @@ class Task:
     def predict(self, edges: Floats, moves: Floats, seeds: Seeds | None) -> Prediction:
         inputs = self.outlook.means(edges)
         inputs[:, self.moves.columns] = moves * self.moves.scale
-        return self.dynamics.predictor.predict(self.time, self.state, np.diff(edges), 1, inputs, seeds)
+        return self.dynamics.rollout.predict(self.time, self.state, np.diff(edges), 1, inputs, seeds)
 
 
 class Course(NamedTuple):

@@ -8,10 +8,10 @@ import numpy as np
 from pydantic import StrictBool
 
 from sluiceway.arrays import Floats
-from sluiceway.control.dynamics import Dynamics
-from sluiceway.control.moves import Limit, Moves, PathLimit, path_limits
 from sluiceway.cosim.settings import Count, Positive, Quantity, Section, about, amount
 from sluiceway.errors import InputError
+from sluiceway.optimization.moves import Limit, Moves, PathLimit, path_limits
+from sluiceway.prediction.dynamics import Dynamics
 
 _PREMIUM = 1.1
 

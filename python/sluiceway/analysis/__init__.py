@@ -1,0 +1,1 @@
+"""Work on a whole scenario: sweeps and the foresight bound."""

@@ -1,0 +1,80 @@
+"""One case as a message that carries its files, so that a worker needs to share none with the client."""
+
+import hashlib
+import os
+import tempfile
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from sluiceway.errors import SluicewayError
+from sluiceway.model.sources import ModelSource
+from sluiceway.scenario.files import PATH_KEYS, Document
+from sluiceway.scenario.scenario import Scenario
+from sluiceway.text import read_bytes
+
+_MAX_BYTES = 1_000_000_000
+_DATA = "data"
+
+
+class Job(NamedTuple):
+    """The paths in the document are relative, and `needs` lists the files under them."""
+
+    document: Document
+    needs: list[str]
+
+
+class Packer:
+    """Gathers the files of all cases, each once."""
+
+    def __init__(self, data: Path | None) -> None:
+        self.files: dict[str, bytes] = {}
+        self._data = (
+            [self._add(path, f"{_DATA}/{path.name}") for path in sorted(data.iterdir()) if path.is_file()]
+            if data
+            else []
+        )
+
+    def _add(self, path: Path, name: str) -> str:
+        if name not in self.files:
+            self.files[name] = read_bytes(path, _MAX_BYTES)
+        return name
+
+    def _tree(self, path: Path, is_modelica: bool) -> Iterator[str]:
+        """Yield the path's new name, and then the names of the files that come with it."""
+        root = ModelSource(path, "M").root if is_modelica else path.resolve()
+        home = Path(hashlib.sha256(os.fsencode(root)).hexdigest()[:12], root.name)
+        yield (home / path.resolve().relative_to(root)).as_posix()
+        for file in sorted(root.rglob("*.mo")) if root.is_dir() else [root]:
+            yield self._add(file, (home / file.relative_to(root)).as_posix())
+
+    def pack(self, document: Document) -> Job:
+        needs, components = list(self._data), {}
+        for name, keys in document["components"].items():
+            components[name] = dict(keys)
+            for key in (each for each in PATH_KEYS if isinstance(keys.get(each), str)):
+                components[name][key], *files = self._tree(Path(keys[key]), key == "source")
+                needs += files
+        return Job(document | {"components": components}, needs)
+
+
+def run_job(job: Job, files: Mapping[str, bytes]) -> dict[str, Any]:
+    """Return the status, a message and the KPIs. A fault of the case is a result, not an exception."""
+    with tempfile.TemporaryDirectory(prefix="sluiceway-") as scratch:
+        home = Path(scratch)
+        for name in job.needs:
+            (home / name).parent.mkdir(parents=True, exist_ok=True)
+            (home / name).write_bytes(files[name])
+        components = {
+            name: keys | {key: str(home / keys[key]) for key in PATH_KEYS if isinstance(keys.get(key), str)}
+            for name, keys in job.document["components"].items()
+        }
+        try:
+            scenario = Scenario(
+                job.document | {"components": components, "log": [], "plots": {}},
+                data=home / _DATA if (home / _DATA).is_dir() else None,
+            )
+            run = scenario.run(home / "run", report=False)
+        except SluicewayError as error:
+            return {"status": "failed", "message": str(error).replace(f"{home}{os.sep}", ""), "kpis": {}}
+        return {"status": "ok", "message": " ".join(run.summary["warnings"]), "kpis": run.summary["kpis"]}

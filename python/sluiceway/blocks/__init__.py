@@ -1,0 +1,1 @@
+"""Components that need no model."""

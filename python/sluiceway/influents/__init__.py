@@ -1,0 +1,1 @@
+"""The bundled influents and noise, and the fractions of measured loads."""

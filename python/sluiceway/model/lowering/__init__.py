@@ -1,0 +1,1 @@
+"""From a flat model, whoever flattened it, to sorted equations."""

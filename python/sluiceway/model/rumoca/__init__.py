@@ -1,0 +1,1 @@
+"""The front end that needs no install."""

@@ -1,0 +1,1 @@
+"""The problem form, its transcriptions and its solvers."""

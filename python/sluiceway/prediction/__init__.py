@@ -1,0 +1,1 @@
+"""A model as controllers and estimators see it."""

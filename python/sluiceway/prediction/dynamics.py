@@ -1,0 +1,154 @@
+"""A controller's view of a Modelica model: its states, its inputs and the variables that matter."""
+
+import ctypes
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import NamedTuple
+
+import casadi as ca
+import numpy as np
+
+from sluiceway import cache
+from sluiceway.arrays import Floats
+from sluiceway.cosim.modelica import ModelKeys, parameter_values
+from sluiceway.cosim.settings import Context
+from sluiceway.errors import InputError, suggest
+from sluiceway.export import c_text, sparse_lu, toolchain
+from sluiceway.model.calculus import hoist_constants, jacobian
+from sluiceway.model.loading import load
+from sluiceway.model.model import Variable
+from sluiceway.model.values import column
+from sluiceway.prediction.explicit import explicit, start_point
+from sluiceway.prediction.rollout import FUNCTIONS, Rollout
+
+
+class Linearisation(NamedTuple):
+    """dx/dt = rates + a x + b u + g z(t - delays), y = outputs + c x + d u, and z from x and u."""
+
+    rates: Floats
+    outputs: Floats
+    a: Floats
+    b: Floats
+    c: Floats
+    d: Floats
+    g: Floats
+    delayed_by_state: Floats
+    delayed_by_input: Floats
+    delays: Floats
+
+
+class Dynamics:
+    """`watch` the variables that predictions must give, before first using `rollout`."""
+
+    def __init__(self, keys: ModelKeys, context: Context, allows_delays: bool = False) -> None:
+        self.source = keys.locate(context)
+        model = self.model = load(self.source)
+        if model.delays.places and not allows_delays:
+            raise model.delays.places[0].error(
+                "this controller cannot predict through a delay. Give it a model with lags in its place, "
+                'or use kind = "linear-mpc".'
+            )
+        settable = {each.name: each for each in (*model.parameters, *model.states) if each.start is not None}
+        values = parameter_values(keys.resolved(context).parameters, settable, model.variables)
+        self.initial_state, self.initial_inputs, self.parameters = start_point(model, values)
+        self.inputs, self.state_labels = list(model.inputs), model.state_labels
+        labelled = zip(model.states, self.state_labels, strict=True)
+        self.states = [
+            replace(each, unit=each.unit or model.variables[label].unit) for each, label in labelled
+        ]
+        self.variables, self.outputs = model.variables, list[str]()
+        self.uses_time = bool(ca.depends_on(ca.vertcat(model.derivative, model.modes.update), model.t))
+
+    def variable(self, name: str) -> Variable:
+        if name not in self.variables:
+            known = sorted(self.variables, key=lambda each: not self.variables[each].is_output)
+            raise InputError(f'the model has no variable "{name}". {suggest(name, known)}')
+        return self.variables[name]
+
+    def input_index(self, name: str) -> int:
+        names = [each.name for each in self.inputs]
+        if name not in names:
+            raise InputError(f'the model has no input "{name}". {suggest(name, names)}')
+        return names.index(name)
+
+    def watch(self, name: str) -> int:
+        """Return the variable's column among a prediction's outputs."""
+        if self.variable(name).name not in self.outputs:
+            self.outputs.append(name)
+        return self.outputs.index(name)
+
+    def watch_all(self, names: Iterable[str]) -> list[int]:
+        return [self.watch(name) for name in names]
+
+    def linearise(self, inputs: Floats) -> Linearisation:
+        """At the start values of the states, with each delayed signal as it is now."""
+        model = self.model
+        x, u, z = model.x, model.u, model.delays.value
+        watched = column([model.expressions[name] for name in self.outputs])
+        f, y, signal, delay = (
+            explicit(model, each)
+            for each in (model.derivative, watched, model.delays.signal, model.delays.time)
+        )
+        if z.numel() and ca.depends_on(ca.vertcat(y, signal), z):
+            raise InputError(
+                "a delayed signal may only act on the rates of states, not on an output or another delay."
+            )
+        pairs = (f, x), (f, u), (y, x), (y, u), (f, z), (signal, x), (signal, u)
+        function = ca.Function(
+            "linear", [model.t, x, u, model.p, z], [signal, f, y, *(jacobian(*each) for each in pairs), delay]
+        )
+        point = 0, self.initial_state, inputs, self.parameters
+        _, rates, outputs, *matrices, delays = (
+            each.full() for each in function(*point, function(*point, 0)[0])
+        )
+        if not all(np.isfinite(each).all() for each in (rates, outputs, *matrices)):
+            raise InputError(
+                "the model has no finite slopes at its start values. Set others under parameters."
+            )
+        return Linearisation._make([rates.ravel(), outputs.ravel(), *matrices, delays.ravel()])
+
+    @cached_property
+    def rollout(self) -> Rollout:
+        model = self.model
+        count = len(self.states)
+        whole = explicit(
+            model, ca.vertcat(model.derivative, column([model.expressions[name] for name in self.outputs]))
+        )
+        symbols, definitions, (rates, values) = hoist_constants([whole[:count, :], whole[count:, :]], model.p)
+        by_state, by_input = jacobian(rates, model.x), jacobian(rates, model.u)
+        by_known = jacobian(values, ca.vertcat(model.x, model.u))
+        plan = sparse_lu.plan(count, zip(*by_state.sparsity().get_triplet(), strict=True))
+
+        def build(path: Path) -> None:
+            results = (
+                rates,
+                plan.scatter(-by_state),
+                values,
+                column(by_input.nonzeros()),
+                column(by_known.nonzeros()),
+            )
+            knowns = ca.vertcat(model.t, model.x, model.u, model.p, symbols)
+            path.with_suffix(".c").write_text(
+                c_text.functions(knowns, dict(zip(FUNCTIONS, results, strict=True)), "EXPORT")
+            )
+            toolchain.compile_library(path.with_suffix(".c"), path)
+
+        code = cache.code_digest("model", "export", "prediction")
+        key = cache.digest(self.source.digest, code, toolchain.signature(), ca.__version__, *self.outputs)
+        library = ctypes.CDLL(str(cache.entry(key, f"dynamics{toolchain.SUFFIX}", build)))
+        constants = (
+            ca.Function("constants", [model.p], [definitions]).call([self.parameters])[0].full().ravel()
+        )
+        return Rollout(
+            {name: library[name] for name in FUNCTIONS},
+            plan,
+            {
+                "rates_by_input": by_input.sparsity().get_triplet(),
+                "values_by_known": by_known.sparsity().get_triplet(),
+            },
+            np.array([each.nominal for each in self.states]),
+            (len(self.inputs), len(self.outputs)),
+            np.concatenate([self.parameters, constants]),
+        )

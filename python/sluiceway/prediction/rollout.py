@@ -1,0 +1,215 @@
+"""Calling rollout.c: a model's predicted course and its derivatives."""
+
+import ctypes
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from sluiceway import cache as builds
+from sluiceway.arrays import Floats
+from sluiceway.export import sparse_lu, toolchain
+
+Integers = NDArray[np.intc]
+Pattern = tuple[Sequence[int], Sequence[int]]  # rows and columns
+
+FUNCTIONS = ("rates", "newton_matrix", "values", "rates_by_input", "values_by_known")
+
+
+def _structure(integers: str, *fields: tuple[str, Any], pointers: str = "") -> Any:
+    members = [*((name, ctypes.c_int) for name in integers.split()), *fields]
+    return type(
+        "Structure",
+        (ctypes.Structure,),
+        {"_fields_": members + [(name, ctypes.c_void_p) for name in pointers.split()]},
+    )
+
+
+_Sparse = _structure("", ("values", ctypes.c_void_p), ("count", ctypes.c_int), pointers="rows columns")
+_Model = _structure(
+    "states inputs outputs slots",
+    *((name, ctypes.c_void_p) for name in FUNCTIONS[:3]),
+    *((name, _Sparse) for name in FUNCTIONS[3:]),
+    pointers="order row_start diagonal columns targets nominals known",
+)
+_Course = _structure(
+    "intervals directions",
+    pointers="spans inputs steps seed_start seed_columns seed_values "
+    "states outputs output_slopes state_slopes weigh weights by_inputs",
+)
+
+
+@cache
+def _compiled() -> Any:
+    source = Path(__file__).with_suffix(".c")
+    key = builds.digest(source.read_bytes(), toolchain.signature())
+    library = builds.entry(
+        key, f"rollout{toolchain.SUFFIX}", lambda path: toolchain.compile_library(source, path, ["-O3"])
+    )
+    return ctypes.CDLL(str(library)).rollout
+
+
+@dataclass(frozen=True)
+class Seeds:
+    """How the inputs and lengths of the intervals, and the first state, move in each direction."""
+
+    directions: int
+    start: Integers
+    columns: Integers
+    values: Floats
+    states: Floats | None = None
+
+    @classmethod
+    def of(cls, dense: Floats, states: Floats | None = None) -> "Seeds":
+        """`dense` is indexed by interval, by input (the interval's length is the last), and by direction."""
+        matrix = dense.reshape(dense.shape[0] * dense.shape[1], dense.shape[2])
+        rows, columns = np.nonzero(matrix)
+        return cls.from_entries(matrix.shape, rows, columns, matrix[rows, columns], states)
+
+    @classmethod
+    def from_entries(
+        cls,
+        shape: tuple[int, ...],
+        rows: ArrayLike,
+        columns: ArrayLike,
+        values: ArrayLike,
+        states: Floats | None = None,
+    ) -> "Seeds":
+        order = np.argsort(rows, kind="stable")
+        start = np.searchsorted(np.take(rows, order), np.arange(shape[0] + 1)).astype(np.intc)
+        return cls(
+            shape[1],
+            start,
+            np.take(columns, order).astype(np.intc),
+            np.take(values, order).astype(float),
+            states,
+        )
+
+
+class Prediction(NamedTuple):
+    """A row for the end of each interval. All is NaN from where the model could not be solved."""
+
+    states: Floats
+    outputs: Floats
+    output_slopes: Floats  # by interval, output and direction
+    final_slopes: Floats  # by state and direction
+    by_inputs: Floats  # by interval and input
+
+
+class Rollout:
+    """A model's compiled functions, with the patterns of their Jacobians."""
+
+    def __init__(
+        self,
+        functions: Mapping[str, Any],
+        plan: sparse_lu.Plan,
+        patterns: Mapping[str, Pattern],
+        nominals: Floats,
+        sizes: tuple[int, int],
+        constants: Floats,
+    ) -> None:
+        self._states, (self._inputs, self._outputs) = len(nominals), sizes
+        self._known = np.concatenate([np.zeros(1 + self._states + self._inputs), constants])
+        self._kept: list[object] = [functions, nominals]
+        slots = plan.slots
+        row_start = [min(slots[i, j] for j in (*plan.lower[i], i)) for i in plan.order]
+        targets = [
+            n
+            for i in plan.order
+            for _, _, updates in plan.eliminations(i)
+            for n in (len(updates), *(t for t, _ in updates))
+        ]
+        address = {name: ctypes.cast(functions[name], ctypes.c_void_p) for name in FUNCTIONS}
+        self._model = _Model(
+            self._states,
+            *sizes,
+            len(slots),
+            *(address[name] for name in FUNCTIONS[:3]),
+            *(
+                _Sparse(address[name], len(patterns[name][0]), *map(self._keep, patterns[name]))
+                for name in FUNCTIONS[3:]
+            ),
+            *map(
+                self._keep,
+                (
+                    plan.order,
+                    [*row_start, len(slots)],
+                    [slots[i, i] for i in range(self._states)],
+                    [j for _, j in slots],
+                    targets,
+                ),
+            ),
+            nominals.ctypes.data,
+            self._known.ctypes.data,
+        )
+        self._call = _compiled()
+
+    def _keep(self, values: Sequence[int]) -> int:
+        array = np.array(values, dtype=np.intc)
+        self._kept.append(array)
+        return int(array.ctypes.data)
+
+    def predict(
+        self,
+        time: float,
+        state: Floats,
+        spans: Floats,
+        steps: ArrayLike,
+        inputs: Floats,
+        seeds: Seeds | None = None,
+        weigh: Callable[[Floats], Floats] | None = None,
+    ) -> Prediction:
+        """Each interval has a span in seconds, a number of equal steps and a row of inputs.
+
+        `weigh` maps the outputs to a weight for each. The result then has the gradient of their weighted
+        sum by the inputs, which costs about one more prediction however many there are.
+        """
+        count = len(spans)
+        rows = count * (self._inputs + 1) + 1
+        seeds = seeds or Seeds(0, np.zeros(rows, dtype=np.intc), np.zeros(0, dtype=np.intc), np.zeros(0))
+        assert inputs.shape == (count, self._inputs) and len(seeds.start) == rows  # noqa: PT018
+        result = Prediction(
+            np.empty((count, self._states)),
+            np.empty((count, self._outputs)),
+            np.zeros((count, self._outputs, seeds.directions)),
+            np.zeros((self._states, seeds.directions)),
+            np.zeros((count * bool(weigh), self._inputs)),
+        )
+        if seeds.states is not None:
+            result.final_slopes[:] = seeds.states
+        self._known[0], self._known[1 : 1 + self._states] = time, state
+        arrays = (
+            np.ascontiguousarray(spans, dtype=float),
+            np.ascontiguousarray(inputs, dtype=float),
+            np.full(count, steps, dtype=np.intc),
+            seeds.start,
+            seeds.columns,
+            seeds.values,
+            *result[:4],
+        )
+        course = _Course(count, seeds.directions, *(each.__array_interface__["data"][0] for each in arrays))
+        failures: list[BaseException] = []
+        if weigh:
+            weights = np.zeros_like(result.outputs)
+
+            def fill() -> int:
+                try:
+                    weights[:] = weigh(result.outputs)
+                except BaseException as error:  # It cannot pass through C.
+                    failures.append(error)
+                return len(failures)
+
+            callback = ctypes.CFUNCTYPE(ctypes.c_int)(fill)
+            course.weigh, course.weights = ctypes.cast(callback, ctypes.c_void_p), weights.ctypes.data
+            course.by_inputs = result.by_inputs.ctypes.data
+        done = self._call(
+            ctypes.byref(self._model), ctypes.byref(course), 0 if seeds.states is None else seeds.directions
+        )
+        if failures:
+            raise failures[0]
+        result.states[done:] = result.outputs[done:] = np.nan
+        return result

@@ -1,1 +1,0 @@
-"""What is particular to the bundled plants: their influents and disturbances."""

@@ -1,0 +1,41 @@
+"""PI and the moving average, against closed forms."""
+
+import numpy as np
+import pytest
+
+from helpers import INTEGRATOR, modelica, run, table
+
+
+def test_pi_on_an_integrator_is_critically_damped(tmp_path):
+    pi = {"kind": "pi", "period": "1 ms", "gain": 2, "integral_time": "2 s", "setpoint": "1000 L"}
+    parts, wires = (
+        {"plant": modelica(tmp_path, INTEGRATOR), "pi": pi},
+        {"plant.u": "pi.output", "pi.measurement": "plant.x"},
+    )
+    x = run(tmp_path, parts, wires, "6 s", log_period="0.5 s").signals()["plant.x"]
+    np.testing.assert_allclose(x, 1 + (x.index - 1) * np.exp(-x.index), atol=2e-3)
+
+
+@pytest.mark.parametrize("anti_windup", ["tracking", "clamping"])
+def test_pi_leaves_its_limit_as_soon_as_the_error_turns(tmp_path, anti_windup):
+    pi = {
+        "kind": "pi",
+        "period": "1 s",
+        "gain": 1,
+        "integral_time": "5 s",
+        "setpoint": 0,
+        "max": 2,
+        "anti_windup": anti_windup,
+    }
+    parts = {"y": table(["time", "y"], (0, -1), (1000, 1), interpolation="hold"), "pi": pi}
+    output = run(tmp_path, parts, {"pi.measurement": "y.y"}, "1010 s", log_period="1 s").signals()[
+        "pi.output"
+    ]
+    assert (output[999], output[1000]) == (2, pytest.approx(1 if anti_windup == "tracking" else 0, abs=0.21))
+
+
+def test_an_average_keeps_the_load_of_the_past_window(tmp_path):
+    feed = table(["time", "Q", "c"], (0, 9, 9), (1, 1, 10), (2, 3, 2), interpolation="hold")
+    mean = {"kind": "average", "period": "1 s", "window": "2 s", "signals": ["Q", "c"], "weight": "Q"}
+    logged = run(tmp_path, {"feed": feed, "mean": mean}, {"mean": "feed"}, "3 s").signals("mean.Q", "mean.c")
+    assert list(logged.loc[2]) == [2, 4]
