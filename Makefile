@@ -4,15 +4,18 @@ COMPILER ?= builtin
 # The folder of the IWA files. Validation and studies use it where it exists.
 IWA ?= $(wildcard ../shared/data/bsm1)
 
+MODELS ?= 3000
+CONDA ?= $(firstword $(foreach each,micromamba mamba conda,$(shell command -v $(each))))
+
 BIN := .venv/bin
 SLUICEWAY := $(BIN)/sluiceway
 PLANTS := $(filter-out package,$(basename $(notdir $(wildcard modelica/Sluiceway/Plants/*.mo))))
 SOURCES := $(shell find modelica python/sluiceway/model python/sluiceway/export \
-  -name Plants -prune -o \( -name '*.mo' -o -name '*.py' -o -name '*.[ch]' \) -print)
+  -name Plants -prune -o \( -name '*.mo' -o -name '*.py' -o -name '*.lark' -o -name '*.[ch]' \) -print)
 STRUCTURES := fixed static-rto dynamic-rto full
 STUDIES := $(filter-out common tune,$(basename $(notdir $(wildcard studies/*.py))))
 
-.PHONY: bench fuzz run tune test fmus validate studies clean
+.PHONY: omc bench fuzz run tune test fmus validate studies clean
 .DELETE_ON_ERROR:
 
 run: fmus/NRemoval.fmu
@@ -46,6 +49,14 @@ fuzz: .venv/with-dev
 	for tests in tables scenario; do \
 	  timeout 600 $(BIN)/pytest -q tests/$$tests -k never_crashes --hypothesis-profile fuzz; test $$? = 124 || exit 1; \
 	done
+	PYTHONPATH=tests $(BIN)/python -m model.hierarchies $(MODELS)
+
+# Sluiceway looks for omc in .omc, so every other target then uses it.
+omc: .omc/bin/omc
+
+.omc/bin/omc:
+	@test -n "$(CONDA)" || { echo "This needs micromamba, mamba or conda. Or see openmodelica.org/download." >&2; exit 1; }
+	$(CONDA) create -q -y -p "$(CURDIR)/.omc" --override-channels -c conda-forge omcompiler=1.26.3
 
 bench: .venv/with-bench
 	$(BIN)/python benchmarks/run.py $(IWA) $(BENCH)

@@ -1,5 +1,6 @@
 """The functions behind the commands."""
 
+import sys
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -7,6 +8,7 @@ from typing import TYPE_CHECKING
 from sluiceway.errors import InputError, suggest
 from sluiceway.resources import StrPath
 from sluiceway.results.run import Run
+from sluiceway.text import printable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -26,12 +28,17 @@ def build(
     fmi: int = 2,
     compiler: str = "builtin",
     platforms: Sequence[str] = (),
+    front_end: str = "auto",
 ) -> Path:
-    """Export a Modelica model, from a file or a package folder, as an FMU."""
+    """Export a Modelica model, from a file or a package folder, as an FMU. Doubts are printed as warnings."""
     from sluiceway.export.fmu import Target, export_fmu
+    from sluiceway.model.loading import facts
     from sluiceway.model.sources import ModelSource
 
-    export_fmu(ModelSource(Path(source), model), Path(output), Target(fmi, compiler, tuple(platforms)))
+    found = ModelSource(Path(source), model, front_end=front_end)
+    export_fmu(found, Path(output), Target(fmi, compiler, tuple(platforms)))
+    for warning in facts(found).warnings if compiler == "builtin" else found.warnings:
+        print(printable(f"Warning: {warning}"), file=sys.stderr)
     return Path(output)
 
 
@@ -148,10 +155,10 @@ def observability(
 def meshing(source: StrPath, model: str) -> "Meshing":
     """Find which components of a model act on which, and whether they are weakly meshed."""
     from sluiceway.model.meshing import Meshing
-    from sluiceway.model.rumoca.flattening import flatten
+    from sluiceway.model.front_ends import flattened
     from sluiceway.model.sources import ModelSource
 
-    return Meshing.of(flatten(ModelSource(Path(source), model)))
+    return flattened(ModelSource(Path(source), model), Meshing.of)
 
 
 def bound(

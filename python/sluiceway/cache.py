@@ -39,7 +39,7 @@ def file_digest(path: Path) -> str:
 def code_digest(*subpackages: str) -> str:
     """Hash our own code, so that an upgrade never reuses what older code built."""
     files = sorted(path for name in subpackages for path in (PACKAGE / name).rglob("*"))
-    return digest(*(path.read_bytes() for path in files if path.suffix in (".py", ".c", ".h")))
+    return digest(*(path.read_bytes() for path in files if path.suffix in (".py", ".c", ".h", ".lark")))
 
 
 def entry(key: str, name: str, build: Callable[[Path], object]) -> Path:

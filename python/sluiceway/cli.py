@@ -27,6 +27,7 @@ def _build(given: Arguments) -> None:
             fmi=given.fmi,
             compiler=given.compiler,
             platforms=given.platform,
+            front_end=given.front_end,
         )
     )
 
@@ -175,6 +176,12 @@ def _parser() -> argparse.ArgumentParser:
         each.add_argument("model", metavar="MODEL", help="the model's full name")
     build.add_argument("--fmi", type=int, choices=(2, 3), default=2)
     build.add_argument("--compiler", choices=("builtin", "omc"), default="builtin")
+    build.add_argument(
+        "--front-end",
+        choices=("auto", "rumoca", "omc"),
+        default="auto",
+        help="who flattens for the builtin compiler",
+    )
     build.add_argument(
         "--platform",
         action="append",

@@ -60,6 +60,8 @@ class Bounding:
                 ModelKeys(parameters=keys.parameters),
                 Context("bound", top.duration, plant=top.components["plant"]),
             )
+            if self._dynamics.held:
+                raise InputError(f"it cannot foresee the events that change {self._dynamics.held[0]}.")
             self._moves, seconds = (
                 Moves(keys.moves, self._dynamics),
                 (top.duration - self._first) / clock.PER_SECOND,

@@ -87,7 +87,11 @@ class LinearMpc(Component):
         inputs = [Port(f"measured.{name}", dynamics.variable(name).unit) for name in settings.track]
         inputs += [*setpoints, *(Port(f"max.{port.name}", port.unit, math.inf) for port in self.moves.ports)]
         inputs += [
-            Port(f"measured.{dynamics.inputs[i].name}", dynamics.inputs[i].unit, self._resting[i])
+            Port(
+                f"measured.{dynamics.inputs[i].name}",
+                dynamics.inputs[i].unit,
+                None if dynamics.inputs[i].name in dynamics.held else self._resting[i],
+            )
             for i in self._known
         ]
         super().__init__(inputs, self.moves.ports, settings.period)

@@ -56,7 +56,12 @@ class Optimizer(Component):
         states = zip(dynamics.state_labels, dynamics.states, strict=True) if needs_state else ()
         ports = [Port(f"state.{label}", each.unit) for label, each in states]
         self._state_count = len(ports)
-        ports += [Port(f"measured.{each.name}", each.unit, each.start) for each in measured]
+        ports += [
+            Port(
+                f"{'state' if each.name in dynamics.held else 'measured'}.{each.name}", each.unit, each.start
+            )
+            for each in measured
+        ]
         super().__init__([*ports, Port("forecast", default=0, is_trajectory=True)], [], settings.period)
 
     def add_inputs(self, ports: Sequence[Port]) -> slice:

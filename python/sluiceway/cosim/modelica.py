@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Annotated, Any, Protocol
+from typing import Annotated, Any, Literal, Protocol
 
 from pydantic import BeforeValidator, StrictBool
 
 from sluiceway.cosim.settings import Context, Quantity, Section, about, amount
 from sluiceway.errors import InputError, suggest
+from sluiceway.model.loading import facts
 from sluiceway.model.sources import ModelSource
 from sluiceway.resources import LIBRARY
 
@@ -73,6 +74,7 @@ class ModelKeys(Section):
     model: str | None = None
     parameters: Parameters = {}
     structure: dict[str, StrictBool | int] = {}
+    front_end: Literal["auto", "rumoca", "omc"] | None = None
 
     def resolved(self, context: Context) -> "ModelKeys":
         if self.model is not None:
@@ -86,12 +88,26 @@ class ModelKeys(Section):
             update={
                 "parameters": plant.parameters | self.parameters,
                 "structure": plant.structure | self.structure,
+                "front_end": self.front_end or plant.front_end,
             }
         )
 
     def locate(self, context: Context) -> ModelSource:
         keys = self.resolved(context)
-        source = ModelSource(keys.source or LIBRARY, keys.model or "", keys.structure)
+        source = ModelSource(
+            keys.source or LIBRARY, keys.model or "", keys.structure, keys.front_end or "auto"
+        )
         context.digests[f"{context.name}: {source.model}"] = source.digest
         context.own_digests[f"{context.name}: {source.model}"] = source.own_digest
+        for file in source.single_files:
+            context.also_depends_on(file)
         return source
+
+
+def note_model(source: ModelSource, context: Context) -> None:
+    """Tell the run what the builtin compiler made of a model."""
+    found = facts(source)
+    context.front_ends[context.name] = found.front_end
+    context.warnings += [each for each in found.warnings if each not in context.warnings]
+    for file in found.data_files:
+        context.also_depends_on(file)

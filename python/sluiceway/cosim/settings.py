@@ -84,6 +84,15 @@ class Context:
     notes: list[str] = field(default_factory=list)
     digests: dict[str, str] = field(default_factory=dict)  # of the files that the run depends on
     own_digests: dict[str, str] = field(default_factory=dict)  # the same, without our library
+    later_digests: dict[str, str] = field(
+        default_factory=dict
+    )  # of files that format 1's identity leaves out
+    warnings: list[str] = field(default_factory=list)
+    front_ends: dict[str, str] = field(default_factory=dict)  # by component
+
+    def also_depends_on(self, file: Path) -> None:
+        key = f"{self.name}: {file.name}"
+        self.digests[key] = self.later_digests[key] = cache.file_digest(file)
 
     def depends_on(self, file: Path) -> None:
         key = f"{self.name}: {file.name}"

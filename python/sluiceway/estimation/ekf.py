@@ -102,7 +102,11 @@ class Ekf(Component):
             [(each.every or settings.period) // settings.period for each in settings.measurements.values()]
         )
         ports += [Port(f"input.{each.name}", each.unit, each.start) for each in dynamics.inputs]
-        extra = [name for name in dict.fromkeys(settings.outputs) if name not in dynamics.state_labels]
+        extra = [
+            name
+            for name in dict.fromkeys([*settings.outputs, *dynamics.held])
+            if name not in dynamics.state_labels
+        ]
         with about("outputs"):
             self._extra = dynamics.watch_all(extra)
         outputs = [

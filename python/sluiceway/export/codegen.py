@@ -27,15 +27,20 @@ def model_source(layout: Layout, token: str) -> str:
         "model_direction": _direction(model, ca.vertcat(model.derivative, outputs), seed),
     }
     constants, definitions, hoisted = hoist_constants(list(repeated.values()), model.p)
-    start = model.initial
+    start, events = model.initial, model.events
     results = dict(zip(repeated, hoisted, strict=True)) | {
         "model_constants": definitions,
         "model_locals": layout.values(layout.locals),
-        "model_loop": _newton_system(model.loop),
+        "model_loop": _newton_system(model.loop._replace(residual=events.residual)),
         "model_start_loop": _newton_system(start.loop),
         "model_start_guess": start.loop.guess,
-        "model_start": ca.vertcat(start.states, start.parameters, start.loop_values, start.delayed),
-        "model_modes": model.modes.update,
+        "model_start": ca.vertcat(
+            start.states, start.parameters, start.loop_values, start.delayed, start.memory
+        ),
+        "model_modes": events.modes,
+        "model_memory": events.update,
+        "model_left_limits": events.left_values,
+        "model_jumps": events.states,
         "model_indicators": model.modes.indicators,
         "model_time_events": column(list(_time_events(model))),
         "model_delay_times": ca.vertcat(model.delays.time, model.delays.longest),
@@ -50,6 +55,9 @@ def model_source(layout: Layout, token: str) -> str:
         "INPUT": model.u,
         "PARAMETER": model.p,
         "MODE": model.modes.held,
+        "MEMORY": events.memory,
+        "LEFT_LIMIT": events.left_limits,
+        "INITIAL": events.initial,
         "LOOP": model.loop.unknown,
         "DELAYED": model.delays.value,
         "CONSTANT": constants,
@@ -71,6 +79,7 @@ def model_source(layout: Layout, token: str) -> str:
         "N_DELAY": model.delays.value.numel(),
         "N_INDICATOR": model.modes.indicators.numel(),
         "N_TIME_EVENT": results["model_time_events"].numel(),
+        "HAS_JUMPS": int(not events.states.is_empty()),
         "N_CHECK": len(model.checks),
         "N_CHECK_VALUE": sum(len(check.values) for check in model.checks),
         "N_LU": len(plan.slots),
@@ -168,12 +177,14 @@ def _tables(layout: Layout, first_derivative: int) -> Iterator[str]:
         "double start_values", (each.replace("inf", "INFINITY").replace("nan", "NAN") for each in starts)
     )
     yield c_text.table("double state_nominals", (each.nominal for each in model.states))
-    yield c_text.table("char *const mode_places", (_places([place]) for place in model.modes.places))
+    yield c_text.table(
+        "char *const mode_places", (_places([place]) for place in (*model.modes.places, *model.events.places))
+    )
     yield c_text.table("char *const delay_places", (_places([place]) for place in model.delays.places))
     texts: list[str] = []
     rows = []
     for number, check in enumerate(model.checks):
-        fields = (len(texts), len(texts) - number, len(check.values), check.is_warning, check.at_start_only)
+        fields = (len(texts), len(texts) - number, len(check.values), check.is_warning, check.moment)
         rows.append(f"{{{', '.join(str(int(each)) for each in fields)}}}")
         texts += [f"the assert at {_short(check.place)} failed: {check.texts[0]}", *check.texts[1:]]
     yield c_text.table("Check checks", rows, "{0}")

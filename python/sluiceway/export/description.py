@@ -81,7 +81,7 @@ def _add_units(root: Element, variables: Iterable[Variable]) -> None:
 
 def _attributes(variable: Variable) -> tuple[str, str, str | None]:
     """Return a variable's causality, variability and `initial`."""
-    varying = "continuous" if variable.type == "Real" else "discrete"
+    varying = "continuous" if variable.type == "Real" and not variable.is_discrete else "discrete"
     causality = "output" if variable.is_output else "local"
     if variable.name == "time":
         return "independent", varying, None

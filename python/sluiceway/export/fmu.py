@@ -10,6 +10,9 @@ from pathlib import Path
 from sluiceway import cache
 from sluiceway.errors import InputError, writing
 from sluiceway.export import omc, platforms, toolchain
+from sluiceway.model import progress
+from sluiceway.model.loading import facts, load
+from sluiceway.model.omc import program
 from sluiceway.model.sources import ModelSource, short_name
 from sluiceway.version import __version__
 
@@ -31,7 +34,7 @@ class Target:
 
 
 def _key(source: ModelSource) -> str:
-    return cache.digest(source.digest, cache.code_digest("model", "export"), __version__)
+    return cache.digest(facts(source).digest, cache.code_digest("model", "export"), __version__)
 
 
 def _token(source: ModelSource) -> str:
@@ -44,7 +47,6 @@ def description_file(source: ModelSource) -> Path:
     def write(path: Path) -> None:
         from sluiceway.export.description import model_description
         from sluiceway.export.layout import Layout
-        from sluiceway.model.loading import load
 
         path.write_bytes(model_description(Layout(load(source)), _token(source)))
 
@@ -52,9 +54,18 @@ def description_file(source: ModelSource) -> Path:
 
 
 def cached_fmu(source: ModelSource, target: Target | None = None) -> Path:
-    target = target or Target()
+    with progress.building(source.model, "compiling its FMU"):
+        return _cached_fmu(source, target or Target())
+
+
+def _cached_fmu(source: ModelSource, target: Target) -> Path:
     if target.compiler == "omc":
-        key = cache.digest(_key(source), "omc", cache.file_digest(Path(omc.program())))
+        key = cache.digest(
+            source.digest,
+            cache.code_digest("model", "export"),
+            program.identity(),
+            *omc.resource_digests(source),
+        )
         return cache.entry(key, "model.fmu", lambda path: omc.export(source, short_name(source.model), path))
     key = cache.digest(_key(source), toolchain.signature(), repr(target))
     return cache.entry(key, "model.fmu", lambda path: _assemble(source, target, path))
@@ -79,8 +90,8 @@ def _assemble(source: ModelSource, target: Target, archive: Path) -> None:
     from sluiceway.export import description3
     from sluiceway.export.codegen import model_source
     from sluiceway.export.layout import Layout
-    from sluiceway.model.loading import load
 
+    progress.stage("compiling its FMU")
     tree, layout = archive.with_suffix(""), Layout(load(source))
     sources = shutil.copytree(
         _RUNTIME, tree / "sources", ignore=shutil.ignore_patterns(f"fmi[!{target.fmi}].c")

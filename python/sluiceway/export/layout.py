@@ -40,9 +40,10 @@ class Layout:
     def dependencies(self) -> dict[str, list[int]]:
         """For each derivative and output, the references of the states and inputs that it depends on."""
         model = self.model
-        knowns, hidden = ca.vertcat(model.x, model.u), ca.vertcat(model.loop.unknown, model.modes.held)
+        knowns, events = ca.vertcat(model.x, model.u), model.events
+        hidden = ca.vertcat(model.loop.unknown, model.modes.held, events.memory, events.left_limits)
         unknowns = ca.vertcat(model.derivative, self.values(model.outputs))
-        defining = ca.vertcat(model.loop.residual, model.modes.update)
+        defining = ca.vertcat(events.residual, events.modes, events.update, events.left_values)
 
         def pattern(expressions: ca.SX, symbols: ca.SX) -> sparse.csr_array:
             rows, columns = ca.jacobian_sparsity(expressions, symbols).get_triplet()

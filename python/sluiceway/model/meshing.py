@@ -1,24 +1,16 @@
 """Whether a network of subsystems is weakly meshed: definition 2.1 of Ruppert and others."""
 
-import dataclasses
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from sluiceway.model.syntax import FlatModel, Name
+from sluiceway.model.syntax import FlatModel, Name, walk
 
 _MOST = 2
 
 
 def _names(node: object) -> Iterator[str]:
-    if isinstance(node, Name):
-        yield node.name
-    elif dataclasses.is_dataclass(node):
-        for field in dataclasses.fields(node):
-            yield from _names(getattr(node, field.name))
-    elif isinstance(node, list | tuple | dict):
-        for item in node.values() if isinstance(node, dict) else node:
-            yield from _names(item)
+    return (each.name for each in walk(node) if isinstance(each, Name))
 
 
 @dataclass(frozen=True)

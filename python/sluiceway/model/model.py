@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from enum import IntEnum
 from functools import cached_property
 from typing import Literal, NamedTuple
 
@@ -27,6 +28,7 @@ class Variable:
     max: float = math.inf
     nominal: float = 1.0
     is_output: bool = False
+    is_discrete: bool = False  # whether it changes only at events
 
 
 class Loop(NamedTuple):
@@ -47,6 +49,26 @@ class Modes(NamedTuple):
     places: Sequence[Place]
 
 
+class Events(NamedTuple):
+    """What happens at an event: the modes settle, the `states` jump, and `memory` takes its `update`.
+
+    That goes on until the memory stays. Between events each discrete variable is its memory, so the model's
+    other expressions hold none of its when-clauses.
+    """
+
+    memory: ca.SX  # pre() of the discrete variables and of the when-clauses' conditions
+    update: ca.SX
+    names: Sequence[str | None]  # of the variables
+    places: Sequence[Place]
+    left_limits: ca.SX  # pre() of the continuous variables
+    left_values: ca.SX
+    initial: ca.SX  # the symbol of initial(), or nothing
+    modes: ca.SX  # the modes' update during an event
+    residual: ca.SX  # and the loop's
+    states: ca.SX  # all of them, or nothing if none ever jumps
+    jump_places: Sequence[Place]
+
+
 class Delays(NamedTuple):
     """`value` is what `signal` was `time` ago, and `time` never exceeds `longest`."""
 
@@ -57,6 +79,14 @@ class Delays(NamedTuple):
     places: Sequence[Place]
 
 
+class Moment(IntEnum):
+    """When an assert is checked. The runtime has the same numbers."""
+
+    ALWAYS = 0
+    START = 1
+    EVENT = 2
+
+
 class Check(NamedTuple):
     """An assert. Its message has the values between the pieces of text."""
 
@@ -64,7 +94,7 @@ class Check(NamedTuple):
     texts: Sequence[str]
     values: Sequence[ca.SX]
     is_warning: bool
-    at_start_only: bool
+    moment: Moment
     place: Place
 
 
@@ -78,6 +108,7 @@ class Initial(NamedTuple):
     parameters: ca.SX
     loop_values: ca.SX  # of the dynamic loop's unknowns
     delayed: ca.SX
+    memory: ca.SX  # and the left limits after it
     loop: Loop
 
 
@@ -85,7 +116,7 @@ class Initial(NamedTuple):
 class Model:
     """dx/dt = `derivative`(t, x, u, p), with time in seconds.
 
-    Every expression may also depend on the loop's unknowns, the held modes and the delayed values.
+    Every expression may also depend on the loop's unknowns, the held modes, the memory and the delayed values.
     """
 
     name: str
@@ -102,9 +133,13 @@ class Model:
     values: ca.SX
     loop: Loop
     modes: Modes
+    events: Events
     delays: Delays
     checks: Sequence[Check]
     initial: Initial
+    front_end: str
+    warnings: Sequence[str]
+    data_files: Sequence[str]  # as its tables name them
 
     @cached_property
     def variables(self) -> dict[str, Variable]:

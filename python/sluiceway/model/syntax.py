@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, fields, is_dataclass
 from typing import Literal, NamedTuple
 
 from sluiceway.errors import InputError
 
-ValueType = Literal["Real", "Integer", "Boolean", "String"]
+ValueType = Literal["Real", "Integer", "Boolean", "String"]  # An external object counts as a String.
 
 
 class Place(NamedTuple):
@@ -124,7 +125,29 @@ class Assert:
     place: Place
 
 
-Statement = Assign | If | For | While | Jump | Assert
+@dataclass(frozen=True, slots=True)
+class Equation:
+    left: Expression
+    right: Expression
+    place: Place
+    iterators: Mapping[str, int]
+
+
+@dataclass(frozen=True, slots=True)
+class When:
+    branches: Sequence[tuple[Expression, Sequence[Statement]]]
+    place: Place
+
+
+@dataclass(frozen=True, slots=True)
+class Reinit:
+    target: Expression
+    value: Expression
+    place: Place
+
+
+# Equation sections and algorithms share these. A call that stands alone assigns to no outputs.
+Statement = Assign | If | For | While | Jump | Assert | Equation | When | Reinit
 
 
 @dataclass(frozen=True, slots=True)
@@ -145,6 +168,7 @@ class Function:
     body: Sequence[Statement]
     constructs_record: bool
     place: Place
+    external: str | None = None  # the name of the C function
 
 
 @dataclass(frozen=True, slots=True)
@@ -162,20 +186,15 @@ class Declaration:
     unit: str
     description: str
     place: Place
-
-
-@dataclass(frozen=True, slots=True)
-class Equation:
-    left: Expression
-    right: Expression
-    place: Place
-    iterators: Mapping[str, int]
+    bound_at: Place | None = None  # where its binding is written, if that is known
+    is_discrete: bool = False  # as declared
+    state_select: str = "default"
+    start_level: int = 0  # how deep in the model its start value is written; of aliases, the least counts
 
 
 @dataclass(frozen=True, slots=True)
 class Algorithm:
     body: Sequence[Statement]
-    assigned: Sequence[str]
     place: Place
 
 
@@ -183,9 +202,8 @@ class Algorithm:
 class Equations:
     """The equations that always hold, or those that hold at the start."""
 
-    equations: Sequence[Equation]
+    equations: Sequence[Statement]
     algorithms: Sequence[Algorithm]
-    asserts: Sequence[Assert]
 
 
 @dataclass(frozen=True, slots=True)
@@ -199,3 +217,41 @@ class FlatModel:
     enumerations: Mapping[str, int]
     structural: frozenset[str]  # parameters that flattening has already used up
     place: Place
+    front_end: str
+
+
+_PART = re.compile(r"(?:'(?:[^'\\]|\\.)*'|[^.])+")
+_SUBSCRIPTS = re.compile(r"\[[\d,]*\]")
+
+
+def parts(name: str) -> list[str]:
+    """Split a name at its dots, but not at those in quotes."""
+    return _PART.findall(name) if "'" in name else name.split(".")
+
+
+def unsubscripted(name: str) -> str:
+    return _SUBSCRIPTS.sub("", name)
+
+
+def stem(reference: Expression) -> str:
+    """Return a reference's name without its subscripts."""
+    match reference:
+        case Name(name):
+            return unsubscripted(name)
+        case Member(base, name):
+            return f"{stem(base)}.{name}"
+        case Index(base):
+            return stem(base)
+    return ""
+
+
+def walk(node: object) -> Iterator[object]:
+    """Yield each expression and statement in a node, or in lists of nodes, in the order of the text."""
+    stack = [node]
+    while stack:
+        node = stack.pop()
+        if is_dataclass(node):
+            yield node
+            stack += [getattr(node, each.name) for each in reversed(fields(node))]
+        elif isinstance(node, list | tuple | dict) and not isinstance(node, Place):
+            stack += reversed(node.values() if isinstance(node, dict) else node)

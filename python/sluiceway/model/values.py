@@ -25,6 +25,10 @@ class Results(list[Value]):
     """The outputs of a function that has several."""
 
 
+def outputs(result: Value) -> Results:
+    return result if isinstance(result, Results) else Results([result])
+
+
 def is_symbolic(value: Value) -> bool:
     return isinstance(value, ca.SX)
 

@@ -12,15 +12,15 @@ import numpy as np
 
 from sluiceway import cache
 from sluiceway.arrays import Floats
-from sluiceway.cosim.modelica import ModelKeys, parameter_values
+from sluiceway.cosim.modelica import ModelKeys, note_model, parameter_values
 from sluiceway.cosim.settings import Context
 from sluiceway.errors import InputError, suggest
 from sluiceway.export import c_text, sparse_lu, toolchain
 from sluiceway.model.calculus import hoist_constants, jacobian
-from sluiceway.model.loading import load
+from sluiceway.model.loading import facts, load
 from sluiceway.model.model import Variable
 from sluiceway.model.values import column
-from sluiceway.prediction.explicit import explicit, start_point
+from sluiceway.prediction.explicit import explicit, holding_discrete, start_values, vectors
 from sluiceway.prediction.rollout import FUNCTIONS, Rollout
 
 
@@ -42,9 +42,19 @@ class Linearisation(NamedTuple):
 class Dynamics:
     """`watch` the variables that predictions must give, before first using `rollout`."""
 
+    held: list[str]  # the discrete variables, which are the last inputs
+
     def __init__(self, keys: ModelKeys, context: Context, allows_delays: bool = False) -> None:
         self.source = keys.locate(context)
-        model = self.model = load(self.source)
+        whole = load(self.source)
+        model = self.model = holding_discrete(whole)
+        self.held = [each.name for each in model.inputs[len(whole.inputs) :]]
+        self._digest = facts(self.source).digest
+        note_model(self.source, context)
+        if self.held:
+            context.notes.append(
+                f"{context.name}: its predictions hold {', '.join(self.held)} at the present value, and foresee no event."
+            )
         if model.delays.places and not allows_delays:
             raise model.delays.places[0].error(
                 "this controller cannot predict through a delay. Give it a model with lags in its place, "
@@ -52,7 +62,7 @@ class Dynamics:
             )
         settable = {each.name: each for each in (*model.parameters, *model.states) if each.start is not None}
         values = parameter_values(keys.resolved(context).parameters, settable, model.variables)
-        self.initial_state, self.initial_inputs, self.parameters = start_point(model, values)
+        self.initial_state, self.initial_inputs, self.parameters = vectors(model, start_values(whole, values))
         self.inputs, self.state_labels = list(model.inputs), model.state_labels
         labelled = zip(model.states, self.state_labels, strict=True)
         self.states = [
@@ -68,7 +78,7 @@ class Dynamics:
         return self.variables[name]
 
     def input_index(self, name: str) -> int:
-        names = [each.name for each in self.inputs]
+        names = [each.name for each in self.inputs if each.name not in self.held]
         if name not in names:
             raise InputError(f'the model has no input "{name}". {suggest(name, names)}')
         return names.index(name)
@@ -76,8 +86,19 @@ class Dynamics:
     def watch(self, name: str) -> int:
         """Return the variable's column among a prediction's outputs."""
         if self.variable(name).name not in self.outputs:
+            if self.variables[name].is_discrete and self._remembers(name):
+                raise InputError(f"{name} changes only at events, which are not predicted.")
             self.outputs.append(name)
         return self.outputs.index(name)
+
+    def _remembers(self, name: str) -> bool:
+        """Whether a variable needs a memory that is not among the inputs."""
+        model = self.model
+        used = {each.name() for each in ca.symvar(explicit(model, model.expressions[name]))}
+        return bool(
+            used
+            & ({each.name() for each in ca.symvar(model.events.memory)} - set(map(str, ca.symvar(model.u))))
+        )
 
     def watch_all(self, names: Iterable[str]) -> list[int]:
         return [self.watch(name) for name in names]
@@ -136,7 +157,7 @@ class Dynamics:
             toolchain.compile_library(path.with_suffix(".c"), path)
 
         code = cache.code_digest("model", "export", "prediction")
-        key = cache.digest(self.source.digest, code, toolchain.signature(), ca.__version__, *self.outputs)
+        key = cache.digest(self._digest, code, toolchain.signature(), ca.__version__, *self.outputs)
         library = ctypes.CDLL(str(cache.entry(key, f"dynamics{toolchain.SUFFIX}", build)))
         constants = (
             ca.Function("constants", [model.p], [definitions]).call([self.parameters])[0].full().ravel()

@@ -102,7 +102,7 @@ class FmuDynamics(Dynamics):
             *(public[name] for name in self._dae.y()),
         ]
         self.variables = {name: _variable(name, scalars[name], None) for name in self._known}
-        self.outputs, self.uses_time = [], False
+        self.outputs, self.held, self.uses_time = [], [], False
 
     def _start_values(self, interface: Interface, states: Sequence[Scalar]) -> Floats:
         values = np.zeros(len(states))

@@ -29,6 +29,11 @@ def describe(run: Run) -> str:
     summary = run.summary
     rows = [[name, run.units[name], number(value)] for name, value in run.kpis.items()]
     remarks = [
+        *(
+            [f"Front end: {', '.join(sorted(set(used.values())))}"]
+            if (used := summary["provenance"].get("front_ends"))
+            else []
+        ),
         *(f"Note: {each}" for each in summary["notes"]),
         *(f"Warning: {each}" for each in summary["warnings"]),
     ]

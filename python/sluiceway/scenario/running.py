@@ -63,9 +63,9 @@ class Runner:
         self.name, self.system, self.master, self.folder = name, system, system.master, folder
         self._text = tomli_w.dumps({"format": FORMAT} | _storable(document))
         # Run folders hold these identities, so a later release must compute the same ones.
-        self._identity = _digest(tomllib.loads(self._text), system.own_digests)
+        self._identity = _digest(tomllib.loads(self._text), system.context.own_digests)
         self._state_identity = _digest(self._identity, system.layout())
-        self._build = _digest(cache.code_digest("."), system.digests)
+        self._build = _digest(cache.code_digest("."), system.context.digests)
         self._summary = Summary(name, system, self._identity, data, folder)
         self._recorder = Recorder(folder, self.master.signals, list(system.logged), system.log_period)
         self.master.observers = [*self.master.observers, self._recorder]
@@ -77,7 +77,7 @@ class Runner:
             state = None
             if options.resume and (self.folder / SUMMARY).exists():
                 earlier = Run(self.folder)
-                if earlier.summary["provenance"].get("identity") != self._identity:
+                if not self._continues(earlier.summary["provenance"]):
                     raise InputError(
                         f"{self.folder}: the run here has another scenario, other settings or other files, "
                         "so it cannot be resumed. Repeat its command exactly, "
@@ -91,6 +91,11 @@ class Runner:
                     self.system.notes.append("There was no checkpoint that fits, so the run started again.")
             self._attempt(state, options)
             return self._finished(options.report)
+
+    def _continues(self, provenance: Document) -> bool:
+        later, stored = self.system.context.later_digests, provenance.get("sha256", {})
+        is_same = all(stored.get(name, digest) == digest for name, digest in later.items())
+        return is_same and provenance.get("identity") == self._identity
 
     def _finished(self, reports: bool) -> Run:
         run = Run(self.folder)

@@ -29,8 +29,9 @@ class Summary:
             "versions": versions | {package: metadata.version(package) for package in _PACKAGES},
             "seed": top.seed,
             "data": str(data or "none"),
-            "sha256": dict(system.digests),
+            "sha256": dict(system.context.digests),
             "identity": identity,
+            "front_ends": system.context.front_ends,
         }
         self._fixed = {
             "name": name,
@@ -60,7 +61,7 @@ class Summary:
             "kpis": self._system.kpis() if status == "ok" else {},
             "solvers": {name: asdict(each) for name, each in master.journal.health.items()},
             "notes": self._system.notes,
-            "warnings": master.journal.warnings,
+            "warnings": [*self._system.context.warnings, *master.journal.warnings],
             **self._fixed,
             "provenance": self.provenance,
         }

@@ -1,6 +1,7 @@
 """A scenario's components, built, wired and checked whole. Nothing is compiled here."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -31,13 +32,14 @@ class System:
             raise InputError(f"a scenario needs between 1 and {MAX_COMPONENTS} components.")
         if "solver_failures" in top.kpis:
             raise InputError("kpis.solver_failures: every run has this KPI already. Choose another name.")
-        self.notes: list[str] = []
-        self.digests: dict[str, str] = {}
-        self.own_digests: dict[str, str] = {}
-        self.wiring = Wiring(
-            self._components(data), [_connection(*each) for each in top.connections.items()], freed
+        plant = top.components.get("plant", {})
+        self.context = Context(
+            "", top.duration, top.seed, data, plant if plant.get("kind") == "modelica" else {}
         )
-        self.notes = list(dict.fromkeys([*self.notes, *self.wiring.notes]))
+        self.wiring = Wiring(
+            self._components(), [_connection(*each) for each in top.connections.items()], freed
+        )
+        self.notes = list(dict.fromkeys([*self.context.notes, *self.wiring.notes]))
         self.log_period = top.log_period or clock.default_step(top.duration)
         self._check_step_counts()
         declared = self._declared_signals()
@@ -55,7 +57,7 @@ class System:
         elif top.kpis:
             self.master.integrator = self.scorer
 
-    def _components(self, data: Path | None) -> dict[str, Component]:
+    def _components(self) -> dict[str, Component]:
         """All keys are checked before any model is read."""
         top, settings = self.top, {}
         for name, keys in top.components.items():
@@ -66,15 +68,10 @@ class System:
                     settings_class(keys.get("kind")),
                     {k: v for k, v in keys.items() if k != "kind"},
                 )
-        components, plant = {}, top.components.get("plant", {})
-        plant = plant if plant.get("kind") == "modelica" else {}
+        components = {}
         for name, each in settings.items():
             with about(f"component {name}"):
-                components[name] = each.build(
-                    Context(
-                        name, top.duration, top.seed, data, plant, self.notes, self.digests, self.own_digests
-                    )
-                )
+                components[name] = each.build(replace(self.context, name=name))
         return components
 
     def _check_step_counts(self) -> None:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from sluiceway.errors import SluicewayError
+from sluiceway.model.loading import facts
 from sluiceway.model.sources import ModelSource
 from sluiceway.scenario.files import PATH_KEYS, Document
 from sluiceway.scenario.scenario import Scenario
@@ -22,6 +23,10 @@ class Job(NamedTuple):
 
     document: Document
     needs: list[str]
+
+
+def _home(root: Path) -> Path:
+    return Path(hashlib.sha256(os.fsencode(root)).hexdigest()[:12], root.name)
 
 
 class Packer:
@@ -43,10 +48,26 @@ class Packer:
     def _tree(self, path: Path, is_modelica: bool) -> Iterator[str]:
         """Yield the path's new name, and then the names of the files that come with it."""
         root = ModelSource(path, "M").root if is_modelica else path.resolve()
-        home = Path(hashlib.sha256(os.fsencode(root)).hexdigest()[:12], root.name)
+        home = _home(root)
         yield (home / path.resolve().relative_to(root)).as_posix()
         for file in sorted(root.rglob("*.mo")) if root.is_dir() else [root]:
             yield self._add(file, (home / file.relative_to(root)).as_posix())
+
+    def _table_files(self, keys: Document) -> list[str]:
+        """The files that the model's tables read, where they lie beside it. Any other must be on the worker."""
+        source = ModelSource(
+            Path(keys["source"]),
+            str(keys.get("model")),
+            keys.get("structure", {}),
+            keys.get("front_end", "auto"),
+        )
+        has_tables = any("ableOnFile" in text for text in source.packages[source.root].values())
+        home = _home(source.root).parent
+        return [
+            self._add(file, (home / file.resolve().relative_to(source.root.parent)).as_posix())
+            for file in (facts(source).data_files if has_tables else ())
+            if file.resolve().is_relative_to(source.root.parent)
+        ]
 
     def pack(self, document: Document) -> Job:
         needs, components = list(self._data), {}
@@ -55,6 +76,8 @@ class Packer:
             for key in (each for each in PATH_KEYS if isinstance(keys.get(each), str)):
                 components[name][key], *files = self._tree(Path(keys[key]), key == "source")
                 needs += files
+            if isinstance(keys.get("source"), str) and keys.get("compiler") != "omc":
+                needs += self._table_files(keys)
         return Job(document | {"components": components}, needs)
 
 

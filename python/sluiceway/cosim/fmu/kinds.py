@@ -12,7 +12,7 @@ from sluiceway.cosim.fmu import archive, pyfmi_instance
 from sluiceway.cosim.fmu.interface import Interface, Mode, Scalar
 from sluiceway.cosim.fmu.plant import FmuPlant, Setup
 from sluiceway.cosim.fmu.ports import Alias, renamed
-from sluiceway.cosim.modelica import ModelKeys, Parameters, parameter_values
+from sluiceway.cosim.modelica import ModelKeys, Parameters, note_model, parameter_values
 from sluiceway.cosim.settings import Context, Number, Period, Section, Settings
 from sluiceway.errors import InputError
 from sluiceway.export import fmu as export
@@ -87,8 +87,10 @@ class ModelicaSettings(PlantSettings, ModelKeys):
     def build(self, context: Context) -> Component:
         source, target = self.locate(context), export.Target(compiler=self.compiler)
         if self.compiler == "omc":  # Only omc can say which ports its FMU has.
+            context.warnings += source.warnings
             description = archive.description(export.cached_fmu(source, target))
         else:
+            note_model(source, context)
             description = export.description_file(source).read_bytes()
         interface = Interface(description, source.path)
         return self.plant(context, interface, interface.scalars, lambda: export.cached_fmu(source, target))

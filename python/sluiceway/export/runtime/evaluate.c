@@ -1,7 +1,6 @@
-/* Evaluating the model at a point: delays, nonlinear loops, modes, asserts and the start. */
+/* Evaluating the model at a point: delays, nonlinear loops and asserts. */
 
 #define MAX_NEWTON_ITERATIONS 100
-#define MAX_MODE_ITERATIONS 100
 
 /* Solve a x = b in place by Gaussian elimination with row pivoting. `a` is stored by columns. */
 static void solve_dense(int n, double *a, double *b) {
@@ -94,64 +93,14 @@ static int evaluate_rates(Instance *c, double *rates) {
     return check_finite(c, rates, N_STATE, FIRST_DERIVATIVE);
 }
 
-/* The first mode that would change if the time were `t`, or -1. `update` gets the new values. */
-static int changing_mode(Instance *c, double t, double *update) {
-    double now = c->s.known[AT_TIME];
-    c->s.known[AT_TIME] = t;
-    model_modes(c->s.known, update);
-    c->s.known[AT_TIME] = now;
-    for (int i = 0; i < N_MODE; i++)
-        if (update[i] != c->s.known[AT_MODE + i]) return i;
-    return -1;
-}
-
-/* Alternate between `solve` and updating the modes until they agree. Modes look just past the present,
- * so that `time > 5` holds from 5 on. */
-static int settle_modes(Instance *c, int (*solve)(Instance *)) {
-    double update[SOME(N_MODE)], now = c->s.known[AT_TIME];
-    int changing = -1;
-    for (int round = 0; round < MAX_MODE_ITERATIONS; round++) {
-        int unsolved = solve(c); /* Stale modes may be why. */
-        changing = N_MODE ? changing_mode(c, now + time_grain(now), update) : -1;
-        if (changing < 0) return unsolved;
-        memcpy(c->s.known + AT_MODE, update, N_MODE * sizeof *update);
-    }
-    return note(c, "the condition at %s has no consistent value.", mode_places[changing]);
-}
-
-static int solve_start(Instance *c) {
-    double *known = c->s.known, start[SOME(N_STATE + N_PARAMETER + N_LOOP + N_DELAY)];
-    if (N_START_LOOP && solve_loop(c, model_start_loop, AT_START_LOOP, N_START_LOOP, START_LOOP_PLACE)) return 1;
-    model_start(known, start);
-    memcpy(known + AT_STATE, start, N_STATE * sizeof *start);
-    memcpy(known + AT_PARAMETER, start + N_STATE, N_PARAMETER * sizeof *start);
-    memcpy(known + AT_LOOP, start + N_STATE + N_PARAMETER, N_LOOP * sizeof *start);
-    memcpy(known + AT_DELAYED, start + N_STATE + N_PARAMETER + N_LOOP, N_DELAY * sizeof *start);
-    model_constants(known, known + AT_CONSTANT);
-    return check_finite(c, start, N_STATE, AT_STATE);
-}
-
-/* Bring the knowns up to date after the importer has set something. */
-static int refresh(Instance *c) {
-    if (c->fresh & HAS_POINT) return 0;
-    if (phase_of(c) & (INSTANTIATED | INITIALIZING)) {
-        model_start_guess(c->s.known, c->s.known + AT_START_LOOP);
-        if (settle_modes(c, solve_start)) return 1;
-    } else if (phase_of(c) & (EVENT_MODE | STEP_MODE) ? settle_modes(c, complete_point) : complete_point(c)) {
-        return 1;
-    }
-    c->fresh = HAS_POINT;
-    return 0;
-}
-
-static int check_asserts(Instance *c, int at_start) {
+static int check_asserts(Instance *c, int moment) {
     double results[SOME(N_CHECK + N_CHECK_VALUE)];
     model_checks(c->s.known, results);
     for (int i = 0; i < N_CHECK; i++) {
         const Check *check = &checks[i];
         char message[sizeof c->trouble];
         size_t length = 0;
-        if (results[i] || (check->at_start_only && !at_start) || c->s.warned[i]) continue;
+        if (results[i] || (check->moment != moment && moment != AT_THE_START) || c->s.warned[i]) continue;
         for (int k = 0; k <= check->value_count && length < sizeof message; k++) {
             length += snprintf(message + length, sizeof message - length, "%s", check_texts[check->first_text + k]);
             if (k < check->value_count && length < sizeof message)
@@ -191,24 +140,3 @@ static int mark_segments(Instance *c, int is_end, double span) {
     return 0;
 }
 
-static int finish_initialization(Instance *c, Phase next) {
-    if (refresh(c) || check_asserts(c, 1)) return fail(c);
-    c->s.opened = c->s.known[AT_TIME];
-    for (int i = 0; i < N_DELAY; i++) {
-        c->s.delay_start[i] = c->s.known[AT_DELAYED + i];
-        c->s.open[i] = (Segment){c->s.opened, c->s.delay_start[i], 0, 0, 0, 0, 0};
-    }
-    c->s.phase = next;
-    c->fresh = 0;
-    return refresh(c) ? fail(c) : 0;
-}
-
-/* The next time that a step must not pass, as a mode or a delayed signal changes there. */
-static double next_time_event(Instance *c, double fraction_of_delay) {
-    double now = c->s.known[AT_TIME], stop = N_DELAY ? next_delay_stop(c, fraction_of_delay) : INFINITY;
-    double times[SOME(N_TIME_EVENT)];
-    model_time_events(c->s.known, times);
-    for (int i = 0; i < N_TIME_EVENT; i++)
-        if (times[i] > now + time_grain(now) && times[i] < stop) stop = times[i];
-    return stop;
-}

@@ -45,14 +45,14 @@ static int record_history(Instance *c) {
 }
 
 static int complete_step(Instance *c, int *needs_event) {
-    double update[SOME(N_MODE)];
-    if (refresh(c) || record_history(c) || check_asserts(c, 0)) return fail(c);
-    *needs_event = changing_mode(c, c->s.known[AT_TIME] + time_grain(c->s.known[AT_TIME]), update) >= 0;
+    if (refresh(c) || record_history(c) || check_asserts(c, ALWAYS)) return fail(c);
+    *needs_event = event_due(c, c->s.known[AT_TIME] + time_grain(c->s.known[AT_TIME])) >= 0;
     return 0;
 }
 
 static int enter_event_mode(Instance *c) {
     if (refresh(c) || record_history(c)) return fail(c);
+    note_left_limits(c);
     c->s.opened = c->s.known[AT_TIME];
     c->s.phase = EVENT_MODE;
     c->fresh = 0;
@@ -60,7 +60,7 @@ static int enter_event_mode(Instance *c) {
 }
 
 static int handle_event(Instance *c, double *next_event) {
-    if (refresh(c) || check_asserts(c, 0)) return fail(c);
+    if (refresh(c) || check_asserts(c, ALWAYS)) return fail(c);
     *next_event = next_time_event(c, DELAY_FRACTION);
     return N_DELAY && mark_segments(c, 0, *next_event - c->s.known[AT_TIME]) ? fail(c) : 0;
 }

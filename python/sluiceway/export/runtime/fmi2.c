@@ -172,6 +172,7 @@ fmi2Status fmi2NewDiscreteStates(fmi2Component component, fmi2EventInfo *info) {
     if (missing_arrays(c, info, info, 1)) return fmi2Error;
     memset(info, 0, sizeof *info);
     if (handle_event(c, &info->nextEventTime)) return fmi2Error;
+    info->valuesOfContinuousStatesChanged = HAS_JUMPS;
     info->nextEventTimeDefined = isfinite(info->nextEventTime) != 0;
     return fmi2OK;
 }

@@ -205,7 +205,8 @@ fmi3Status fmi3UpdateDiscreteStates(fmi3Instance instance, fmi3Boolean *again, f
     if (missing_arrays(c, again, terminates, 1) || missing_arrays(c, new_nominals, new_states, 1)
         || missing_arrays(c, has_next_event, next_event, 1) || handle_event(c, next_event))
         return fmi3Error;
-    *again = *terminates = *new_nominals = *new_states = fmi3False;
+    *again = *terminates = *new_nominals = fmi3False;
+    *new_states = HAS_JUMPS;
     *has_next_event = isfinite(*next_event) != 0;
     return fmi3OK;
 }

@@ -150,14 +150,27 @@ static int controlled_step(Instance *c, Step *step, double stop) {
 
 /* The first mode that has changed by time `t` of the step, or -1. The instance is at that time. */
 static int changed_by(Instance *c, const Step *step, double t) {
-    double update[SOME(N_MODE)], grain = time_grain(t);
-    return changing_mode(c, LARGER(t - grain, step->t + grain), update);
+    double grain = time_grain(t);
+    return event_due(c, LARGER(t - grain, step->t + grain));
+}
+
+/* A condition may come and go within a step. Where that would be remembered, look inside the step too. */
+static int changed_inside(Instance *c, const Step *step, double *when) {
+    static const double shares[] = {0.02, 0.25, 0.5, 0.75};
+    for (int k = 0; k < 4; k++) {
+        double t = step->t + shares[k] * (step->end - step->t);
+        int mode = move_within(c, step, t) ? -1 : changed_by(c, step, t);
+        if (mode >= 0) return *when = t, mode;
+    }
+    move_to(c, step->end, step->next);
+    return -1;
 }
 
 /* If a mode changes during the step, take the step again up to there. Return the mode, or -1. */
 static int stop_at_event(Instance *c, Step *step, int *failed) {
     double before = step->t, after = step->end;
-    int mode = changed_by(c, step, after);
+    int mode = N_MEMORY ? changed_inside(c, step, &after) : -1;
+    if (mode < 0) mode = changed_by(c, step, after);
     if (mode < 0) return mode;
     while (after - before > 4 * time_grain(fabs(after) + step->end - step->t)) {
         double middle = 0.5 * (before + after);
@@ -180,15 +193,16 @@ static int advance(Instance *c, double stop) {
             return note(c, "one communication step needs over %d steps. Shorten it.", MAX_STEPS_PER_CALL);
         if (c->s.step == 0) c->s.step = 1e-3 * (limit - now);
         if (begin_step(c, &step, SMALLER(c->s.step, limit - now)) || controlled_step(c, &step, limit)) return 1;
-        if (N_MODE) mode = stop_at_event(c, &step, &failed);
+        if (N_MODE || N_MEMORY) mode = stop_at_event(c, &step, &failed);
         if (failed || (N_DELAY && (mark_segments(c, 1, step.end - step.t) || close_segments(c)))) return 1;
         stalled = mode >= 0 && step.end - step.t < 1e-9 * c->s.step + 1e3 * time_grain(now) ? stalled + 1 : 0;
         if (stalled > MAX_STALLED_EVENTS)
             return note(c, "the condition at %s switches back and forth without end. Give it a smooth transition.",
                         mode_places[mode]);
         c->s.opened = step.end;
-        if ((N_MODE || N_DELAY) && settle_modes(c, complete_point)) return 1;
-        if (N_CHECK && check_asserts(c, 0)) return 1;
+        if (N_LEFT_LIMIT) note_left_limits(c);
+        if ((N_MODE || N_MEMORY || N_DELAY) && run_events(c)) return 1;
+        if (N_CHECK && check_asserts(c, ALWAYS)) return 1;
     }
     return 0;
 }

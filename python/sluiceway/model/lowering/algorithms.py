@@ -5,18 +5,24 @@ Loops are unrolled. Where a condition is not known, both sides run and their var
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
+
+from sluiceway.errors import InputError
 from sluiceway.model import syntax as s
 from sluiceway.model import values as v
 from sluiceway.model.lowering.builtins import FUNCTIONS
 from sluiceway.model.lowering.evaluator import Evaluator
+from sluiceway.model.lowering.externals import call_external
 from sluiceway.model.values import Unsupported, Value
 
 MAX_CALL_DEPTH = 40
 MAX_ROUNDS = 100_000
 MAX_UNDECIDED_ROUNDS = 100  # of a while-loop whose end depends on the run
+MAX_OPEN_ROUNDS = 300  # of all such loops in a function of parameters
 
 
 @dataclass
@@ -37,6 +43,34 @@ def run(start: Evaluator, body: Sequence[s.Statement]) -> Mapping[str, Value]:
 
 
 def call(caller: Evaluator, name: str, arguments: list[Value], named: dict[str, Value]) -> Value:
+    """A function of parameters that cannot be unrolled is run on their values, which then stay fixed."""
+    symbols = caller.symbols
+    used = [
+        each for given in (*arguments, *named.values()) for each in v.scalars(given) if v.is_symbolic(each)
+    ]
+    if caller.depth or not used or not symbols.is_parametric(v.column(used)):
+        return _call(caller, name, arguments, named)
+    count, symbols.open_rounds = len(symbols.conditions), MAX_OPEN_ROUNDS
+    try:
+        return _call(caller, name, arguments, named)
+    except (Unsupported, InputError):
+        del symbols.conditions[count:]
+        symbols.open_rounds = math.inf
+        fixed = {key: _known(caller, each) for key, each in named.items()}
+        return _call(caller, name, [_known(caller, each) for each in arguments], fixed)
+    finally:
+        symbols.open_rounds = math.inf
+
+
+def _known(here: Evaluator, value: Value) -> Value:
+    if isinstance(value, Mapping):
+        return {name: _known(here, each) for name, each in value.items()}
+    if v.shape_of(value):
+        return v.elementwise(lambda each: _known(here, each), value)
+    return here.symbols.known(value, "this function's input") if v.is_symbolic(value) else value
+
+
+def _call(caller: Evaluator, name: str, arguments: list[Value], named: dict[str, Value]) -> Value:
     name = caller.scope.get(name, name)
     function = caller.symbols.flat.functions.get(name)
     if function is None:
@@ -55,6 +89,9 @@ def call(caller: Evaluator, name: str, arguments: list[Value], named: dict[str, 
     _declare(inside, given, [each for each in variables if each.name not in given])
     if function.constructs_record:
         return given
+    if function.external is not None:
+        inputs = {each.name: given[each.name] for each in function.inputs}
+        return call_external(inside.where(place=caller.place), name, function.external, inputs)
     scope = run(inside, function.body)
     outputs = v.Results(scope[each.name] for each in function.outputs)
     return outputs[0] if len(outputs) == 1 else outputs
@@ -118,10 +155,7 @@ def _block(here: Evaluator | None, body: Sequence[s.Statement], exits: _Exits) -
 def _statement(here: Evaluator, statement: s.Statement, exits: _Exits) -> Evaluator | None:
     match statement:
         case s.Assign(s.Outputs(targets), value):
-            results = here.results(value)
-            for target, result in zip(
-                targets, results if isinstance(results, v.Results) else [results], strict=False
-            ):
+            for target, result in zip(targets, v.outputs(here.results(value)), strict=False):
                 here = here if target is None else _assign(here, target, result)
         case s.Assign(target, value):
             return _assign(here, target, here.value(value))
@@ -132,20 +166,15 @@ def _statement(here: Evaluator, statement: s.Statement, exits: _Exits) -> Evalua
             return None
         case s.If(branches, otherwise):
             return _branch(here, branches, otherwise, exits)
+        case s.When():
+            return _when(here, statement, exits)
+        case s.Reinit(target, value):
+            here.reinit(target, value)
         case s.For():
             return _for(here, statement, exits)
         case s.While():
             return _while(here, statement, exits)
     return here
-
-
-def _split(here: Evaluator, condition: s.Expression) -> tuple[Evaluator | None, Evaluator | None]:
-    holds = here.value(condition)
-    if not v.is_symbolic(holds):
-        return (here, None) if holds else (None, here)
-    return here.where(guard=v.both(here.guard, holds)), here.where(
-        guard=v.both(here.guard, v.negation(holds))
-    )
 
 
 def _branch(
@@ -159,7 +188,7 @@ def _branch(
     rest: Evaluator | None = here
     for condition, body in branches:
         if rest is not None:
-            taken, rest = _split(rest, condition)
+            taken, rest = rest.split(rest.value(condition))
             ends.append(_block(taken, body, exits))
     merged = _merge([*ends, _block(rest, otherwise, exits)])
     if merged is not None and len(exits.breaks) + len(exits.returns) == exits_before:
@@ -167,10 +196,18 @@ def _branch(
     return merged
 
 
+def _when(here: Evaluator, clause: s.When, exits: _Exits) -> Evaluator:
+    scope = here.scope
+    for acts, inside, body in reversed(here.when_branches(clause)):
+        after = (_block(inside, body, exits) or inside).scope
+        scope = {name: v.select(acts, after[name], old) for name, old in scope.items()}
+    return here.where(scope=scope)
+
+
 def _for(start: Evaluator, loop: s.For, exits: _Exits) -> Evaluator | None:
     inner = _Exits(returns=exits.returns)
     here: Evaluator | None = start
-    for value in start.value(loop.values):
+    for value in start.rounds(loop.values):
         if here is not None:
             here = _block(here.where(scope={**here.scope, loop.iterator: value}), loop.body, inner)
     end = _merge([*inner.breaks, here])
@@ -194,10 +231,13 @@ def _while(start: Evaluator, loop: s.While, exits: _Exits) -> Evaluator | None:
             here.where(place=loop.place).require(v.negation(here.value(loop.condition)), message)
             return _merge([*inner.breaks, here])
         left_before = len(inner.breaks) + len(inner.returns)
-        going_on, done = _split(here, loop.condition)
+        going_on, done = here.split(here.value(loop.condition))
         inner.breaks += [done] if done else []
         here = _block(going_on, loop.body, inner)
-        undecided += len(inner.breaks) + len(inner.returns) > left_before
+        if here is not None and len(inner.breaks) + len(inner.returns) > left_before:
+            undecided, start.symbols.open_rounds = undecided + 1, start.symbols.open_rounds - 1
+            if start.symbols.open_rounds < 0:
+                raise Unsupported("the while-loops need too many rounds.")
     raise Unsupported(f"the while-loop has not ended after {MAX_ROUNDS} rounds.")
 
 
@@ -206,15 +246,30 @@ def _assign(here: Evaluator, target: s.Expression, value: Value) -> Evaluator:
     if name in here.scope:
         return here.where(scope={**here.scope, name: value})
     match target:
+        case s.Name() if name.endswith("]"):
+            stem, _, index = name[:-1].rpartition("[")
+            return _assign(
+                here, s.Index(s.Name(stem), [s.Constant(int(each)) for each in index.split(",")]), value
+            )
+        case s.Name() if (parts := s.parts(name))[0] in here.scope:
+            return _assign(here, s.Member(s.Name(".".join(parts[:-1])), parts[-1]), value)
         case s.Index(base, subscripts):
             return _assign(here, base, _replaced(here, here.value(base), here.subscripts(subscripts), value))
         case s.Member(base, member):
             return _assign(here, base, {**here.value(base), member: value})
-    if isinstance(value, Mapping):  # A record of the model, whose fields are variables of their own.
-        for member in value:
-            here = _assign(here, s.Member(target, member), value[member])
-        return here
-    raise Unsupported(f"{name} cannot be assigned here.")
+    parts = dict(_parts(name, value))
+    if not parts.keys() & here.scope.keys():
+        raise Unsupported(f"{name} cannot be assigned here.")
+    return here.where(scope={key: parts.get(key, old) for key, old in here.scope.items()})
+
+
+def _parts(name: str, value: Value) -> Iterator[tuple[str, Value]]:
+    """The fields of a model's record are variables of their own, and so may be the elements of an array."""
+    yield name, value
+    for member, each in value.items() if isinstance(value, Mapping) else ():
+        yield from _parts(f"{name}.{member}", each)
+    for index in np.ndindex(value.shape) if v.shape_of(value) else ():
+        yield from _parts(f"{name}[{','.join(str(each + 1) for each in index)}]", value[index])
 
 
 def _flat_name(here: Evaluator, target: s.Expression) -> str:

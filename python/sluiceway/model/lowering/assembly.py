@@ -1,243 +1,244 @@
 """From a flat model to a Model."""
 
-import math
-from collections.abc import Sequence
+import sys
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from pathlib import Path
 
 import casadi as ca
 
+from sluiceway.model import limits, progress
 from sluiceway.model import values as v
-from sluiceway.model.lowering import equations, initial, sorting
-from sluiceway.model.lowering.sorting import Row, Solution
-from sluiceway.model.lowering.symbols import Condition, Symbols, element_names
-from sluiceway.model.model import Check, Delays, Initial, Loop, Model, Modes, Role, Variable
-from sluiceway.model.syntax import Declaration, FlatModel, Place
+from sluiceway.model.lowering import equations, sorting
+from sluiceway.model.lowering.memory import Memory
+from sluiceway.model.lowering.scalars import Scalars
+from sluiceway.model.lowering.sorting import Solution
+from sluiceway.model.lowering.start import Start, solve_start
+from sluiceway.model.lowering.structure import Structure
+from sluiceway.model.lowering.symbols import Condition, Symbols
+from sluiceway.model.model import Check, Delays, Events, Loop, Model, Modes, Moment
+from sluiceway.model.syntax import FlatModel
 from sluiceway.model.values import Unsupported, Value, column
 
-_UNBOUNDED = 1e59  # Modelica libraries write infinity as 1e60.
+_RECURSION = 10_000  # A long sum is a deep tree.
+_NAMED = 5  # variables in one warning
 
 
-class _Scalar(NamedTuple):
-    declaration: Declaration
-    value: Value
-    start: Value
-    fixed: bool
-    variable: Variable
-
-
-def lower(flat: FlatModel) -> Model:
+def lower(flat: FlatModel, data_file: Callable[[str], Path]) -> Model:
+    """`data_file` finds the file of a table."""
+    limit = sys.getrecursionlimit()
+    sys.setrecursionlimit(max(limit, _RECURSION))
     try:
-        return _Lowering(flat).model()
+        return _Lowering(flat, data_file).model()
     except Unsupported as error:
         raise flat.place.error(str(error)) from error
     except RecursionError as error:
         raise flat.place.error(
             "an expression is nested too deeply. Split it with helper variables."
         ) from error
+    finally:
+        sys.setrecursionlimit(limit)
 
 
 class _Lowering:
-    def __init__(self, flat: FlatModel) -> None:
+    def __init__(self, flat: FlatModel, data_file: Callable[[str], Path]) -> None:
+        progress.stage("evaluating its equations")
         self.flat = flat
-        self.symbols = symbols = Symbols(flat, equations.evaluate)
+        self.symbols = symbols = Symbols(flat, equations.evaluate, data_file)
         declarations = [each for each in flat.declarations.values() if each.type != "String"]
         for declaration in flat.declarations.values():
             symbols.lookup(declaration.name)
         unknown = [each for each in declarations if each.kind == "unknown"]
-        self.rows = [row for each in unknown for row in equations.binding_rows(symbols, each)]
-        self.rows += equations.section_rows(symbols, flat.dynamic, events=True)
-        self.state_names = [name for name in symbols.unknowns if name in symbols.derivatives]
-        self.dynamic_conditions = len(symbols.conditions)
+        rows = [row for each in unknown for row in equations.binding_rows(symbols, each)]
+        rows += equations.section_rows(symbols, flat.dynamic, events=True)
+        limits.check_count(len(symbols.derivatives), limits.MAX_STATES, "states", flat.place)
+        self.scalars = Scalars(symbols)
+        progress.stage("sorting its equations")
+        self.structure = Structure(self.scalars, rows)
+        self.dynamic_conditions, differentiated = len(symbols.conditions), set(symbols.derivatives)
         self.initial_rows = list(equations.section_rows(symbols, flat.initial, events=False))
         for each in declarations:
             if each.kind == "parameter" and each.fixed and not all(each.fixed):
                 self.initial_rows += equations.binding_rows(symbols, each)
-        self.scalars = {
-            scalar.variable.name: scalar for each in declarations for scalar in self._scalars(each)
-        }
-        self.guessed = frozenset(name for name, each in self.scalars.items() if _is_guess(each.start))
-        for name in symbols.derivatives.keys() - set(self.state_names):
-            raise self._place(name).error(
+        for name in symbols.derivatives.keys() - differentiated:
+            raise self.scalars.place(name).error(
                 f"der({name}) is in an initial equation, but {name} is not a state."
             )
+        # During an event a discrete variable follows its equation. Between events it is its memory.
+        self.at_events = self.structure.solution
+        self.memories, self.left_limits = self._used_memories()
+        self.between_events = self.at_events.holding({each.variable: each.symbol for each in self.memories})
 
-    def _place(self, name: str) -> Place:
-        name = name[4:-1] if name.startswith("der(") else name
-        return self.scalars[name].declaration.place if name in self.scalars else self.flat.place
-
-    def _scalars(self, declaration: Declaration) -> list[_Scalar]:
-        symbols = self.symbols
-        names = element_names(declaration)
-        fixed = list(declaration.fixed) * len(names) if len(declaration.fixed) == 1 else declaration.fixed
-        attributes = (
-            equations.attribute(symbols, declaration, key) for key in ("start", "min", "max", "nominal")
+    def _used_memories(self) -> tuple[list[Memory], list[Memory]]:
+        symbols, memories = self.symbols, list(self.symbols.events.memories.values())
+        if not memories:
+            return [], []
+        uses = [
+            *(side for row in (*self.structure.rows, *self.initial_rows) for side in row[:2]),
+            *(each.update for each in (*symbols.modes.values(), *memories)),
+            *(part for each in symbols.conditions for part in (each.holds, *_message_parts(each)[1])),
+            *(part for each in symbols.events.jumps for part in (each.value, each.is_due)),
+            *(part for each in symbols.delays for part in (each.signal, each.time)),
+        ]
+        used = {each.name() for each in ca.symvar(column(uses))}
+        memories = [each for each in memories if each.symbol.name() in used]
+        is_discrete = [each.variable is None or symbols.is_discrete(each.variable) for each in memories]
+        return (
+            [each for each, kept in zip(memories, is_discrete, strict=True) if kept],
+            [each for each, kept in zip(memories, is_discrete, strict=True) if not kept],
         )
-        values = v.scalars(symbols.lookup(declaration.name))
-        scalars = []
-        for name, value, is_fixed, start, *limits in zip(
-            names, values, fixed or [False] * len(names), *attributes, strict=True
-        ):
-            low, high, nominal = (None if each is None else symbols.default(each) for each in limits)
-            role = self._role(name, declaration, value)
-            stated, start = start, 0 if start is None else start
-            default = {"input": stated, "state": start, "parameter": value, "constant": value}.get(role)
-            variable = Variable(
-                name=name,
-                role=role,
-                type=declaration.type,
-                unit=declaration.unit,
-                description=declaration.description,
-                start=None if default is None else symbols.default(default),
-                min=-math.inf if low is None or low < -_UNBOUNDED else low,
-                max=math.inf if high is None or high > _UNBOUNDED else high,
-                nominal=abs(nominal or 1.0),
-                is_output=declaration.is_output and declaration.kind == "unknown",
-            )
-            scalars.append(_Scalar(declaration, value, start, is_fixed, variable))
-        return scalars
 
-    def _role(self, name: str, declaration: Declaration, value: Value) -> Role:
-        if declaration.kind == "input":
-            return "input"
-        if declaration.kind == "unknown":
-            return "state" if name in self.symbols.derivatives else "algebraic"
-        parameter = self.symbols.parameters.get(name)
-        if parameter is not None and parameter.default is not None:
-            return "constant" if parameter.structural else "parameter"
-        return "derived" if v.is_symbolic(value) else "constant"
-
-    def _loop(self, solution: Solution, residual: ca.SX) -> Loop:
-        names = [each.name() for each in solution.iterated]
-        guesses = [self.scalars[name].start if name in self.scalars else 0 for name in names]
-        return Loop(column(solution.iterated), column(guesses), residual, solution.places)
-
-    def _sort(self) -> Solution:
+    def _modes(self, solution: Solution) -> Modes:
         symbols = self.symbols
-        unknowns = [symbols.derivatives.get(name, symbol) for name, symbol in symbols.unknowns.items()]
-        spare_rows, spare_names = initial.unmatched(self.rows, unknowns)
-        if spare_rows and spare_names:
-            raise spare_rows[0].place.error(
-                f"this equation constrains what is known already, while nothing determines {spare_names[0]}. "
-                "If it ties states together, that needs index reduction, which is not supported: merge the "
-                "states into one, or put a resistance or a lag between them."
+        modes, schedules = list(symbols.modes.values()), list(symbols.events.schedules.values())
+        update, indicators, times = solution.apply(
+            column([each.update for each in modes]),
+            column([indicator for each in modes for indicator in each.indicators]),
+            column([each.time for each in schedules]),
+        )
+        held, places = [each.symbol for each in modes], [each.place for each in modes]
+        for (table, _, piece, place), time in zip(schedules, ca.vertsplit(times), strict=True):
+            if not all(each.name() == "time" or symbols.is_parametric(each) for each in ca.symvar(time)):
+                raise place.error("a time table can only be read at a multiple of the time.")
+            update = ca.vertcat(update, table.piece(time))
+            indicators = ca.vertcat(indicators, time - piece[0], piece[1] - time)
+            held, places = held + piece, places + [place] * len(piece)
+        return Modes(column(held), update, indicators, places)
+
+    def _delays(self, solution: Solution, loop: Loop) -> Delays:
+        delays = self.symbols.delays
+        signal, time = solution.apply(
+            column([each.signal for each in delays]), column([each.time for each in delays])
+        )
+        value = column([each.symbol for each in delays])
+        if delays and ca.depends_on(time, ca.vertcat(value, loop.unknown)):
+            raise delays[0].place.error("a delay's time cannot depend on a delay or on a nonlinear loop.")
+        return Delays(
+            value, signal, time, column([each.longest for each in delays]), [each.place for each in delays]
+        )
+
+    def _events(self, modes: Modes, residual: ca.SX) -> Events:
+        symbols, states = self.symbols, self.scalars.states
+        after = {name: symbols.unknowns[name] for name in states} if symbols.events.jumps else {}
+        for name, value, is_due, place in symbols.events.jumps:
+            if name not in after:
+                raise place.error(
+                    f"reinit needs a state, and {name} is none. Give the state itself a new value."
+                )
+            after[name] = v.select(is_due, value, after[name])
+        update, jumped = self.at_events.apply(
+            column([each.update for each in self.memories]), column(list(after.values()))
+        )
+        parts = [modes.update, residual, update, jumped, *self.at_events.values]
+        uses_start = bool(self.memories) or ca.depends_on(
+            ca.vertcat(*parts[:4], column(parts[4:]), column([each.holds for each in symbols.conditions])),
+            symbols.events.initial,
+        )
+        return Events(
+            memory=column([each.symbol for each in self.memories]),
+            update=update,
+            names=[each.variable for each in self.memories],
+            places=[each.place for each in self.memories],
+            left_limits=column([each.symbol for each in self.left_limits]),
+            left_values=self.between_events.apply(column([each.update for each in self.left_limits]))[0],
+            initial=column([symbols.events.initial] * uses_start),
+            modes=modes.update,
+            residual=residual,
+            states=jumped,
+            jump_places=[each.place for each in symbols.events.jumps],
+        )
+
+    def _checks(self, start: Start) -> list[Check]:
+        conditions = self.symbols.conditions
+        applied = self.at_events.apply(
+            *(column([each.holds, *_message_parts(each)[1]]) for each in conditions)
+        )
+        applied += [ca.SX(each.holds) for each in start.surplus]
+        return [
+            Check(
+                holds=parts[0],
+                texts=_message_parts(each)[0],
+                values=ca.vertsplit(parts)[1:],
+                is_warning=each.is_warning,
+                moment=Moment.START
+                if number >= self.dynamic_conditions
+                else Moment.EVENT
+                if each.is_in_when
+                else Moment.ALWAYS,
+                place=each.place,
             )
-        if spare_rows:
-            raise spare_rows[0].place.error(
-                "this equation is one too many: it has no unknown left to determine."
+            for number, (each, parts) in enumerate(zip([*conditions, *start.surplus], applied, strict=True))
+        ]
+
+    def _warnings(self, start: Start) -> list[str]:
+        scalars, warnings = self.scalars, []
+        if guessed := start.guessed:
+            values = [
+                f"{name} = {scalars.symbols.default(scalars[name].start) or 0:g}" for name in guessed[:_NAMED]
+            ]
+            warnings.append(
+                f"{scalars.place(guessed[0])}: nothing fixes the start of {len(guessed)} of the states, so guesses "
+                f"are taken: {', '.join(values)}{', ...' * (len(guessed) > _NAMED)}. Add fixed = true to their start values."
             )
-        if spare_names:
-            raise self._place(spare_names[0]).error(f"no equation determines {spare_names[0]}. Add one.")
-        return sorting.solve(self.rows, unknowns, self.guessed)
+        if varying := self.symbols.varying_parameters:
+            warnings.append(
+                f"{varying[0].bound_at or varying[0].place}: the parameter {varying[0].name} is bound to what varies in time, and follows "
+                "it. Other Modelica tools will refuse that: declare it as a variable or an input."
+            )
+        return warnings
 
     def model(self) -> Model:
-        symbols, scalars = self.symbols, self.scalars
-        solution = self._sort()
-        inputs = [each for each in scalars.values() if each.variable.role == "input"]
-        listed = {*symbols.parameters, *self.state_names, *(each.variable.name for each in inputs)}
-        others = [each for name, each in scalars.items() if name not in listed]
-        modes, delays, conditions = list(symbols.modes.values()), symbols.delays, symbols.conditions
-        groups = [
-            [symbols.derivatives[name] for name in self.state_names],
-            [each.value for each in others],
-            solution.residuals,
-            [each.update for each in modes],
-            [indicator for each in modes for indicator in each.indicators],
-            [each.signal for each in delays],
-            [each.time for each in delays],
-            *([each.holds, *_message_parts(each)[1]] for each in conditions),
-        ]
-        derivative, values, residual, update, indicators, signal, time, *checks = solution.apply(
-            *map(column, groups)
+        symbols, scalars, at_events = self.symbols, self.scalars, self.at_events
+        inputs = [name for name, each in scalars.items() if each.declaration.kind == "input"]
+        listed = {*symbols.parameters, *scalars.states, *inputs}
+        others = [name for name in scalars if name not in listed]
+        derivative, values, residual = self.between_events.apply(
+            column([symbols.derivatives[name] for name in scalars.states]),
+            column([scalars[name].value for name in others]),
+            column(at_events.residuals),
         )
-        loop = self._loop(solution, residual)
-        delayed = Delays(
-            column([each.symbol for each in delays]),
-            signal,
-            time,
-            column([each.longest for each in delays]),
-            [each.place for each in delays],
+        loop = scalars.loop(at_events, residual)
+        modes, delays = self._modes(self.between_events), self._delays(self.between_events, loop)
+        event_modes, event_delays = modes, delays
+        if self.memories:
+            event_modes, event_delays = self._modes(at_events), self._delays(at_events, loop)
+            residual = at_events.apply(column(at_events.residuals))[0]
+        start = solve_start(
+            scalars,
+            self.initial_rows,
+            at_events,
+            loop._replace(residual=residual),
+            event_delays,
+            [*self.memories, *self.left_limits],
+            self.structure.is_reduced or bool(self.memories),
         )
-        if delays and ca.depends_on(time, ca.vertcat(delayed.value, loop.unknown)):
-            raise delays[0].place.error("a delay's time cannot depend on a delay or on a nonlinear loop.")
-        start, settable = self._initial(solution, loop, delayed)
-        states = [scalars[name].variable for name in self.state_names]
+        variables = scalars.variables()
         return Model(
             name=self.flat.name,
             description=self.flat.description,
-            parameters=[scalars[name].variable for name in symbols.parameters],
-            inputs=[each.variable for each in inputs],
-            states=[each if each.name in settable else replace(each, start=None) for each in states],
-            others=[each.variable for each in others],
+            parameters=[variables[name] for name in symbols.parameters],
+            inputs=[variables[name] for name in inputs],
+            states=[
+                variables[name] if name in start.settable else replace(variables[name], start=None)
+                for name in scalars.states
+            ],
+            others=[variables[name] for name in others],
             t=symbols.time,
             p=column([each.symbol for each in symbols.parameters.values()]),
-            u=column([each.value for each in inputs]),
-            x=column([symbols.unknowns[name] for name in self.state_names]),
+            u=column([scalars[name].value for name in inputs]),
+            x=column([symbols.unknowns[name] for name in scalars.states]),
             derivative=derivative,
             values=values,
             loop=loop,
-            modes=Modes(
-                column([each.symbol for each in modes]), update, indicators, [each.place for each in modes]
-            ),
-            delays=delayed,
-            checks=[
-                Check(
-                    holds=parts[0],
-                    texts=_message_parts(each)[0],
-                    values=ca.vertsplit(parts)[1:],
-                    is_warning=each.is_warning,
-                    at_start_only=number >= self.dynamic_conditions,
-                    place=each.place,
-                )
-                for number, (each, parts) in enumerate(zip(conditions, checks, strict=True))
-            ],
-            initial=start,
+            modes=modes,
+            events=self._events(event_modes, residual),
+            delays=delays,
+            checks=self._checks(start),
+            initial=start.initial,
+            front_end=self.flat.front_end,
+            warnings=self._warnings(start),
+            data_files=list(symbols.data_files),
         )
-
-    def _initial(self, dynamic: Solution, loop: Loop, delays: Delays) -> tuple[Initial, set[str]]:
-        """Return the start, and the states whose start value is a plain number that users may set."""
-        symbols = self.symbols
-        given = {
-            name: ca.SX.sym(name) for name in self.state_names if not v.is_symbolic(self.scalars[name].start)
-        }
-
-        def start_row(name: str) -> Row:
-            scalar = self.scalars[name]
-            return Row(scalar.value, ca.SX(given.get(name, scalar.start)), scalar.declaration.place)
-
-        fixed = [name for name in symbols.unknowns if self.scalars[name].fixed]
-        stated = [*map(start_row, fixed), *self.initial_rows]
-        left, right = dynamic.apply(
-            column([row.left for row in stated]), column([row.right for row in stated])
-        )
-        rows = [
-            *initial.rows_of(loop.residual, ca.SX.zeros(loop.residual.shape), loop.places),
-            *initial.rows_of(delays.value, delays.signal, delays.places),
-            *initial.rows_of(left, right, [row.place for row in stated]),
-        ]
-        states = [symbols.unknowns[name] for name in self.state_names]
-        free = [each.symbol for each in symbols.parameters.values() if each.default is None]
-        unknowns = [*states, *free, *dynamic.iterated, *(each.symbol for each in symbols.delays)]
-        defaults = {name: start_row(name) for name in self.state_names}
-        solution, lacking = initial.solve_initial(rows, unknowns, defaults, self.guessed)
-        for name in lacking:
-            raise self._place(name).error(f"nothing determines {name} at the start. Add an initial equation.")
-        # The iteration gets symbols of its own, so that a state's symbol can stand for its start value.
-        iterated = column([ca.SX.sym(each.name()) for each in solution.iterated])
-        old = ca.vertcat(column(solution.iterated), column(list(given.values())))
-        new = ca.vertcat(iterated, column([symbols.unknowns[name] for name in given]))
-        parameters = column([each.symbol for each in symbols.parameters.values()])
-        solved = solution.apply(
-            column(states), parameters, loop.unknown, delays.value, column(solution.residuals)
-        )
-        used = {each.element_hash() for each in ca.symvar(ca.vertcat(*solved))}
-        x, p, z, w, residual = (ca.substitute(each, old, new) for each in solved)
-        start_loop = self._loop(solution, residual)._replace(unknown=iterated)
-        return Initial(x, p, z, w, start_loop), {name for name in given if given[name].element_hash() in used}
-
-
-def _is_guess(start: Value) -> bool:
-    return v.is_symbolic(start) or bool(start != 0)
 
 
 def _message_parts(condition: Condition) -> tuple[Sequence[str], Sequence[Value]]:

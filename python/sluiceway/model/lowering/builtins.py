@@ -36,7 +36,7 @@ def _numeric(function: Callable[..., Any]) -> Callable[..., Value]:
 
 
 def _add(a: Value, b: Value) -> Value:
-    if isinstance(a, str | Message):
+    if isinstance(a, str | Message) and not (isinstance(a, str) and isinstance(b, str)):
         return Message(piece for part in (a, b) for piece in (part if isinstance(part, Message) else [part]))
     return a + b
 
@@ -130,7 +130,7 @@ def _linspace(first: Value, last: Value, count: int) -> Value:
 
 
 def _string(value: Value) -> Value:
-    return Message([value]) if is_symbolic(value) else f"{value:g}"
+    return Message([value]) if is_symbolic(value) else value if isinstance(value, str) else f"{value:g}"
 
 
 def _each(function: Callable[..., Value]) -> Callable[..., Value]:
@@ -155,6 +155,12 @@ FUNCTIONS: dict[str, Callable[..., Value]] = {
     ".^": _each(_scalar_power),
     "==": _each(operator.eq),
     "<>": _each(operator.ne),
+    "Integer": lambda value: value,
+    "uriToFilename": lambda uri: uri,
+    "array": lambda *items: array(items),
+    "promote": lambda value, count: array(
+        scalars(value), (*shape_of(value), *[1] * (count - len(shape_of(value))))
+    ),
     "negate": _each(operator.neg),
     "identical": lambda value: value,
     "not": _each(negation),

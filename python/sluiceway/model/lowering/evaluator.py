@@ -9,14 +9,22 @@ from collections.abc import Callable, Mapping, Sequence
 import casadi as ca
 import numpy as np
 
+from sluiceway.model import limits
 from sluiceway.model import syntax as s
 from sluiceway.model import values as v
 from sluiceway.model.lowering.builtins import FUNCTIONS, RELATIONS, SIZE_ARGUMENTS
+from sluiceway.model.lowering.memory import Jump
 from sluiceway.model.lowering.symbols import Condition, Delayed, Symbols
 from sluiceway.model.values import Unsupported, Value
 
 _ROUNDINGS = ("floor", "ceil", "integer", "div", "mod", "rem")
-_DISCRETE = ("pre", "edge", "change", "reinit", "sample", "initial", "terminal", "previous", "hold")
+_REFUSED = {
+    "terminate": "To stop a run, use assert.",
+    "terminal": "An FMU is not told when its run will end.",
+    **dict.fromkeys(
+        ("Clock", "previous", "hold", "subSample", "superSample"), "Write clocked parts with when sample()."
+    ),
+}
 _WARNING_LEVEL = 1
 
 
@@ -31,6 +39,7 @@ class Evaluator:
     guard: Value = True  # the condition under which this spot is reached
     events: bool = True  # false inside functions and noEvent
     depth: int = 0  # of function calls
+    is_in_when: bool = False
 
     def where(self, **changes: Value) -> Evaluator:
         return dataclasses.replace(self, **changes)
@@ -56,7 +65,7 @@ class Evaluator:
         """Add a run-time check, which applies only where this spot is reached."""
         holds = v.either(v.negation(self.guard), holds)
         if v.is_symbolic(holds) or not holds:
-            self.symbols.conditions.append(Condition(holds, message, is_warning, self.place))
+            self.symbols.conditions.append(Condition(holds, message, is_warning, self.place, self.is_in_when))
 
     def check(self, statement: s.Assert) -> None:
         here = self.where(place=statement.place, events=False)
@@ -90,6 +99,11 @@ class Evaluator:
         head, *members = name.split(".")
         if head in self.scope:
             return functools.reduce(_member, members, self.scope[head])
+        whole = name[: name.rfind("[")] if name.endswith("]") else ""
+        if whole in self.scope:
+            return self.scope[whole][tuple(int(each) - 1 for each in name[len(whole) + 1 : -1].split(","))]
+        if self.scope and self.depth == 0 and (group := self.symbols.group(name, self._name)) is not None:
+            return group  # An algorithm holds the elements and the fields that it assigns one by one.
         if name in self.symbols.flat.functions:
             return name  # A function passed as an argument.
         return self.symbols.lookup(name)
@@ -110,11 +124,20 @@ class Evaluator:
         if not iterators:
             return self.value(element)
         name, values = iterators[-1]  # The last iterator is the first dimension.
-        spots = (self.where(scope={**self.scope, name: each}) for each in self.value(values))
+        spots = (self.where(scope={**self.scope, name: each}) for each in self.rounds(values))
         return v.array([spot._comprehension(element, iterators[:-1]) for spot in spots])
+
+    def rounds(self, values: s.Expression) -> Value:
+        """Return what a loop runs over."""
+        items = self.value(values)
+        self.symbols.rounds += len(items)
+        limits.check_count(self.symbols.rounds, limits.MAX_ROUNDS, "or more rounds in its loops", self.place)
+        return items
 
     def subscripts(self, subscripts: Sequence[s.Expression | None]) -> list[Value]:
         def fix(index: Value) -> Value:
+            if self.symbols.is_boolean(index):
+                index = index + 1
             return self.symbols.known(index, "an index") if self.symbols.default(index) is not None else index
 
         return [None if each is None else _apply(fix, self.value(each)) for each in subscripts]
@@ -146,11 +169,14 @@ class Evaluator:
         return inside is not False
 
     def _builtin(self, name: str, expressions: Sequence[s.Expression]) -> Value:
-        if name in _DISCRETE:
-            raise Unsupported(
-                f"{name}() needs discrete state, which is not supported. Write the model as continuous "
-                "equations, and move sampling or switching into a controller."
-            )
+        if name in _REFUSED:
+            raise Unsupported(f"{name}() is not supported. {_REFUSED[name]}")
+        if name in ("pre", "edge", "change"):
+            return self._discrete(name, expressions[0])
+        if name == "initial":
+            return self.symbols.events.initial
+        if name == "sample" and len(expressions) == 2:
+            return self._sample(*map(self.value, expressions))
         if name in ("noEvent", "smooth"):
             return self.where(events=False).value(expressions[-1])
         if name in ("and", "or"):
@@ -161,9 +187,17 @@ class Evaluator:
         if name in _ROUNDINGS:
             return v.elementwise(functools.partial(self._rounding, name), *arguments)
         if name in ("der", "delay"):
-            return v.elementwise(self._derivative if name == "der" else self._delay, *arguments)
+            return v.elementwise(self.symbols.rate if name == "der" else self._delay, *arguments)
         if name not in FUNCTIONS:
             raise Unsupported(f"the built-in function {name}() is not supported.")
+        if name == "sum" and isinstance(loop := expressions[0], s.Comprehension):
+            terms = arguments[0].reshape(-1, *arguments[0].shape[len(loop.iterators) :])
+            if terms.ndim > 1 and self.symbols.flat.front_end == "rumoca":
+                raise Unsupported(
+                    "rumoca cannot tell a sum of arrays from that of their elements. Use a for-loop."
+                )
+            if terms.ndim > 1:
+                return functools.reduce(FUNCTIONS["+"], terms)
         sizes = SIZE_ARGUMENTS.get(name, slice(0))
         arguments[sizes] = [self.symbols.known(each, "a size or a range") for each in arguments[sizes]]
         return FUNCTIONS[name](*arguments)
@@ -204,17 +238,70 @@ class Evaluator:
             whole = v.select(whole >= 0, whole, -self._floor(-quotient))
         return value - whole * divisor if name in ("mod", "rem") else whole
 
-    def _derivative(self, value: Value) -> Value:
+    def _pre(self, value: Value) -> Value:
         if self.symbols.is_parametric(value):
-            return 0
-        if value.is_symbolic() and value.name() == "time":
-            return 1
-        if not value.is_symbolic() or value.name() not in self.symbols.unknowns:
-            raise Unsupported(
-                f"der() of {value} is not supported: it needs index reduction or an input's derivative. "
-                "Pass the signal through a first-order lag, and differentiate the lag's state."
-            )
-        return self.symbols.derivatives.setdefault(value.name(), ca.SX.sym(f"der({value.name()})"))
+            return value
+        if not self.symbols.is_variable(value):
+            raise Unsupported("pre(), edge() and change() take a variable, not an expression.")
+        return self.symbols.events.pre(value, self.place)
+
+    def _discrete(self, name: str, expression: s.Expression) -> Value:
+        """In an algorithm, the variable itself may hold a new value by now."""
+        iterators = {
+            key: each for key, each in self.scope.items() if key not in self.symbols.flat.declarations
+        }
+        before = v.elementwise(self._pre, self.where(scope=iterators).value(expression))
+        if name == "pre":
+            return before
+        now = self.value(expression)
+        return (
+            FUNCTIONS["<>"](now, before)
+            if name == "change"
+            else FUNCTIONS["and"](now, FUNCTIONS["not"](before))
+        )
+
+    def _sample(self, first: Value, interval: Value) -> Value:
+        """True while the number of the present interval is above the one that is remembered."""
+        symbols, timed = self.symbols, self.where(events=True)
+        if not (symbols.is_parametric(first) and symbols.is_parametric(interval)):
+            raise Unsupported("sample() needs a start and an interval that are parameters.")
+        self.require(interval > 0, "the interval of sample() must be above zero")
+        elapsed = (symbols.time - first) / interval
+        number = timed._floor(v.select(timed._relation(">=", symbols.time, first), elapsed, -0.5))
+        # A sample at the very start comes after the initialisation.
+        passed = v.select(symbols.events.initial, ca.fmax(ca.ceil(elapsed - 1e-12) - 1, -1), number)
+        return v.both(v.negation(symbols.events.initial), number > symbols.events.before(passed, self.place))
+
+    def when_branches(self, clause: s.When) -> list[tuple[Value, Evaluator, Sequence[s.Statement]]]:
+        """For each branch: whether one of its conditions rises, the spot inside it, and its body."""
+        branches, is_open = [], True
+        for condition, body in clause.branches:
+            rises = False
+            for each in v.scalars(self.value(condition)):
+                rises = v.either(rises, self.symbols.events.rises(each, _has_initial(condition), self.place))
+            guard = v.both(self.guard, v.both(is_open, rises))
+            branches.append((rises, self.where(guard=guard, events=False, is_in_when=True), body))
+            is_open = v.both(is_open, v.negation(rises))
+        return branches
+
+    def reinit(self, target: s.Expression, expression: s.Expression) -> None:
+        if not self.is_in_when:
+            raise Unsupported("reinit() must stand in a when-clause.")
+        is_due = v.both(self.guard, v.negation(self.symbols.events.initial))
+        for state, value in zip(
+            v.scalars(self.value(target)), v.scalars(self.value(expression)), strict=True
+        ):
+            if not self.symbols.is_variable(state):
+                raise Unsupported("reinit() takes a state, not an expression.")
+            self.symbols.events.jumps.append(Jump(state.name(), value, is_due, self.place))
+
+    def split(self, holds: Value) -> tuple[Evaluator | None, Evaluator | None]:
+        """Return the spots where a condition holds and where it does not, or None for one that is never reached."""
+        if not v.is_symbolic(holds):
+            return (self, None) if holds else (None, self)
+        return self.where(guard=v.both(self.guard, holds)), self.where(
+            guard=v.both(self.guard, v.negation(holds))
+        )
 
     def _delay(self, signal: Value, time: Value, longest: Value = None) -> Value:
         longest = time if longest is None else longest
@@ -225,6 +312,13 @@ class Evaluator:
         symbol = ca.SX.sym(f"delay({len(self.symbols.delays)})")
         self.symbols.delays.append(Delayed(symbol, signal, time, longest, self.place))
         return symbol
+
+
+def _has_initial(condition: s.Expression) -> bool:
+    match condition:
+        case s.Builtin("{}" | "or", parts):
+            return any(map(_has_initial, parts))
+    return isinstance(condition, s.Builtin) and condition.name == "initial"
 
 
 def _apply(function: Callable[[Value], Value], value: Value) -> Value:

@@ -22,11 +22,16 @@ def unmatched(rows: Sequence[Row], unknowns: Sequence[ca.SX]) -> tuple[list[Row]
 
 
 def solve_initial(
-    rows: Sequence[Row], unknowns: Sequence[ca.SX], defaults: Mapping[str, Row], guessed: frozenset[str]
+    rows: Sequence[Row],
+    unknowns: Sequence[ca.SX],
+    defaults: Mapping[str, Row],
+    ranks: Mapping[str, int],
+    guessed: frozenset[str],
 ) -> tuple[Solution, list[str]]:
-    """Solve for the unknowns, adding the equation in `defaults` for each state that is left open.
+    """Solve for the unknowns, adding the equation in `defaults` for each that is left open.
 
-    Also return the unknowns that are left open and have no default.
+    The higher its rank, the sooner an unknown is left open; the highest is for those without one. Also return
+    the open unknowns. If one of them has no default, there is no solution.
     """
     for row in unmatched(rows, unknowns)[0]:
         raise row.place.error(
@@ -34,13 +39,12 @@ def solve_initial(
         )
     matched: set[int] = set()
     if rows:
-        graph = _graph(rows, unknowns, lambda name: 2 if name in defaults else 1)
+        graph = _graph(rows, unknowns, lambda name: ranks.get(name, 4) if name in defaults else 1)
         matched = set(csgraph.min_weight_full_bipartite_matching(graph)[1])
     left_open = [each.name() for index, each in enumerate(unknowns) if index not in matched]
-    lacking = [name for name in left_open if name not in defaults]
-    if lacking:
-        return Solution(), lacking
-    return sorting.solve([*rows, *(defaults[name] for name in left_open)], unknowns, guessed), []
+    if not defaults.keys() >= set(left_open):
+        return Solution(), left_open
+    return sorting.solve([*rows, *(defaults[name] for name in left_open)], unknowns, guessed), left_open
 
 
 def _graph(rows: Sequence[Row], unknowns: Sequence[ca.SX], weight: Callable[[str], int]) -> sparse.csr_matrix:

@@ -1,7 +1,7 @@
 """Solving a square system of equations for its unknowns, symbolically as far as that goes."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import casadi as ca
@@ -34,6 +34,11 @@ class Solution:
         self.solved.append(unknown)
         self.values.append(value)
 
+    def holding(self, held: Mapping[str | None, ca.SX]) -> "Solution":
+        """Return the solution in which these unknowns, by name, have other values."""
+        values = [held.get(each.name(), value) for each, value in zip(self.solved, self.values, strict=True)]
+        return replace(self, values=values)
+
     def apply(self, *expressions: ca.SX) -> list[ca.SX]:
         """Return the expressions with every solved unknown replaced by its value."""
         return substitute_in_order(column(self.solved), column(self.values), expressions)
@@ -41,7 +46,7 @@ class Solution:
 
 def substitute_in_order(symbols: ca.SX, values: ca.SX, expressions: Sequence[ca.SX]) -> list[ca.SX]:
     """Substitute definitions of which each may use the earlier ones."""
-    if symbols.is_empty():
+    if symbols.is_empty() or not expressions:
         return list(expressions)
     _, results = ca.substitute_inplace([symbols], [values], list(expressions), False)
     return list(results)

@@ -1,11 +1,12 @@
 """rumoca's flat JSON to our own syntax tree. A node that is not known is refused, never skipped."""
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Iterator
 from typing import Any
 
 from sluiceway.model import syntax as s
-from sluiceway.model.rumoca.scanning import MARK
+from sluiceway.model.outline.outline import ATTRIBUTES, Outline
+from sluiceway.model.rumoca.staging import MARK
 
 Json = Any
 
@@ -17,19 +18,34 @@ _OPERATORS = {
     "Array": "{}", "Horizontal": "[,]", "Vertical": "[;]",
 }  # fmt: skip
 _NAMED_ARGUMENT = "__rumoca_named_arg__."
-_NO_WHEN = (
-    "when-clauses are not supported, since models here are continuous. Use an if-expression, or move "
-    "the switching logic into a controller."
-)
+EXPRESSIONS = ("Literal", "VarRef", "Binary", "Unary", "BuiltinCall", "If", "Array", "FieldAccess")
 
 
 def _tagged(node: Json) -> tuple[str, Json]:
     return (node, {}) if isinstance(node, str) else next(iter(node.items()))
 
 
-def _is_stated(node: dict[str, Any], key: str) -> bool:
-    """A missing start value arrives as a zero that points at the declaration itself."""
-    return bool(node[key]) and node[key].get("Literal", {}).get("span") != node["source_span"]
+def stated(variable: Json, key: str) -> Json:
+    """Return an attribute, or None. A missing start value arrives as a zero that points at the declaration."""
+    given = variable[key]
+    return given if given and given.get("Literal", {}).get("span") != variable["source_span"] else None
+
+
+def nodes(tree: Json) -> Iterator[tuple[str, Json]]:
+    """Yield the tag and the content of each expression and statement in a tree, the outermost first."""
+    stack = [tree]
+    while stack:
+        node = stack.pop()
+        if isinstance(node, list):
+            stack += reversed(node)
+        elif isinstance(node, dict):
+            if (
+                len(node) == 1
+                and isinstance(content := _tagged(node)[1], dict)
+                and _tagged(node)[0][0].isupper()
+            ):
+                yield _tagged(node)[0], content
+            stack += [each for key, each in reversed(node.items()) if key not in ("span", "name")]
 
 
 class Translator:
@@ -37,26 +53,29 @@ class Translator:
         self._flat = flat
         self._locate = locate
 
-    def model(self, name: str, place: s.Place) -> s.FlatModel:
+    def model(self, name: str, outline: Outline, used_up: Collection[str | None]) -> s.FlatModel:
+        """`used_up` has the paths of parameters that can be set no more."""
         flat = self._flat
-        for chain in flat["when_chains"]:
-            raise self._locate(chain["first"].get("span") or chain.get("span")).error(_NO_WHEN)
         selections = flat.get("parameter_branch_selections", [])
         return s.FlatModel(
             name=name,
             description=flat["model_description"] or "",
-            declarations={key: self._declaration(value) for key, value in flat["variables"].items()},
+            declarations={key: self._declaration(value, outline) for key, value in flat["variables"].items()},
             dynamic=self._section(""),
             initial=self._section("initial_"),
             functions={key: self._function(value) for key, value in flat["functions"].items()},
             enumerations=flat["enum_literal_ordinals"],
             structural=frozenset(
-                each for item in selections for names in item["references"] for each in names
+                [
+                    *(each for item in selections for names in item["references"] for each in names),
+                    *(each for each in flat["variables"] if s.unsubscripted(each) in used_up),
+                ]
             ),
-            place=place,
+            place=outline.place,
+            front_end="rumoca",
         )
 
-    def _declaration(self, node: Json) -> s.Declaration:
+    def _declaration(self, node: Json, outline: Outline) -> s.Declaration:
         name = node["name"]
         variability, causality = _tagged(node["variability"])[0], _tagged(node["causality"])[0]
         owner = name.split(".")[0].split("[")[0]
@@ -79,15 +98,15 @@ class Translator:
             is_output=causality == "Output" and (is_port or owner in self._flat["record_instances"]),
             is_final=bool(node["evaluate"] or self._flat["variable_final_flags"].get(name)),
             binding=self._optional(node["binding"]),
-            attributes={
-                key: self._expression(node[key])
-                for key in ("start", "min", "max", "nominal")
-                if _is_stated(node, key)
-            },
+            attributes={key: self.expression(node[key]) for key in ATTRIBUTES if stated(node, key)},
             fixed=node["fixed"] or (),
             unit=node["unit"] or "",
             description=node["description"] or "",
             place=self._locate(node["source_span"]),
+            bound_at=node["binding"] and self._locate(next(nodes(node["binding"]))[1].get("span")),
+            is_discrete=variability == "Discrete",
+            state_select=str(node["state_select"]).lower(),
+            start_level=outline.start_level(name),
         )
 
     def _section(self, prefix: str) -> s.Equations:
@@ -108,16 +127,40 @@ class Translator:
         algorithms = [
             s.Algorithm(
                 self._statements(node["statements"]),
-                list(dict.fromkeys(output["name"] for output in node["outputs"])),
                 self._locate(node.get("span")),
             )
             for node in self._flat[f"{prefix}algorithms"]
         ]
         asserts = [self._assert(node) for node in self._flat[f"{prefix}assert_equations"]]
-        return s.Equations([self._equation(*row) for row in rows], algorithms, asserts)
+        whens = [] if prefix else [self._when(each) for each in self._flat["when_chains"]]
+        return s.Equations([*(self._equation(*row) for row in rows), *whens, *asserts], algorithms)
+
+    def _when(self, chain: Json) -> s.When:
+        branches = [
+            (self.expression(each["condition"]), self._actions(each["equations"]))
+            for each in (chain["first"], *chain["else_when"])
+        ]
+        return s.When(branches, self._locate(chain["first"].get("span")))
+
+    def _actions(self, nodes: Json) -> list[s.Statement]:
+        return [self._action(*_tagged(node)) for node in nodes or ()]
+
+    def _action(self, tag: str, node: Json) -> s.Statement:
+        place = self._locate(node.get("span"))
+        match tag:
+            case "Assign":
+                return s.Equation(s.Name(node["target"]), self.expression(node["value"]), place, {})
+            case "Reinit":
+                return s.Reinit(s.Name(node["state"]), self.expression(node["value"]), place)
+            case "Assert":
+                return self._assert(node)
+            case "Conditional":
+                branches = [(self.expression(each), self._actions(body)) for each, body in node["branches"]]
+                return s.If(branches, self._actions(node["else_branch"]), place)
+        raise place.error(f"rumoca's {tag} in a when-clause is not supported.")
 
     def _equation(self, residual: Json, span: Json, iterators: dict[str, int]) -> s.Equation:
-        match self._expression(residual):
+        match self.expression(residual):
             case s.Builtin("-", (left, right)):
                 return s.Equation(left, right, self._locate(span), iterators)
             case whole:
@@ -126,9 +169,7 @@ class Translator:
     def _function(self, node: Json) -> s.Function:
         place = self._locate(node.get("span"))
         if node.get("external"):
-            raise place.error(
-                f"{node['name']} is an external function, which is not supported. Write it in Modelica."
-            )
+            raise place.error(f"{node['name']} is an external function, which rumoca cannot hand over.")
         inputs, outputs, protected = (
             [
                 s.Local(
@@ -146,7 +187,7 @@ class Translator:
         )
 
     def _assert(self, node: Json) -> s.Assert:
-        condition, message = self._expression(node["condition"]), self._expression(node["message"])
+        condition, message = self.expression(node["condition"]), self.expression(node["message"])
         return s.Assert(condition, message, self._optional(node.get("level")), self._locate(node.get("span")))
 
     def _statements(self, nodes: Json) -> list[s.Statement]:
@@ -156,7 +197,7 @@ class Translator:
         place = self._locate(node.get("span"))
         match tag:
             case "Assignment":
-                return s.Assign(self._reference(node["comp"]), self._expression(node["value"]), place)
+                return s.Assign(self._reference(node["comp"]), self.expression(node["value"]), place)
             case "FunctionCall":
                 name = node["comp"].get("name") or ".".join(part["ident"] for part in node["comp"]["parts"])
                 if name == "assert":
@@ -166,7 +207,7 @@ class Translator:
                 return s.Assign(s.Outputs(targets), self._call(name, node["args"]), place)
             case "If":
                 branches = [
-                    (self._expression(b["cond"]), self._statements(b["stmts"])) for b in node["cond_blocks"]
+                    (self.expression(b["cond"]), self._statements(b["stmts"])) for b in node["cond_blocks"]
                 ]
                 match branches:
                     case [(condition, [s.Assert(_, s.Constant(mark)), *body])] if mark == f"{MARK}while":
@@ -175,12 +216,15 @@ class Translator:
             case "For":
                 body = self._statements(node["equations"])
                 for index in reversed(node["indices"]):
-                    body = [s.For(index["ident"], self._expression(index["range"]), body, place)]
+                    body = [s.For(index["ident"], self.expression(index["range"]), body, place)]
                 return body[0]
             case "While":
                 return s.While(
-                    self._expression(node["block"]["cond"]), self._statements(node["block"]["stmts"]), place
+                    self.expression(node["block"]["cond"]), self._statements(node["block"]["stmts"]), place
                 )
+            case "When":
+                blocks = [(self.expression(b["cond"]), self._statements(b["stmts"])) for b in node["blocks"]]
+                return s.When(blocks, place)
             case "Break" | "Return":
                 return s.Jump("break" if tag == "Break" else "return", place)
             case "Assert":
@@ -189,7 +233,7 @@ class Translator:
                     if check.message == s.Constant(MARK + jump.lower()):
                         return self._statement(jump, node)
                 return check
-        raise place.error(_NO_WHEN if tag in ("When", "Reinit") else f"the statement {tag} is not supported.")
+        raise place.error(f"the statement {tag} is not supported.")
 
     def _reference(self, node: Json) -> s.Expression:
         result: s.Expression | None = None
@@ -208,7 +252,7 @@ class Translator:
 
     def _call(self, name: str, nodes: Json) -> s.Call:
         positional, named = [], {}
-        for argument in map(self._expression, nodes):
+        for argument in map(self.expression, nodes):
             if isinstance(argument, s.Call) and argument.function.startswith(_NAMED_ARGUMENT):
                 named[argument.function.removeprefix(_NAMED_ARGUMENT)] = argument.arguments[0]
             else:
@@ -216,11 +260,11 @@ class Translator:
         return s.Call(name, positional, named)
 
     def _optional(self, node: Json) -> s.Expression | None:
-        return None if node is None or _tagged(node)[0] == "Empty" else self._expression(node)
+        return None if node is None or _tagged(node)[0] == "Empty" else self.expression(node)
 
-    def _expression(self, tagged: Json) -> s.Expression:
+    def expression(self, tagged: Json) -> s.Expression:
         tag, node = _tagged(tagged)
-        convert = self._expression
+        convert = self.expression
         match tag:
             case "Literal":
                 return s.Constant(_tagged(node["value"])[1])

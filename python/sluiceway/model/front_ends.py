@@ -1,0 +1,60 @@
+"""Choosing who flattens a model: rumoca where it is right, and omc elsewhere."""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+from sluiceway.errors import InputError
+from sluiceway.model import limits, progress
+from sluiceway.model.omc import flattening as omc
+from sluiceway.model.omc.program import HOW_TO_GET, find
+from sluiceway.model.outline.outline import Outline
+from sluiceway.model.rumoca import flattening as rumoca
+from sluiceway.model.sources import ModelSource
+from sluiceway.model.syntax import FlatModel
+
+T = TypeVar("T")
+
+
+def flattened(source: ModelSource, use: Callable[[FlatModel], T]) -> T:
+    """Return what `use` makes of the flat model. If it refuses rumoca's, it is given that of omc."""
+    has_omc = source.front_end == "omc" or (source.front_end == "auto" and find() is not None)
+    assert source.packages  # Unreadable files are no matter of the front end.
+    outline, first_error = None, None
+    try:
+        progress.stage("reading its classes")
+        outline = Outline(source)
+        assert outline.used
+    except InputError as error:
+        if not has_omc:
+            raise
+        outline, first_error = None, error
+    if outline is not None:
+        limits.check_outline(outline)
+        outline.refuse_overridden_fields()
+    if outline is not None and source.front_end != "omc":
+        progress.stage("flattening with rumoca")
+        try:
+            flat = rumoca.flatten(source, outline)
+        except InputError as error:
+            if not has_omc:
+                raise InputError(f"{error} {_way_out(source)}") from error
+        else:
+            try:
+                return use(flat)
+            except InputError as error:
+                if not has_omc:
+                    raise
+                first_error = error
+    progress.stage("flattening with omc")
+    try:
+        return use(omc.flatten(source, outline))
+    except InputError as error:
+        if first_error is None:
+            raise
+        raise first_error from error
+
+
+def _way_out(source: ModelSource) -> str:
+    if source.front_end == "rumoca":
+        return 'If this is valid Modelica, the front end "auto" or "omc" takes it.'
+    return f"If this is valid Modelica, OpenModelica's omc takes it, but was not found. {HOW_TO_GET}"

@@ -1,0 +1,1 @@
+"""The tables of the Modelica Standard Library, as piecewise polynomials of our own."""

@@ -1,0 +1,1 @@
+"""OpenModelica: finding it, running it, and reading what it flattens."""

@@ -1,0 +1,1 @@
+"""Modelica text to classes as they are written."""

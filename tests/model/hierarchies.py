@@ -1,0 +1,200 @@
+"""Seeded hierarchical models, and whether rumoca's path flattens them as omc does.
+
+`python -m model.hierarchies COUNT [FIRST_SEED]`, in tests/, is the long form that `make fuzz` runs.
+"""
+
+import random
+import re
+import sys
+import tempfile
+from collections import Counter
+from pathlib import Path
+
+import casadi as ca
+
+from sluiceway import InputError
+from sluiceway.model.front_ends import flattened
+from sluiceway.model.lowering.assembly import lower
+from sluiceway.model.sources import ModelSource
+from sluiceway.prediction.explicit import explicit, start_point
+
+BASIS = """
+  record R parameter Real a = 1; parameter Real b = 2*a; parameter Real v[2] = {3, 4}; end R;
+  record R2 extends R(a=5); end R2;
+  partial package Base constant Real rho = 1; constant Real w[2] = {rho, 2}; constant Integer n = 1;
+    replaceable function f input Real u; input Real g = 2; output Real y; algorithm y := g*u + rho; end f;
+  end Base;
+  package P1 extends Base; end P1;
+  package P2 extends Base(rho=3, n=2);
+    redeclare function f input Real u; input Real g = 5; output Real y; algorithm y := u*u + g*rho; end f;
+  end P2;
+  package P3 extends Base(rho=7, w={8, 9}); end P3;
+  partial model Any parameter Real k = 1; parameter Real j = 2; parameter Boolean on = true; parameter R p;
+    Real x(start=k, fixed=true); Real r;
+  equation der(x) = -x; end Any;
+  model A extends Any; equation r = k + 3*j + x + p.a + 7*p.b + p.v[2]; end A;
+  model B extends Any(k=2, p(b=6)); equation r = if on then 11*k*j + x + p.a*p.b else p.v[1]; end B;
+  model C extends A(j=3*k); parameter Real extra = 13; end C;
+  model D extends Any(x(start=17)); replaceable package P = P1 constrainedby Base; Real z[SIZE];
+  equation r = P.f(k) + P.rho*j + P.w[1] + x + sum(z); for i in 1:SIZE loop z[i] = i*P.w[2]; end for; end D;
+"""
+LEAVES = {name: {"package": "P"} if name == "D" else {} for name in "ABCD"}
+
+
+class Generator:
+    """A class is known by what can be modified in it: its leaves, its parts, and its replaceable elements."""
+
+    def __init__(self, seed):
+        self.random, self.classes, self.numbers = random.Random(seed), {}, iter(range(20, 10**6))
+        self.chance = self.random.choice([0.1, 0.2, 0.35])
+
+    def sometimes(self, factor=1):
+        return self.random.random() < factor * self.chance
+
+    def value(self):
+        return self.random.choice([str(next(self.numbers))] * 3 + ["k", "j", "2*k + j", "q.a"])
+
+    def record(self):
+        forms = [
+            f"(a={self.value()})",
+            f"(b={self.value()}, v={{{self.value()}, 1}})",
+            "=q",
+            f"=R(a={self.value()})",
+        ]
+        return self.random.choice([*forms, "=q", f"=R(b={self.value()})", f"=R({self.value()}, 1, {{2, 3}})"])
+
+    def leaf_modifiers(self, kind="A", each=""):
+        found = [f"{each}{name}={self.value()}" for name in ("k", "j") if self.sometimes(1.5)]
+        found += [f"{each}p{self.record()}"] * self.sometimes() + [f"{each}on=false"] * self.sometimes(0.5)
+        found += [f"{each}x(start={self.value()})"] * self.sometimes(0.5)
+        if kind == "D" and self.sometimes(2):
+            found.append(f"redeclare package P = {self.random.choice(['P2', 'P3', 'P2(rho=4)', 'P3(n=3)'])}")
+        return found
+
+    def leaf(self):
+        kind = self.random.choice("ABCD")
+        return kind, brackets(self.leaf_modifiers(kind))
+
+    def modifiers(self, name):
+        if name in LEAVES:
+            return self.leaf_modifiers(name)
+        found = [f"{key}={self.value()}" for key in ("k", "j") if self.sometimes()]
+        found += [f"q{self.record().replace('=q', '=R()')}"] * self.sometimes()
+        for part, (role, kind) in self.classes[name].items():
+            again = "replaceable " * self.sometimes()
+            if role == "replaceable" and self.sometimes(1.5):
+                new, modifiers = self.leaf()
+                found.append(f"redeclare {again}{new} {part}{modifiers}")
+            elif role == "class":
+                found += [f"redeclare {again}model {part} = {''.join(self.leaf())}"] * self.sometimes(1.5)
+            elif role == "array":
+                found += [f"{part}{inner}" for inner in [brackets(self.array_modifiers())] if inner]
+            elif inner := self.modifiers(kind if role == "plain" else "A"):
+                is_dotted = len(inner) == 1 and re.fullmatch(r"\w+=.*", inner[0]) and self.sometimes(2)
+                found.append(f"{part}.{inner[0]}" if is_dotted else f"{part}{brackets(inner)}")
+        return found
+
+    def array_modifiers(self):
+        forms = [f"k={{{self.value()}, {self.value()}}}", f"each k={self.value()}", "k=q.v", "k=fill(j, 2)"]
+        records = ["each p=q", "p={q, R(a=9)}", f"p(a={{{self.value()}, 2}})", f"p(each b={self.value()})"]
+        return [self.random.choice(each) for each in (forms, records) if self.sometimes(1.5)]
+
+    def constraint(self, kind):
+        """Without one, a class constrains its replacements to have all that it has."""
+        if self.sometimes(2):
+            return f" constrainedby Any{brackets(self.leaf_modifiers())}"
+        return " constrainedby Any" * (kind in "CD" or self.sometimes(2))
+
+    def part(self, name, parts):
+        role = self.random.choice(
+            ["plain"] * 3 + ["replaceable", "replaceable", "class", "array", "conditional"]
+        )
+        kind, modifiers = self.leaf()
+        if role == "plain":
+            kind = self.random.choice([*self.classes, *self.classes, kind])
+            parts[name] = role, kind
+            return f"{kind} {name}{brackets(self.modifiers(kind))};"
+        if role == "class":
+            parts |= {name.upper(): (role, kind), name: ("typed", kind)}
+            made = f"{name.upper()} {name}{brackets(self.leaf_modifiers())};"
+            return f"replaceable model {name.upper()} = {kind}{modifiers}{self.constraint(kind)}; {made}"
+        if role == "conditional":
+            return f"{kind} {name}{modifiers} if k > {self.random.choice([0, 30])};"
+        parts[name] = role, kind
+        if role == "array":
+            return f"{kind} {name}[2]{brackets(self.array_modifiers())};"
+        return f"replaceable {kind} {name}{modifiers}{self.constraint(kind)};"
+
+    def text(self):
+        lines = []
+        for level in range(self.random.randint(1, 4)):
+            parts, name = {}, f"L{level}"
+            if self.classes and self.sometimes(1.5):
+                base = self.random.choice(list(self.classes))
+                parts, body = dict(self.classes[base]), [f"extends {base}{brackets(self.modifiers(base))};"]
+            else:
+                record = self.random.choice(["R q", "R2 q", f"R q(a={next(self.numbers)})"])
+                body = [
+                    f"parameter Real k = {next(self.numbers)}, j = {next(self.numbers)}; parameter {record};"
+                ]
+            body += [self.part(f"c{level}{n}", parts) for n in range(self.random.randint(1, 2))]
+            lines.append(f"  model {name}\n    " + "\n    ".join(body) + f"\n  end {name};")
+            self.classes[name] = parts
+        top = f"  model Top parameter Real k = 3, j = 4; parameter R q(a=8); {name} m{brackets(self.modifiers(name))}; end Top;"
+        return "\n".join(
+            ["package M", BASIS.replace("SIZE", "P.n" if self.sometimes() else "2"), *lines, top, "end M;"]
+        )
+
+
+def brackets(items):
+    return f"({', '.join(items)})" if items else ""
+
+
+def values(source):
+    """Every variable at the start; and again with other values of the outermost parameters."""
+    model = flattened(source, lambda flat: lower(flat, source.data_file))
+    function = ca.Function(
+        "f", [model.t, model.x, model.u, model.p], [explicit(model, ca.vertcat(*model.expressions.values()))]
+    )
+    return model, lambda changes: dict(
+        zip(model.variables, function(0, *start_point(model, changes)).full().ravel(), strict=True)
+    )
+
+
+def verdict(seed, folder):
+    """Return "invalid" (to omc), "refused" or "agrees"; or else what differs."""
+    path = Path(folder, f"M{seed}.mo")
+    path.write_text(Generator(seed).text())
+    try:
+        ours, at = values(ModelSource(path, "M.Top", front_end="rumoca"))
+    except InputError:
+        return "refused"
+    try:
+        theirs, their_at = values(ModelSource(path, "M.Top", front_end="omc"))
+    except InputError:
+        return "invalid"
+    free = [{each.name for each in model.parameters if each.role == "parameter"} for model in (ours, theirs)]
+    settable = {name for name in ours.variables if re.search(r"(^|\.)(k|j)$|^q\.a$", name)}
+    for changes in ({}, {name: 100.5 + n for n, name in enumerate(sorted(free[0] & free[1] & settable))}):
+        a, b = at(changes), their_at(changes)
+        wrong = [
+            name
+            for name in a.keys() | b.keys()
+            if not abs(a.get(name, 1e99) - b.get(name, 0)) <= 1e-9 * abs(a.get(name, 1))
+        ]
+        if wrong:
+            name = min(wrong)
+            return f"{path}: {name} is {a.get(name)}, and {b.get(name)} in omc{' once parameters are set' * bool(changes)}"
+    return "agrees"
+
+
+if __name__ == "__main__":
+    count, first = (*map(int, sys.argv[1:]), 1000)[:2]
+    home, counts = tempfile.mkdtemp(), Counter()
+    for seed in range(first, first + count):
+        found = verdict(seed, home)
+        counts[found if found.isalpha() else "wrong"] += 1
+        if not found.isalpha():
+            print(found, flush=True)
+    print(f"{count} models: {dict(counts)}")
+    sys.exit(bool(counts["wrong"]))
