@@ -2,6 +2,7 @@ import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+import pytest
 from hypothesis import HealthCheck, settings
 
 from helpers import ROOT
@@ -16,3 +17,8 @@ settings.load_profile("seeded")
 settings.register_profile(
     "fuzz", deadline=None, max_examples=10**9, database=None, suppress_health_check=list(HealthCheck)
 )
+
+
+@pytest.fixture
+def without_omc(monkeypatch):
+    monkeypatch.setenv("SLUICEWAY_OMC", "none")

@@ -11,23 +11,32 @@ from fmpy.simulation import instantiate_fmu
 
 import sluiceway
 from sluiceway.export.fmu import Target, cached_fmu
+from sluiceway.model.libraries import installed
+from sluiceway.model.omc import program as omc
 from sluiceway.model.sources import ModelSource
 
 ROOT = Path(__file__).resolve().parents[1]
 DATA = ROOT.parent / "shared" / "data"
 INTERFACES = ["CoSimulation", "ModelExchange"]
 
+needs_omc = pytest.mark.skipif(
+    omc.find() is None, reason="OpenModelica's omc was not found; make omc installs it"
+)
+needs_msl = pytest.mark.skipif(
+    "Modelica" not in installed(), reason="the Modelica Standard Library is not on MODELICAPATH"
+)
+FRONT_ENDS = ["rumoca", pytest.param("omc", marks=needs_omc)]
 needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the IWA files are not in ../shared/data")
 
 
-def source_of(folder, text, model="M"):
+def source_of(folder, text, model="M", front_end="auto"):
     path = folder / "M.mo"
     path.write_text(text, encoding="utf-8")
-    return ModelSource(path, model)
+    return ModelSource(path, model, front_end=front_end)
 
 
-def fmu_of(folder, text, model="M", **target):
-    return str(cached_fmu(source_of(folder, text, model), Target(**target)))
+def fmu_of(folder, text, model="M", front_end="auto", **target):
+    return str(cached_fmu(source_of(folder, text, model, front_end), Target(**target)))
 
 
 def simulate(fmu, stop, step, interface="CoSimulation", tolerance=1e-8, **options):

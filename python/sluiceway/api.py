@@ -154,8 +154,8 @@ def observability(
 
 def meshing(source: StrPath, model: str) -> "Meshing":
     """Find which components of a model act on which, and whether they are weakly meshed."""
-    from sluiceway.model.meshing import Meshing
     from sluiceway.model.front_ends import flattened
+    from sluiceway.model.meshing import Meshing
     from sluiceway.model.sources import ModelSource
 
     return flattened(ModelSource(Path(source), model), Meshing.of)

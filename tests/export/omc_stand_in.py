@@ -10,7 +10,7 @@ import sluiceway
 script = Path(sys.argv[1]).read_text()
 Path(os.environ["OMC_SCRIPT_COPY"]).write_text(script)
 Path("litter.c").touch()
-main = Path(re.findall(r'loadFile\("(.*?)"\)', script)[-1]).resolve()
+main = Path(re.findall(r'loadFile\("(.*?)"', script)[-1]).resolve()
 model, prefix = re.search(r'buildModelFMU\(([\w.]+),.*fileNamePrefix="(\w+)"', script).groups()
 failure = None
 if "end M\n" in main.read_text():
@@ -21,4 +21,4 @@ elif model == "Nope":
 if failure:
     print(failure)
     sys.exit(1 if "exit(1)" in script else 0)
-sluiceway.build(main, model, f"{prefix}.fmu")
+sluiceway.build(main, model, f"{prefix}.fmu", front_end="rumoca")

@@ -22,7 +22,7 @@ def script(tmp_path, monkeypatch):
         '"$@"\n'
     )
     program.chmod(0o755)
-    monkeypatch.setenv("PATH", f"{program.parent}{os.pathsep}{os.environ['PATH']}")
+    monkeypatch.setenv("OPENMODELICAHOME", str(tmp_path))
     monkeypatch.setenv("OMC_SCRIPT_COPY", str(tmp_path / "bin" / "script"))
     monkeypatch.setenv("SLUICEWAY_CACHE", str(tmp_path / "cache"))
     return tmp_path / "bin" / "script"
@@ -52,6 +52,6 @@ def test_its_messages_become_our_errors(tmp_path, script):
 
 
 def test_without_omc_it_says_where_to_get_it(tmp_path, monkeypatch):
-    monkeypatch.setenv("PATH", "")
+    monkeypatch.setenv("SLUICEWAY_OMC", "none")
     with pytest.raises(InputError, match=r"openmodelica\.org"):
         build(source_of(tmp_path, "model M end M;").path, "M", tmp_path / "M.fmu", compiler="omc")

@@ -1,16 +1,16 @@
 """The real omc, where it is installed: a second compiler for our plants, and a source of foreign files."""
 
 import os
-import shutil
 import subprocess
 
 import numpy as np
 import pytest
 
-from helpers import INTEGRATOR, ROOT, TANK, modelica, run, source_of, table
+from helpers import INTEGRATOR, ROOT, TANK, modelica, needs_omc, run, source_of, table
 from sluiceway import InputError, Scenario, build, inspect, validate
+from sluiceway.model.omc.program import program
 
-pytestmark = pytest.mark.skipif(not shutil.which("omc"), reason="OpenModelica's omc is not on the PATH")
+pytestmark = needs_omc
 
 
 @pytest.mark.parametrize(
@@ -76,7 +76,7 @@ def test_a_run_validates_against_the_result_file_of_omc(tmp_path):
     plant = modelica(tmp_path, TANK.replace("Q_in - valve", "Q_in + 1 - valve"))  # off its steady state
     (tmp_path / "run.mos").write_text('loadFile("M.mo"); simulate(M, stopTime=36000, numberOfIntervals=10);')
     environment = {"CC": "cc"} | os.environ | {"OPENMODELICALIBRARY": str(tmp_path)}
-    subprocess.run(["omc", "run.mos"], cwd=tmp_path, env=environment, check=True)
+    subprocess.run([program(), "run.mos"], cwd=tmp_path, env=environment, check=True)
     for area, agrees in ((10, True), (11, False)):
         run(tmp_path, {"plant": plant | {"parameters": {"area": area}}}, duration="10 h")
         found = validate(tmp_path / "run", tmp_path / "M_res.mat", only=["h", "cost"], relative=1e-4)

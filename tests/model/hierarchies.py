@@ -140,7 +140,10 @@ class Generator:
             body += [self.part(f"c{level}{n}", parts) for n in range(self.random.randint(1, 2))]
             lines.append(f"  model {name}\n    " + "\n    ".join(body) + f"\n  end {name};")
             self.classes[name] = parts
-        top = f"  model Top parameter Real k = 3, j = 4; parameter R q(a=8); {name} m{brackets(self.modifiers(name))}; end Top;"
+        top = (
+            f"  model Top parameter Real k = 3, j = 4; parameter R q(a=8); {name} "
+            f"m{brackets(self.modifiers(name))}; end Top;"
+        )
         return "\n".join(
             ["package M", BASIS.replace("SIZE", "P.n" if self.sometimes() else "2"), *lines, top, "end M;"]
         )
@@ -184,7 +187,10 @@ def verdict(seed, folder):
         ]
         if wrong:
             name = min(wrong)
-            return f"{path}: {name} is {a.get(name)}, and {b.get(name)} in omc{' once parameters are set' * bool(changes)}"
+            return (
+                f"{path}: {name} is {a.get(name)}, and {b.get(name)} in "
+                f"omc{' once parameters are set' * bool(changes)}"
+            )
     return "agrees"
 
 

@@ -11,7 +11,7 @@ import fmpy
 import numpy as np
 from scipy.io import loadmat
 
-from sluiceway import SluicewayError
+from sluiceway import RunError, SluicewayError
 from sluiceway.export.fmu import cached_fmu
 from sluiceway.model.loading import facts
 from sluiceway.model.omc.program import workspace
@@ -25,13 +25,17 @@ def simulated_by_omc(source, stop=None, tolerance=1e-9):
     with workspace(source, with_resources=True) as omc:
         until = "" if stop is None else f"stopTime={stop}, "
         commands = [
-            'setCompiler("gcc"); setCXXCompiler("g++"); setLinker("gcc -shared"); setCFlags("-O0");',
+            'setCompiler("gcc"); setCXXCompiler("g++"); setLinker("gcc -shared");',
             'setCommandLineOptions("--allowNonStandardModelica=protectedAccess");',
-            f"r := simulate({omc.model}, {until}startTime=0, tolerance={tolerance}, numberOfIntervals={POINTS}, "
+            f"r := simulate({omc.model}, {until}startTime=0, tolerance={tolerance}, "
+            f"numberOfIntervals={POINTS}, "
             'fileNamePrefix="M", simflags="-emit_protected -alarm=300");',
-            'if r.resultFile == "" then print(getErrorString()); print(r.messages); exit(1); end if;',
+            "print(getErrorString());",
         ]
-        found = loadmat(omc.run(commands, "M_res.mat"), chars_as_strings=False)
+        result = omc.run(commands, "M_res.mat")
+        if "finished successfully" not in (log := result.with_name("M.log").read_text(errors="replace")):
+            raise RunError(log)
+        found = loadmat(result, chars_as_strings=False)
     names = ["".join(each).rstrip("\0 ") for each in found["name"].T]
     data = found["data_2"]
     columns = zip(names, found["dataInfo"].T, strict=True)
@@ -44,10 +48,17 @@ def differences(source, stop=None, interface="CoSimulation", fmu=None, judged=No
     fmu, step = str(fmu or cached_fmu(source)), times[-1] / POINTS
     names = [each.name for each in fmpy.read_model_description(fmu).modelVariables if each.name in theirs]
     ours = fmpy.simulate_fmu(
-        fmu, stop_time=times[-1], output_interval=step, output=names[1:], relative_tolerance=1e-9, fmi_type=interface
+        fmu,
+        stop_time=times[-1],
+        output_interval=step,
+        output=[each for each in names if each != "time"],
+        relative_tolerance=1e-9,
+        fmi_type=interface,
     )
     events = np.append(times[1:][np.diff(times) < 1e-7 * step], times[0])
-    grid = np.array([t for t in np.arange(POINTS) * step if np.abs(events - t).min() > 1e-5 * step] or [times[0]])
+    grid = np.array(
+        [t for t in np.arange(POINTS) * step if np.abs(events - t).min() > 1e-5 * step] or [times[0]]
+    )
     found = {}
     for name in (each for each in names if each != "time" and not each.startswith("der(")):
         a, b = (np.interp(grid, *each) for each in ((ours["time"], ours[name]), (times, theirs[name])))
@@ -70,7 +81,10 @@ def verdict(source, stop):
         return f"stopped: {error}"
     found = {name: each for name, each in found.items() if not re.search(r"next(Time)?Event", name)}
     worst = max(found, key=found.get, default=None)
-    return f"{'wrong' if worst and not found[worst] < 1e-3 else 'right'}: {facts(source).front_end}, {found.get(worst, 0):.1e} in {worst}"
+    return (
+        f"{'wrong' if worst and not found[worst] < 1e-3 else 'right'}: {facts(source).front_end}, "
+        f"{found.get(worst, 0):.1e} in {worst}"
+    )
 
 
 if __name__ == "__main__":

@@ -2,38 +2,35 @@
 
 import pytest
 
-from helpers import source_of
+from helpers import needs_omc, source_of
+from sluiceway.cli import main
 from sluiceway.errors import InputError
 from sluiceway.model.loading import load
 from sluiceway.model.sources import ModelSource
 
 # Each case: a model whose fault is on the line marked //!, and words that the message must have.
 CASES = {
-    "when": (
-        """Real x(start=1, fixed=true);
-        equation der(x) = -x;
-        when x < 0.5 then //!
-          reinit(x, 1);
-        end when;""",
-        ["when"],
-    ),
-    "discrete_state": (
-        """Boolean on(start=false);
-        equation
-        on = time > 1 or pre(on); //!""",
-        ["pre"],
-    ),
-    "sample": (
-        """Boolean tick;
-        equation
-        tick = sample(0, 1); //!""",
-        ["sample"],
-    ),
-    "index_reduction": (
-        """Real x, v;
+    "derivative_of_an_input": (
+        """input Real u; Real x, v;
         equation der(x) = v;
-        x = sin(time); //!""",
-        ["index"],
+        x = u; //!""",
+        ["the input u", "lag"],
+    ),
+    "field_of_a_record_that_is_bound_whole": (
+        """record R parameter Real a = 1; end R; model T parameter R k(a=7); parameter R w = k; end T;
+        T t(w(a=4)); //!""",
+        ["t.w.a", "tools differ"],
+    ),
+    "long_loop": (
+        """function f input Real u; output Real y; algorithm y := u;
+        for i in 1:2000000000 loop //!
+        y := y + 1; end for; end f; Real x = f(time);""",
+        ["2,000,000,000 rounds", "limit"],
+    ),
+    "missing_library": (
+        """Real x = 1;
+        Elsewhere.Tank tank; //!""",
+        ["Elsewhere", "MODELICAPATH"],
     ),
     "syntax": (
         """Real x;
@@ -63,12 +60,12 @@ CASES = {
     "modified_redeclaration": (
         """model A parameter Real k = 1; Real y = k; end A; model T replaceable model B = A; B b; end T;
         T t(redeclare model B = A(k=2)); //!""",
-        ["modifier", "Name the modified class first"],
+        ["t.b.k", "openmodelica.org"],
     ),
     "alias_of_a_replaceable_class": (
-        """model A Real y = 1; end A; replaceable model B = A;
-        model C = B; C c; //!""",
-        ["replaceable class B"],
+        """model A parameter Real k = 1; Real y = k; end A; model Z extends A(k=5); end Z; //!
+        model T replaceable model B = A; model C = B; C c; end T; T t(redeclare model B = Z);""",
+        ["t.c", "openmodelica.org"],
     ),
     "external_function": (
         """function f input Real u; output Real y; external "C" y = g(u); end f; Real x = f(time); //!""",
@@ -78,7 +75,7 @@ CASES = {
 
 
 @pytest.mark.parametrize("case", CASES)
-def test_refusal_names_file_line_and_cause(case, tmp_path):
+def test_refusal_names_file_line_and_cause(case, tmp_path, without_omc):
     text = f"model M\n{CASES[case][0]}\nend M;"
     line = next(number for number, each in enumerate(text.splitlines(), 1) if "//!" in each)
     with pytest.raises(InputError) as error:
@@ -108,3 +105,30 @@ def test_a_modifier_sizes_an_array(tmp_path):
         tmp_path, "model M parameter Integer n = 2; Real x[n]; equation der(x) = -x; end M;"
     ).path
     assert len(load(ModelSource(path, "M", {"n": 5})).states) == 5
+
+
+@needs_omc
+@pytest.mark.parametrize(
+    "case", ["syntax", "unknown_name", "terminate", "external_function", "derivative_of_an_input"]
+)
+def test_the_line_is_named_through_omc_too(case, tmp_path):
+    text = f"model M\n{CASES[case][0]}\nend M;"
+    line = next(number for number, each in enumerate(text.splitlines(), 1) if "//!" in each)
+    with pytest.raises(InputError, match=f"M.mo:{line}:.*{CASES[case][1][0]}"):
+        load(source_of(tmp_path, text, front_end="omc"))
+
+
+def test_too_many_states_are_refused_before_flattening(tmp_path, monkeypatch):
+    monkeypatch.delattr("sluiceway.model.rumoca.flattening.flatten")
+    with pytest.raises(InputError, match="50,000 states; the limit is 20,000"):
+        load(
+            source_of(
+                tmp_path, "model M parameter Integer n = 50000; Real x[n]; equation der(x) = -x; end M;"
+            )
+        )
+
+
+def test_a_scenario_is_not_taken_for_modelica(tmp_path, capsys):
+    (tmp_path / "s.toml").write_text('extends = "x.toml"')
+    assert main(["build", str(tmp_path / "s.toml"), "pi"]) == 2
+    assert "this is a scenario" in capsys.readouterr().err

@@ -24,6 +24,7 @@ def export(source: ModelSource, name: str, output: Path) -> None:
             options += " -d=-disableDirectionalDerivatives"
         commands = [
             f'if not setCommandLineOptions("{options}"){CHECK}',
-            f'if buildModelFMU({omc.model}, version="2.0", fmuType="me_cs", fileNamePrefix="{name}") == ""{CHECK}',
+            f'if buildModelFMU({omc.model}, version="2.0", fmuType="me_cs", fileNamePrefix="{name}") == '
+            f'""{CHECK}',
         ]
         shutil.copyfile(omc.run(commands, f"{name}.fmu"), output)

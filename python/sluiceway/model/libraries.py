@@ -66,7 +66,10 @@ def wanted_versions(text: str) -> dict[str, str]:
 
 
 def chosen(roots: Sequence[Path], wanted: str | None) -> tuple[Path, str]:
-    """Take the version that is asked for, or else the nearest later one of its series. Also return a warning."""
+    """Take the version that is asked for, or else the nearest later one of its series.
+
+    Also return a warning.
+    """
     if not wanted or roots[0] == LIBRARY:
         return roots[0], ""
     asked, versions = _numbers(wanted), {root: _numbers(_version(root)) for root in roots}

@@ -31,8 +31,8 @@ def check_outline(outline: Outline) -> None:
     for scope in outline.used:
         for node in s.walk(scope.definition.body.sections):
             match node:
-                case s.Call("der", [variable]) if element := scope.find(s.stem(variable) or "time"):
-                    states.add(element.path)
+                case s.Call("der", [variable]) if found := scope.find(s.stem(variable) or "time"):
+                    states.add(found.path or "")
                 case s.For(_, s.Builtin(":", bounds), _, place):
                     first, step, last = (number(each, scope) for each in bounds)
                     if first is not None and step and last is not None:

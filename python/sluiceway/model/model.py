@@ -116,7 +116,8 @@ class Initial(NamedTuple):
 class Model:
     """dx/dt = `derivative`(t, x, u, p), with time in seconds.
 
-    Every expression may also depend on the loop's unknowns, the held modes, the memory and the delayed values.
+    Every expression may also depend on the loop's unknowns, the held modes, the memory and the delayed
+    values.
     """
 
     name: str

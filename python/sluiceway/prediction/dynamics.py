@@ -53,7 +53,8 @@ class Dynamics:
         note_model(self.source, context)
         if self.held:
             context.notes.append(
-                f"{context.name}: its predictions hold {', '.join(self.held)} at the present value, and foresee no event."
+                f"{context.name}: its predictions hold {', '.join(self.held)} at the present value, and "
+                f"foresee no event."
             )
         if model.delays.places and not allows_delays:
             raise model.delays.places[0].error(

@@ -38,7 +38,8 @@ def holding_discrete(model: Model) -> Model:
     events = model.events
     for place in events.jump_places:
         raise place.error(
-            'a controller or a filter cannot predict through reinit. Give it a model without the jump, as "model".'
+            "a controller or a filter cannot predict through reinit. Give it a model without the jump, as "
+            '"model".'
         )
     if events.initial.is_empty() and events.left_limits.is_empty():
         return model

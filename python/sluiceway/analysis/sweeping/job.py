@@ -34,6 +34,7 @@ class Packer:
 
     def __init__(self, data: Path | None) -> None:
         self.files: dict[str, bytes] = {}
+        self._tables: dict[str, list[str]] = {}
         self._data = (
             [self._add(path, f"{_DATA}/{path.name}") for path in sorted(data.iterdir()) if path.is_file()]
             if data
@@ -54,20 +55,17 @@ class Packer:
             yield self._add(file, (home / file.relative_to(root)).as_posix())
 
     def _table_files(self, keys: Document) -> list[str]:
-        """The files that the model's tables read, where they lie beside it. Any other must be on the worker."""
-        source = ModelSource(
-            Path(keys["source"]),
-            str(keys.get("model")),
-            keys.get("structure", {}),
-            keys.get("front_end", "auto"),
-        )
-        has_tables = any("ableOnFile" in text for text in source.packages[source.root].values())
-        home = _home(source.root).parent
-        return [
-            self._add(file, (home / file.resolve().relative_to(source.root.parent)).as_posix())
-            for file in (facts(source).data_files if has_tables else ())
-            if file.resolve().is_relative_to(source.root.parent)
-        ]
+        """The files of the model's tables that lie beside it. Any other must be on the worker."""
+        given = keys["source"], keys.get("model"), keys.get("structure", {}), keys.get("front_end", "auto")
+        if repr(given) not in self._tables:
+            source = ModelSource(Path(given[0]), str(given[1]), *given[2:])
+            top, files = source.root.parent, [each.resolve() for each in facts(source).data_files]
+            self._tables[repr(given)] = [
+                self._add(file, (_home(source.root).parent / file.relative_to(top)).as_posix())
+                for file in files
+                if file.is_relative_to(top)
+            ]
+        return self._tables[repr(given)]
 
     def pack(self, document: Document) -> Job:
         needs, components = list(self._data), {}

@@ -35,16 +35,18 @@ def read_matrix(path: Path, name: str, delimiter: str, header_lines: int) -> Flo
             values = [each for row in rows.values() for each in row]
             if len(values) != shape[0] * shape[1]:
                 raise InputError(
-                    f"{path}:{line}: {name} is declared as {shape[0]} by {shape[1]}, but has {len(values)} numbers."
+                    f"{path}:{line}: {name} is declared as {shape[0]} by {shape[1]}, but has {len(values)} "
+                    f"numbers."
                 )
             return np.array(values).reshape(shape)
     raise InputError(
-        f'{path}: there is no line "double {name}(rows,columns)". {suggest(name, [each[1] for each in headers])}'
+        f'{path}: there is no line "double {name}(rows,columns)". '
+        f"{suggest(name, [each[1] for each in headers])}"
     )
 
 
 def _rows(path: Path, lines: list[str], first: int, separator: str) -> dict[int, list[float]]:
-    rows = {}
+    rows: dict[int, list[float]] = {}
     for number, line in enumerate(lines, first):
         try:
             cells = (

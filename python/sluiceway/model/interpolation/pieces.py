@@ -37,21 +37,41 @@ def _secants(x: Floats, y: Floats) -> Floats:
     return np.asarray(np.divide(rises, widths, out=np.zeros_like(rises), where=widths > 0))
 
 
+def _extended(m: Floats) -> Floats:
+    """Add a secant at each end, as a parabola would have it."""
+    return np.concatenate([[2 * m[0] - m[min(1, len(m) - 1)]], m, [2 * m[-1] - m[max(-2, -len(m))]]])
+
+
+def _shares(m: Floats, is_modified: bool = False) -> Floats:
+    """Akima's weight, at each point, of the secant after it."""
+    m = _extended(_extended(m))
+    weights = np.abs(np.diff(m, axis=0)) + is_modified * np.abs(m[1:] + m[:-1]) / 2
+    total = weights[2:] + weights[:-2]
+    return np.asarray(np.divide(weights[:-2], total, out=np.full_like(total, 0.5), where=total > 0))
+
+
+def _blend(m: Floats, shares: Floats) -> Floats:
+    return np.asarray((1 - shares) * _extended(m)[:-1] + shares * _extended(m)[1:])
+
+
+def twists(x: Floats, y: Floats, z: Floats, method: Smoothness) -> Floats:
+    """Return the mixed derivative at each point. Akima's weighs those of the four cells around it."""
+    if not method.is_cubic or min(z.shape) < 2:
+        return slopes(y, slopes(x, z, method).T, method).T
+    along_x, along_y = _secants(x, z), _secants(y, z.T)
+    cells, later = _secants(x, _extended(along_y).T), _shares(along_y).T
+    return np.asarray(
+        (1 - later) * _blend(cells[:, :-1], _shares(along_x)) + later * _blend(cells[:, 1:], _shares(along_x))
+    )
+
+
 def slopes(x: Floats, y: Floats, method: Smoothness) -> Floats:
     """Return the slope at each point, along the first axis."""
     m, h = _secants(x, y), _widths(x, y)
     if len(x) < 3 or not method.is_cubic:
         return np.concatenate([m, m[-1:]]) if len(m) else np.zeros_like(y)
     if method in (Smoothness.AKIMA, Smoothness.MODIFIED_AKIMA):
-        m = np.concatenate(
-            [[3 * m[0] - 2 * m[1], 2 * m[0] - m[1]], m, [2 * m[-1] - m[-2], 3 * m[-1] - 2 * m[-2]]]
-        )
-        weights = (
-            np.abs(np.diff(m, axis=0)) + (method == Smoothness.MODIFIED_AKIMA) * np.abs(m[1:] + m[:-1]) / 2
-        )
-        total = weights[2:] + weights[:-2]
-        share = np.divide(weights[:-2], total, out=np.full_like(total, 0.5), where=total > 0)
-        return np.asarray((1 - share) * m[1:-2] + share * m[2:-1])
+        return _blend(m, _shares(m, method == Smoothness.MODIFIED_AKIMA))
     a, b, before, after = m[:-1], m[1:], h[:-1], h[1:]
     with np.errstate(divide="ignore", invalid="ignore"):
         if method == Smoothness.FRITSCH_BUTLAND:
@@ -65,7 +85,8 @@ def slopes(x: Floats, y: Floats, method: Smoothness) -> Floats:
 def coefficients(x: Floats, y: Floats, d: Floats, method: Smoothness, outside: Extrapolation) -> Floats:
     """Return the pieces by number and power, for values `y` and slopes `d`.
 
-    Piece 0 lies before the first point, and the last one after the last. Each is in the distance from its `origins`.
+    Piece 0 lies before the first point, and the last one after the last. Each is in the distance from its
+    `origins`.
     """
     m, h, reaches = _secants(x, y), _widths(x, y), outside == Extrapolation.LINEAR
     inner = [y[:-1], m * (method == Smoothness.LINEAR)]

@@ -9,7 +9,14 @@ import numpy as np
 
 from sluiceway.arrays import Floats
 from sluiceway.model import values as v
-from sluiceway.model.interpolation.pieces import Extrapolation, Smoothness, coefficients, origins, slopes
+from sluiceway.model.interpolation.pieces import (
+    Extrapolation,
+    Smoothness,
+    coefficients,
+    origins,
+    slopes,
+    twists,
+)
 from sluiceway.model.values import Unsupported, Value
 
 MAX_CELLS = 5_000  # of a table over anything but time, since each cell becomes code
@@ -44,7 +51,8 @@ class Axis:
     def check(self, what: str, may_jump: bool) -> None:
         for index in np.flatnonzero(np.diff(self.points) < 0 if may_jump else np.diff(self.points) <= 0):
             raise Unsupported(
-                f"the table's {what} must rise, but {self.points[index + 1]:g} follows {self.points[index]:g}."
+                f"the table's {what} must rise, but {self.points[index + 1]:g} follows "
+                f"{self.points[index]:g}."
             )
 
     @property
@@ -60,7 +68,10 @@ class Axis:
 
     def holds(self, u: Value) -> Value:
         """Whether `u` may be looked up."""
-        if self.outside != Extrapolation.NONE or len(self.points) == 1:
+        return self.covers(u) if self.outside == Extrapolation.NONE else True
+
+    def covers(self, u: Value) -> Value:
+        if len(self.points) == 1:
             return True
         return v.both(u >= float(self.points[0]), u <= float(self.points[-1]))
 
@@ -115,15 +126,21 @@ class Surface:
         for axis, what in zip(self.axes, ("first column", "first row"), strict=True):
             axis.check(what, may_jump=False)
         by_x = slopes(x, z, method)
-        by_y, by_both = (slopes(y, each.T, method).T for each in (z, by_x))
+        by_y, by_both = slopes(y, z.T, method).T, twists(x, y, z, method)
         rows, row_slopes = (
             np.moveaxis(coefficients(x, *each, method, outside), 2, 0)
             for each in ((z, by_x), (by_y, by_both))
         )
         self._pieces = coefficients(y, rows, row_slopes, method, outside).astype(object)
+        is_stepped = (method, outside) == (Smoothness.CONSTANT, Extrapolation.LINEAR)
+        self._outside = Surface(matrix, Smoothness.LINEAR, outside) if is_stepped else None
 
     def at(self, first: Value, second: Value) -> Value:
-        return self.axes[0].evaluate(first, self.axes[1].evaluate(second, self._pieces))
+        value = self.axes[0].evaluate(first, self.axes[1].evaluate(second, self._pieces))
+        if self._outside is None:
+            return value
+        inside = v.both(self.axes[0].covers(first), self.axes[1].covers(second))
+        return v.select(inside, value, self._outside.at(first, second))
 
 
 class TimeTable(Table):
@@ -152,10 +169,12 @@ class TimeTable(Table):
         number = ca.low(ca.MX(ca.DM([*edges[:-1][kept], NEVER])), time, {"lookup_mode": "binary"})
         width = rows.shape[1]
         row = ca.MX(ca.DM(rows[kept].ravel())).nz[number * width + ca.DM(range(width))]
+        # This adds nothing, but CasADi gives NaN for the derivative of a call that has none at all.
+        row += ca.if_else(time > NEVER, time, 0)
         return ca.Function("table_row", [time], [row], {"never_inline": True})
 
     def piece(self, time: ca.SX) -> ca.SX:
-        """Return when the piece at this time begins and ends, its origin, and its factors by power and column."""
+        """Return the present piece: its start, end and origin, then its factors by power and column."""
         axis, offset = self.axes[0], ca.SX(self.shift)
         within = time - offset
         if axis.period:

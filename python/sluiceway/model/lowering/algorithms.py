@@ -257,10 +257,10 @@ def _assign(here: Evaluator, target: s.Expression, value: Value) -> Evaluator:
             return _assign(here, base, _replaced(here, here.value(base), here.subscripts(subscripts), value))
         case s.Member(base, member):
             return _assign(here, base, {**here.value(base), member: value})
-    parts = dict(_parts(name, value))
-    if not parts.keys() & here.scope.keys():
+    pieces = dict(_parts(name, value))
+    if not pieces.keys() & here.scope.keys():
         raise Unsupported(f"{name} cannot be assigned here.")
-    return here.where(scope={key: parts.get(key, old) for key, old in here.scope.items()})
+    return here.where(scope={key: pieces.get(key, old) for key, old in here.scope.items()})
 
 
 def _parts(name: str, value: Value) -> Iterator[tuple[str, Value]]:

@@ -9,7 +9,7 @@ import casadi as ca
 
 from sluiceway.model import limits, progress
 from sluiceway.model import values as v
-from sluiceway.model.lowering import equations, sorting
+from sluiceway.model.lowering import equations
 from sluiceway.model.lowering.memory import Memory
 from sluiceway.model.lowering.scalars import Scalars
 from sluiceway.model.lowering.sorting import Solution
@@ -56,7 +56,10 @@ class _Lowering:
         progress.stage("sorting its equations")
         self.structure = Structure(self.scalars, rows)
         self.dynamic_conditions, differentiated = len(symbols.conditions), set(symbols.derivatives)
-        self.initial_rows = list(equations.section_rows(symbols, flat.initial, events=False))
+        self.initial_rows = [
+            *equations.section_rows(symbols, flat.initial, events=False),
+            *symbols.events.start_rows,
+        ]
         for each in declarations:
             if each.kind == "parameter" and each.fixed and not all(each.fixed):
                 self.initial_rows += equations.binding_rows(symbols, each)
@@ -75,7 +78,8 @@ class _Lowering:
             return [], []
         uses = [
             *(side for row in (*self.structure.rows, *self.initial_rows) for side in row[:2]),
-            *(each.update for each in (*symbols.modes.values(), *memories)),
+            *(each.update for each in symbols.modes.values()),
+            *(each.update for each in memories),
             *(part for each in symbols.conditions for part in (each.holds, *_message_parts(each)[1])),
             *(part for each in symbols.events.jumps for part in (each.value, each.is_due)),
             *(part for each in symbols.delays for part in (each.signal, each.time)),
@@ -129,10 +133,9 @@ class _Lowering:
         update, jumped = self.at_events.apply(
             column([each.update for each in self.memories]), column(list(after.values()))
         )
-        parts = [modes.update, residual, update, jumped, *self.at_events.values]
+        checks = column([*self.at_events.values, *(each.holds for each in symbols.conditions)])
         uses_start = bool(self.memories) or ca.depends_on(
-            ca.vertcat(*parts[:4], column(parts[4:]), column([each.holds for each in symbols.conditions])),
-            symbols.events.initial,
+            ca.vertcat(modes.update, residual, checks), symbols.events.initial
         )
         return Events(
             memory=column([each.symbol for each in self.memories]),
@@ -171,21 +174,18 @@ class _Lowering:
         ]
 
     def _warnings(self, start: Start) -> list[str]:
-        scalars, warnings = self.scalars, []
-        if guessed := start.guessed:
+        scalars, guessed = self.scalars, start.guessed
+        if guessed:
             values = [
-                f"{name} = {scalars.symbols.default(scalars[name].start) or 0:g}" for name in guessed[:_NAMED]
+                f"{name} = {self.symbols.default(scalars[name].start) or 0:g}" for name in guessed[:_NAMED]
             ]
-            warnings.append(
-                f"{scalars.place(guessed[0])}: nothing fixes the start of {len(guessed)} of the states, so guesses "
-                f"are taken: {', '.join(values)}{', ...' * (len(guessed) > _NAMED)}. Add fixed = true to their start values."
+            values += [f"and {len(guessed) - _NAMED} more"] * (len(guessed) > _NAMED)
+            self.symbols.warn(
+                scalars.place(guessed[0]),
+                f"nothing fixes the start of some states, so they start from guesses: {', '.join(values)}. "
+                "Give each a start value with fixed = true.",
             )
-        if varying := self.symbols.varying_parameters:
-            warnings.append(
-                f"{varying[0].bound_at or varying[0].place}: the parameter {varying[0].name} is bound to what varies in time, and follows "
-                "it. Other Modelica tools will refuse that: declare it as a variable or an input."
-            )
-        return warnings
+        return [f"{place}: {text}" for text, place in self.symbols.warnings.items()]
 
     def model(self) -> Model:
         symbols, scalars, at_events = self.symbols, self.scalars, self.at_events

@@ -91,6 +91,9 @@ def _if_rows(
     taken, left_out = here.split(holds)
     firsts = _block(taken, branches[0][1]) if taken else []
     seconds = list(_if_rows(left_out, branches[1:], otherwise)) if left_out else []
+    if v.is_symbolic(holds) and ca.is_equal(holds, here.symbols.events.initial) and not seconds:
+        here.symbols.events.start_rows += firsts  # as written before the language had initial equations
+        return
     if not v.is_symbolic(holds) or len(firsts) != len(seconds):
         is_taken = here.symbols.known(holds, "a condition whose branches differ in their number of equations")
         yield from firsts if is_taken else seconds
@@ -98,7 +101,7 @@ def _if_rows(
     twins: dict[int, list[Row]] = {}
     for row in seconds:
         twins.setdefault(row.left.element_hash(), []).append(row)
-    partners = [(twins.get(row.left.element_hash()) or [None]).pop() for row in firsts]
+    partners = [same.pop() if (same := twins.get(row.left.element_hash())) else None for row in firsts]
     spare = (row for each in twins.values() for row in each)
     for row, partner in zip(firsts, partners, strict=True):
         other = partner or next(spare)

@@ -20,7 +20,6 @@ from sluiceway.model.values import Unsupported, Value
 _ROUNDINGS = ("floor", "ceil", "integer", "div", "mod", "rem")
 _REFUSED = {
     "terminate": "To stop a run, use assert.",
-    "terminal": "An FMU is not told when its run will end.",
     **dict.fromkeys(
         ("Clock", "previous", "hold", "subSample", "superSample"), "Write clocked parts with when sample()."
     ),
@@ -173,6 +172,11 @@ class Evaluator:
             raise Unsupported(f"{name}() is not supported. {_REFUSED[name]}")
         if name in ("pre", "edge", "change"):
             return self._discrete(name, expressions[0])
+        if name == "terminal":
+            self.symbols.warn(
+                self.place, "terminal() is always false here, as an FMU is not told of its end."
+            )
+            return False
         if name == "initial":
             return self.symbols.events.initial
         if name == "sample" and len(expressions) == 2:
@@ -296,7 +300,7 @@ class Evaluator:
             self.symbols.events.jumps.append(Jump(state.name(), value, is_due, self.place))
 
     def split(self, holds: Value) -> tuple[Evaluator | None, Evaluator | None]:
-        """Return the spots where a condition holds and where it does not, or None for one that is never reached."""
+        """Return the spots where a condition holds and where it does not; None if one is never reached."""
         if not v.is_symbolic(holds):
             return (self, None) if holds else (None, self)
         return self.where(guard=v.both(self.guard, holds)), self.where(

@@ -19,6 +19,9 @@ _ON_STRINGS: dict[str, Any] = {
     "ModelicaStrings_length": len,
     "ModelicaStrings_substring": lambda text, first, last: text[int(first) - 1 : int(last)],
     "ModelicaStrings_compare": lambda a, b, exact: 2 + _order(*((a, b) if exact else (a.lower(), b.lower()))),
+    "ModelicaStrings_skipWhiteSpace": lambda text, first: (
+        len(text) - len(text[int(first) - 1 :].lstrip()) + 1
+    ),
     "ModelicaInternal_fullPathName": str,
     "ModelicaInternal_print": lambda *_: v.Results(),
 }

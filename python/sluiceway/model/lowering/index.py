@@ -80,7 +80,9 @@ class Reduction:
             return False
 
         for number in range(len(self._rows)):
-            while number not in self._later and not augment(number, rows := [], names := dict[str, None]()):
+            while number not in self._later and not augment(
+                number, rows := list[int](), names := dict[str, None]()
+            ):
                 for each in rows:
                     self._add_derivative(each)
                 owners |= {
@@ -163,7 +165,8 @@ class Reduction:
                 size = ca.fabs(ca.det(ca.qr(ca.densify(part))[1]))
                 place, first = rows[numbers[0]].place, symbols.events.at_start(size, rows[numbers[0]].place)
                 message = (
-                    f"this constraint can no longer be solved for {names[indices[0]]}, and the states are chosen "
+                    f"this constraint can no longer be solved for {names[indices[0]]}, and the states are "
+                    f"chosen "
                     "only once. Write the model in coordinates that need no constraint"
                 )
                 holds = ca.logic_or(symbols.events.initial, size >= _LEAST_PIVOT * first)

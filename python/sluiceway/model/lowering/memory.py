@@ -12,6 +12,7 @@ import casadi as ca
 
 from sluiceway.model import values as v
 from sluiceway.model.interpolation.tables import TimeTable
+from sluiceway.model.lowering.sorting import Row
 from sluiceway.model.syntax import Place
 from sluiceway.model.values import Value
 
@@ -44,6 +45,7 @@ class Schedule(NamedTuple):
 @dataclass
 class Gathered:
     memories: dict[str, Memory] = field(default_factory=dict)
+    start_rows: list[Row] = field(default_factory=list)
     jumps: list[Jump] = field(default_factory=list)
     schedules: dict[tuple[int, str], Schedule] = field(default_factory=dict)
     switched: set[str] = field(default_factory=set)  # the variables that when-clauses assign

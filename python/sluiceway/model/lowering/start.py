@@ -49,8 +49,8 @@ def solve_start(
         )
 
     def solved(rows: Sequence[Row]) -> list[Row]:
-        sides = dynamic.apply(column([row.left for row in rows]), column([row.right for row in rows]))
-        return initial.rows_of(*map(at_start, sides), [row.place for row in rows])
+        left, right = dynamic.apply(column([row.left for row in rows]), column([row.right for row in rows]))
+        return initial.rows_of(at_start(left), at_start(right), [row.place for row in rows])
 
     def at_start(expressions: ca.SX) -> ca.SX:
         return ca.substitute(expressions, symbols.events.initial, ca.SX(1))

@@ -45,7 +45,7 @@ class Structure:
 
     def _unknowns(self) -> list[ca.SX]:
         """Each variable and each of its derivatives, but for the states."""
-        symbols, found = self._scalars.symbols, {}
+        symbols, found = self._scalars.symbols, dict[str, ca.SX]()
         for symbol in symbols.unknowns.values():
             while symbol is not None:
                 found |= {} if self._is_state(symbol.name()) else {symbol.name(): symbol}

@@ -101,7 +101,7 @@ class Symbols:
     conditions: list[Condition] = field(default_factory=list)
     events: Gathered = field(default_factory=Gathered)
     data_files: dict[str, Path] = field(default_factory=dict)
-    varying_parameters: list[Declaration] = field(default_factory=list)
+    warnings: dict[str, Place] = field(default_factory=dict)
     rounds: int = 0  # of the loops that have been unrolled
     open_rounds: float = math.inf  # that are left for loops whose end is not known yet
 
@@ -183,7 +183,12 @@ class Symbols:
             )
         values = spread(self.evaluate(self, expression, declaration.place), declaration)
         if not all(map(self.is_parametric, values)):
-            self.varying_parameters.append(declaration)
+            self.warn(
+                declaration.bound_at or declaration.place,
+                "a parameter is bound to what varies in time, and follows it. Other Modelica tools will "
+                "refuse "
+                "that: declare it as a variable or an input.",
+            )
         if declaration.name in self.flat.structural:
             return [self.known(value, declaration.name) for value in values]
         if declaration.kind == "constant" or declaration.is_final or declaration.type == "String":
@@ -225,7 +230,8 @@ class Symbols:
             if name.startswith("delay(") or (name in self._inputs and not self.is_discrete(name)):
                 what = "a delayed signal" if name.startswith("delay(") else f"the input {name}"
                 raise Unsupported(
-                    f"the derivative of {what} is not known. Pass it through a first-order lag, and use the lag's state."
+                    f"the derivative of {what} is not known. Pass it through a first-order lag, and use "
+                    f"the lag's state."
                 )
             if name == "time" or self.varies(name):
                 moving.append(each)
@@ -235,6 +241,10 @@ class Symbols:
         if len(moving) == 1 and value.is_symbolic():
             return rates[0]
         return ca.densify(ca.jtimes(value, column(moving), column(rates))) if moving else 0
+
+    def warn(self, place: Place, text: str) -> None:
+        """Each kind of warning is given once, for its first place."""
+        self.warnings.setdefault(text, place)
 
     def data_file(self, name: str) -> Path:
         return self.data_files.setdefault(name, self.find_file(name))

@@ -11,7 +11,10 @@ _LENIENT = "--allowNonStandardModelica=protectedAccess,reinitInAlgorithms,implic
 
 
 def flatten(source: ModelSource, outline: Outline | None) -> FlatModel:
-    """Base Modelica leaves out `final`, `protected` and connectors' directions. The plain listing has them."""
+    """Base Modelica leaves out `final`, `protected` and connectors' directions.
+
+    The plain listing has them.
+    """
     with workspace(source) as omc:
         commands = []
         for options, file in (

@@ -1,7 +1,7 @@
 """Where a flat declaration or equation was written. Base Modelica does not say, so the outline is asked."""
 
-import os.path
 from collections.abc import Iterator
+from itertools import takewhile
 
 from sluiceway.model import syntax as s
 from sluiceway.model.outline.outline import Outline
@@ -33,11 +33,14 @@ class Places:
         return element.place if element else self.home
 
     def of_statement(self, statement: s.Statement) -> s.Place:
-        """Of the statements of the instances that hold all its variables, take that with the most words alike."""
+        """Take the most alike among the statements of the instances that hold all its variables."""
         outline = self._outline
         names = [s.unsubscripted(each.name) for each in s.walk(statement) if isinstance(each, s.Name)]
         paths = [s.parts(name)[:-1] for name in names if outline and name in outline.components]
-        shared, words = list(os.path.commonprefix(paths)), set(_words(statement))
+        shared, words = (
+            [each[0] for each in takewhile(lambda each: len(set(each)) == 1, zip(*paths, strict=False))],
+            set(_words(statement)),
+        )
         best, place = 0.0, self.home
         for count in range(len(shared), -1, -1) if outline else ():
             instance = outline and outline.instances.get(".".join(shared[:count]))

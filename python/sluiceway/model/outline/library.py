@@ -3,11 +3,11 @@
 from pathlib import Path
 
 from sluiceway.errors import InputError, suggest
+from sluiceway.model.libraries import library_name
 from sluiceway.model.outline.scopes import BUILT_IN_TYPES, Scope
 from sluiceway.model.parsing.classes import Class
 from sluiceway.model.parsing.parser import parse
 from sluiceway.model.parsing.tokens import File
-from sluiceway.model.libraries import library_name
 from sluiceway.model.sources import ModelSource
 from sluiceway.model.syntax import parts
 

@@ -82,7 +82,7 @@ class Outline:
 
     @cached_property
     def shaping(self) -> set[str | None]:
-        """The paths of what the sizes of arrays, the ranges of for-equations and conditional components use."""
+        """The paths of what decides the sizes of arrays, the ranges of for-equations, and conditions."""
         uses: list[tuple[Scope, object]] = [
             (element.written_in, [element.declaration.dimensions, element.declaration.condition])
             for element in self.components.values()
@@ -100,10 +100,14 @@ class Outline:
     def refuse_overridden_fields(self) -> None:
         """The language forbids this. One tool takes the modifier, and another drops it without a word."""
         for path, element in self.variables.items():
-            first, *others = [each for each in element.layers if each.modifier.value is not None] or [None]
+            first, others = (
+                element.binding,
+                [each for each in element.layers if each.modifier.value is not None],
+            )
             if first and any(len(each.fields) > len(first.fields) for each in others):
                 raise first.scope.definition.file.place(first.modifier.position).error(
-                    f"{path} is modified here, but its record is bound as a whole further in, and tools differ on "
+                    f"{path} is modified here, but its record is bound as a whole further in, and tools "
+                    f"differ on "
                     "which counts. Bind the whole record here, or modify the record that it is bound to."
                 )
 

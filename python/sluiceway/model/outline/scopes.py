@@ -21,7 +21,10 @@ MAX_DEPTH = 100
 
 
 class Layer(NamedTuple):
-    """A modifier, and where it is written. With `fields`, it binds a whole record and this is a field of it."""
+    """A modifier, and where it is written.
+
+    With `fields`, it binds a whole record and this is a field of it.
+    """
 
     modifier: Modifier
     scope: Scope
@@ -55,7 +58,7 @@ class Element:
     def __init__(self, declared: Class | Component, owner: Scope, given: Sequence[Layer]) -> None:
         self.owner, self.original, self._given = owner, declared, given
         versions = [each for each in given if each.modifier.redeclared]
-        self.is_changed = bool(given) or owner.is_changed
+        self.is_changed: bool = bool(given) or owner.is_changed
         self.declaration = versions[0].modifier.redeclared or declared if versions else declared
         self.written_in = versions[0].scope if versions else owner
         self.layers: list[Layer] = []
@@ -80,12 +83,21 @@ class Element:
 
     @property
     def path(self) -> str | None:
-        """A component's name in the flat model, without subscripts. Members of packages have none."""
-        return None if self.owner.path is None else f"{self.owner.path}.{self.original.name}".lstrip(".")
+        """A component's name in the flat model, without subscripts.
+
+        Classes and members of packages have none.
+        """
+        is_in_instance = self.owner.path is not None and isinstance(self.original, Component)
+        return f"{self.owner.path}.{self.original.name}".lstrip(".") if is_in_instance else None
 
     @property
     def binding(self) -> Layer | None:
         return next((each for each in self.layers if each.modifier.value is not None), None)
+
+    @property
+    def is_modified_between_redeclarations(self) -> bool:
+        kinds = "".join("R" if each.modifier.redeclared else "m" for each in self._given)
+        return "m" in kinds.strip("m")
 
     def replaced(self) -> Element | None:
         """The version before the last redeclaration."""
@@ -145,7 +157,7 @@ class Scope:
         self.element = element if isinstance(element, Element) else None
         self.enclosing = self.element.written_in if self.element else None
         self.files: Files = element.owner.files if isinstance(element, Element) else element
-        self.is_changed = is_changed
+        self.is_changed: bool = is_changed
         if definition.kind == "package":
             self.files.packages.append(self)
         self._own: dict[str, Element | None] = {}
@@ -171,8 +183,8 @@ class Scope:
         if name:
             found = self.find_class(name, place, self.element)
         else:
-            assert self.element is not None and self.enclosing is not None
-            before = self.element.replaced() or self.enclosing.inherited(self.definition.name)
+            assert self.element is not None
+            before = self.element.replaced() or self.element.written_in.inherited(self.definition.name)
             if before is None:
                 raise place.error(f"there is no inherited class {self.definition.name} to extend.")
             found = before
@@ -198,7 +210,7 @@ class Scope:
             if declared is not None and "redeclare" in declared.prefixes and (found := self.inherited(name)):
                 return found
             given = layers_of(self.layers, name, isinstance(declared, Component))
-            self._own[name] = declared and Element(declared, self, given)
+            self._own[name] = Element(declared, self, given) if declared else None
         return self._own[name] or self.inherited(name)
 
     def components(self) -> list[Element]:

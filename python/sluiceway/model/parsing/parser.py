@@ -194,7 +194,7 @@ class _Given(lark.lexer.Lexer):
         pass
 
     def lex(self, given: Any) -> Iterator[Token]:  # type: ignore[override]
-        return iter(given)
+        yield from given
 
 
 @cache
@@ -215,7 +215,7 @@ def _parse(file: File, given: list[Token], rule: str) -> Any:
     with _LOCK:
         builder.file = file
         try:
-            return parser.parse(given, start=rule)  # type: ignore[arg-type]
+            return parser.parse(given, start=rule)
         except lark.UnexpectedToken as error:
             found = (
                 "the class ends too early" if error.token.type == "$END" else f"unexpected '{error.token}'"

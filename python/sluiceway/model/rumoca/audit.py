@@ -26,6 +26,11 @@ def _refuse(place: s.Place, what: str) -> NoReturn:
     raise place.error(f"rumoca, the front end that needs no install, gets {what} wrong.")
 
 
+def _called(node: Json) -> str:
+    """A call that is a statement names its function otherwise."""
+    return str(node["name"]["name"] if "name" in node else node["comp"].get("name", ""))
+
+
 def _holds(definition: Class, span: Span) -> bool:
     return definition.file is span.file and definition.position <= span.start <= definition.end
 
@@ -101,7 +106,11 @@ class Audit:
 
     def _presence(self, path: str, element: Element, is_present: bool) -> None:
         declared = element.declaration
-        assert isinstance(declared, Component) and isinstance(element.original, Component)
+        assert isinstance(declared, Component)
+        assert isinstance(element.original, Component)
+        for each in (element, element.contents.element):
+            if each is not None and each.is_modified_between_redeclarations:
+                _refuse(each.place, "a modifier between two redeclarations")
         condition = element.original.condition
         is_wanted = True if condition is None else number(condition, element.owner)
         sizes = [number(each, element.written_in) for each in declared.dimensions]
@@ -176,11 +185,20 @@ class Audit:
         if root is None and given is not None and allowed and self._is_ours(allowed[0]):
             return
         sources = [each for each in allowed if root and _gives(each, root)]
+        if not sources and allowed and given and self._is_same_literal(given, allowed[0]):
+            return
         if not sources:
             written = _place_of(allowed[0]) if allowed and not self._is_ours(allowed[0]) else element.place
             _refuse(self._nearest(element.path or "", written), what)
         if len(sources) == 1:
             self._uses(given, lambda span: sources[0].scope if _gives(sources[0], span) else None)
+
+    def _is_same_literal(self, given: Json, layer: Layer) -> bool:
+        return (
+            "Literal" in given
+            and not layer.fields
+            and self._translator.expression(given) == layer.modifier.value
+        )
 
     def _is_ours(self, layer: Layer) -> bool:
         """Whether a modifier is one of a scenario's `structure`, which stands in no file."""
@@ -266,7 +284,7 @@ class Audit:
     def _is_right(self, tag: str, node: Json, trail: list[Element]) -> bool:
         element = trail[-1]
         if isinstance(element.declaration, Class):
-            return tag != "FunctionCall" or self._function(node["name"]["name"], element.contents)
+            return tag != "FunctionCall" or self._function(_called(node), element.contents)
         if any("outer" in each.prefixes for each in trail) or element.owner.definition.kind == "function":
             return True
         if tag == "VarRef" and element.path is not None:

@@ -57,7 +57,7 @@ def flatten(source: ModelSource, outline: Outline) -> FlatModel:
 
     def span_of(span: Json) -> Span | None:
         copy = by_id.get(span["source"]) if span else None
-        return copy and Span(copy.file, copy.position(span["start"]), copy.position(span["end"]))
+        return Span(copy.file, copy.position(span["start"]), copy.position(span["end"])) if copy else None
 
     def locate(span: Json) -> Place:
         found = span_of(span)

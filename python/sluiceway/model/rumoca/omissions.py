@@ -1,4 +1,4 @@
-"""What rumoca leaves out of equation sections: bare calls, and asserts and when-clauses under a varying if."""
+"""What rumoca leaves out of equations: bare calls, and asserts and when-clauses under a varying if."""
 
 from collections.abc import Callable, Sequence
 
@@ -36,7 +36,8 @@ def refuse_omissions(flat: Json, instances: Sequence[Scope], span_of: Callable[[
                     *conditions,
                 }:
                     raise statement.place.error(
-                        "rumoca drops an assert or a when-clause inside an if-equation whose condition can change. "
+                        "rumoca drops an assert or a when-clause inside an if-equation whose condition can "
+                        "change. "
                         "Move it out, as in assert(not condition or check, message)."
                     )
                 case s.If(branches, otherwise, place):

@@ -26,7 +26,10 @@ def _tagged(node: Json) -> tuple[str, Json]:
 
 
 def stated(variable: Json, key: str) -> Json:
-    """Return an attribute, or None. A missing start value arrives as a zero that points at the declaration."""
+    """Return an attribute, or None.
+
+    A missing start value arrives as a zero that points at the declaration.
+    """
     given = variable[key]
     return given if given and given.get("Literal", {}).get("span") != variable["source_span"] else None
 
@@ -87,6 +90,8 @@ class Translator:
         elif causality == "Input" and is_port and node["binding"] is None:
             kind = "input"
         type_name = self._flat["variable_type_names"].get(name)
+        if type_name in self._flat["functions"]:
+            type_name = "String"  # an external object
         if type_name not in ("Real", "Boolean", "String"):
             type_name = "Integer" if node["is_discrete_type"] else "Real"
         return s.Declaration(
@@ -168,8 +173,9 @@ class Translator:
 
     def _function(self, node: Json) -> s.Function:
         place = self._locate(node.get("span"))
-        if node.get("external"):
-            raise place.error(f"{node['name']} is an external function, which rumoca cannot hand over.")
+        external = node.get("external") and (
+            node["external"]["function_name"] or node["name"].rpartition(".")[2]
+        )
         inputs, outputs, protected = (
             [
                 s.Local(
@@ -183,7 +189,13 @@ class Translator:
             for group in ("inputs", "outputs", "locals")
         )
         return s.Function(
-            inputs, outputs, protected, self._statements(node["body"]), node["is_constructor"], place
+            inputs,
+            outputs,
+            protected,
+            self._statements(node["body"]),
+            node["is_constructor"],
+            place,
+            external,
         )
 
     def _assert(self, node: Json) -> s.Assert:

@@ -1,0 +1,155 @@
+"""Models as engineers write them. cases/expected.csv has omc's own results, at a tolerance of 1e-10."""
+
+import csv
+import time
+from pathlib import Path
+
+import casadi as ca
+import fmpy
+import numpy as np
+import pytest
+
+from helpers import fmu_of, modelica, needs_msl, needs_omc, run, simulate, source_of, table
+from model.hierarchies import verdict
+from model.test_closed_forms import CASES as CLOSED_FORMS
+from model.test_closed_forms import text_of
+from sluiceway import InputError
+from sluiceway.export.fmu import cached_fmu
+from sluiceway.model import progress
+from sluiceway.model.loading import facts, load
+from sluiceway.model.sources import ModelSource
+from sluiceway.prediction.explicit import explicit, start_values, vectors
+from sluiceway.resources import LIBRARY
+
+FOLDER = Path(__file__).with_name("cases")
+CASES = [
+    pytest.param(row, id=row["model"], marks=[needs_msl] * int(row["needs_msl"]))
+    for row in csv.DictReader((FOLDER / "expected.csv").read_text().splitlines())
+]
+
+
+def final_value(case):
+    fmu = cached_fmu(ModelSource(FOLDER / case["file"], case["model"]))
+    given = {"u": float(case["input_u"])} if case["input_u"] else {}
+    return fmpy.simulate_fmu(
+        str(fmu), stop_time=float(case["stop"]), relative_tolerance=1e-9, start_values=given
+    )["y"][-1]
+
+
+@needs_omc
+@pytest.mark.parametrize("case", CASES)
+def test_with_omc_each_is_right(case):
+    assert final_value(case) == pytest.approx(float(case["y"]), rel=1e-5)
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_without_omc_each_is_right_or_refused(case, without_omc):
+    must_compile = case["builtin_at_6e43be4"] == "agrees" or case["model"] in (
+        "WhenPump",
+        "PrePump",
+        "BatchReinit",
+    )
+    try:
+        found = final_value(case)
+    except InputError as error:
+        found = str(error)
+    if must_compile or not isinstance(found, str):
+        assert found == pytest.approx(float(case["y"]), rel=1e-5)
+    else:
+        assert all(each in found for each in (".mo:", "openmodelica.org"))
+
+
+@needs_omc
+@pytest.mark.parametrize("case", CLOSED_FORMS)
+def test_closed_forms_through_omc(case, tmp_path):
+    result = simulate(fmu_of(tmp_path, text_of(case), front_end="omc"), 3, 0.5)
+    np.testing.assert_allclose(result["y"], CLOSED_FORMS[case][1](result["time"]), 2e-5, 2e-6)
+
+
+@needs_omc
+def test_no_generated_model_is_accepted_and_flattened_otherwise_than_by_omc(tmp_path):
+    found = [verdict(seed, tmp_path) for seed in range(60)]
+    assert [each for each in found if not each.isalpha()] == []
+    assert min(found.count("agrees"), found.count("refused")) >= 15
+
+
+@needs_omc
+@pytest.mark.parametrize("plant", ["NRemoval", "BSM1", "MBR", "DIP", "BSMMBR"])
+def test_both_front_ends_give_the_same_plant(plant):
+    """The ports are equal; and so are all rates and variables, at the start and at points around it."""
+    models = [
+        load(ModelSource(LIBRARY, f"Sluiceway.Plants.{plant}", front_end=each)) for each in ("rumoca", "omc")
+    ]
+    ours, theirs = ({each.name: each for each in (*model.inputs, *model.outputs)} for model in models)
+    assert ours == theirs
+    starts = [start_values(model, {}) for model in models]
+    assert starts[0] == pytest.approx(starts[1], rel=1e-12)
+    for seed in range(5):
+        random, results = np.random.default_rng(seed), []
+        moved = {
+            each.name: starts[0][each.name] * random.uniform(0.8, 1.2)
+            for each in (*models[0].states, *models[0].inputs)
+        }
+        for model, start in zip(models, starts, strict=True):
+            values = explicit(model, ca.vertcat(model.derivative * 86400, *model.expressions.values()))
+            function = ca.Function("f", [model.t, model.delays.value, model.x, model.u, model.p], [values])
+            names = [*(f"der({each.name})" for each in model.states), *model.expressions]
+            found = function(0, 0.4, *vectors(model, start | moved)).full().ravel()
+            results.append(dict(zip(names, found, strict=True)))
+        assert results[0] == pytest.approx(results[1], rel=1e-8, abs=1e-8)
+
+
+@needs_omc
+def test_the_summary_names_the_front_end(tmp_path):
+    parts = {
+        name: {"kind": "modelica", "source": str(FOLDER / f"{name}.mo"), "model": name}
+        for name in ("RedeclareNested", "InnerOuter")
+    }
+    parts["chosen"] = parts["InnerOuter"] | {"front_end": "omc"}
+    found = run(tmp_path, parts, duration="1 s").summary["provenance"]["front_ends"]
+    assert found == {"RedeclareNested": "omc", "InnerOuter": "rumoca", "chosen": "omc"}
+
+
+def test_a_parameter_that_is_passed_down_follows_when_it_is_set(tmp_path):
+    text = """record R parameter Real a = 1; end R;
+    model Gain parameter Real k; parameter R p; Real y = k*p.a; end Gain;
+    model Unit parameter Real k = 1; Gain gain(k=k); end Unit;
+    parameter R q(a=2); Unit unit(k=3, gain(p=q)); output Real y = unit.gain.y;"""
+    plant = modelica(tmp_path, text, parameters={"unit.k": 5, "q.a": 7}, front_end="rumoca")
+    assert run(tmp_path, {"plant": plant}, duration="1 s").signals()["plant.y"].iloc[-1] == 35
+
+
+def test_a_parameter_that_flattening_used_up_cannot_be_set(tmp_path):
+    text = """parameter Integer m = 1; Real v[3]; output Real y = sum(v);
+    equation for i in 1:m loop v[i] = 1; end for; for i in m + 1:3 loop v[i] = 0; end for;"""
+    with pytest.raises(InputError, match="m cannot be set"):
+        run(tmp_path, {"plant": modelica(tmp_path, text, parameters={"m": 2})})
+
+
+def test_a_parameter_bound_to_an_input_follows_it_with_a_warning(tmp_path):
+    text = "input Real T(start=15);\nparameter Real mu = 0.5*1.103^(T - 15); output Real y = mu;"
+    parts = {"t": table(["time", "T"], (0, 10), (10, 22)), "plant": modelica(tmp_path, text, period="1 s")}
+    result = run(tmp_path, parts, {"plant.T": "t.T"}, "10 s")
+    assert result.signals()["plant.y"].iloc[-1] == pytest.approx(0.5 * 1.103**7)
+    assert "M.mo:3: a parameter is bound to what varies" in result.summary["warnings"][0]
+
+
+def test_only_a_guessed_start_gives_a_warning(tmp_path):
+    (warning,) = facts(ModelSource(FOLDER / "StartOnAlias.mo", "StartOnAlias")).warnings
+    assert "reactor.c = 30" in warning
+    assert (
+        facts(
+            source_of(tmp_path, "model M Real x(start=1, fixed=true); equation der(x) = -x; end M;")
+        ).warnings
+        == []
+    )
+
+
+def test_a_long_build_says_what_it_does(monkeypatch, capsys):
+    monkeypatch.setattr(progress, "INTERVAL", 0.01)
+    said, deadline = "", time.monotonic() + 60
+    with progress.building("M", "reading"):
+        progress.stage("sorting")
+        while "Building M: sorting" not in said and time.monotonic() < deadline:
+            said += capsys.readouterr().err
+    assert "Building M: sorting" in said
