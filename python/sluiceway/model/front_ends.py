@@ -34,7 +34,7 @@ def flattened(source: ModelSource, use: Callable[[FlatModel], T]) -> T:
     if outline is not None and source.front_end != "omc":
         progress.stage("flattening with rumoca")
         try:
-            flat = rumoca.flatten(source, outline)
+            flat = rumoca.flatten(source, outline, is_last_resort=not has_omc)
         except InputError as error:
             if not has_omc:
                 raise InputError(f"{error} {_way_out(source)}") from error

@@ -133,6 +133,11 @@ def _string(value: Value) -> Value:
     return Message([value]) if is_symbolic(value) else value if isinstance(value, str) else f"{value:g}"
 
 
+def _semi_linear(x: Value, above: Value, below: Value) -> Value:
+    """At zero, a trace of the slopes stays. A port without flow then gets the mean of its neighbours, not 0/0."""
+    return select(x >= 0, above * x, below * x) + select(x == 0, 1e-100 * (above - below), 0)
+
+
 def _each(function: Callable[..., Value]) -> Callable[..., Value]:
     return functools.partial(elementwise, function)
 
@@ -171,7 +176,7 @@ FUNCTIONS: dict[str, Callable[..., Value]] = {
     "sum": lambda value: _sum(scalars(value)),
     "product": lambda value: functools.reduce(operator.mul, scalars(value), 1),
     "homotopy": lambda actual, simplified: actual,
-    "semiLinear": _each(lambda x, above, below: select(x >= 0, above * x, below * x)),
+    "semiLinear": _each(_semi_linear),
     "String": _string,
     "{}": lambda *items: array(items),
     "[,]": lambda *parts: _concatenate(2, *map(_matrix, parts)),

@@ -34,8 +34,11 @@ _REMEDIES = {
 }
 
 
-def flatten(source: ModelSource, outline: Outline) -> FlatModel:
-    """Flatten a model, or raise an InputError with the file and line of the fault."""
+def flatten(source: ModelSource, outline: Outline, is_last_resort: bool) -> FlatModel:
+    """Flatten a model, or raise an InputError with the file and line of the fault.
+
+    As the last resort, it also tries with whole libraries, which takes long.
+    """
     assert outline.used  # By now the library has parsed every file that the model needs.
     parsed = outline.library.parsed
     files = {
@@ -46,7 +49,7 @@ def flatten(source: ModelSource, outline: Outline) -> FlatModel:
     _parse_what_packages_name(outline)
     needed: Collection[Path] = list(parsed)
     flat, copies = _run(source, files, needed, disguises_jumps=False)
-    if "unresolved" in flat.get("error", "") and (wider := _with_neighbours(parsed, files, flat["error"])):
+    if is_last_resort and "unresolved" in flat.get("error", "") and (wider := _with_neighbours(parsed, files, flat["error"])):
         needed = wider
         flat, copies = _run(source, files, needed, disguises_jumps=False)
     if "semantic owner `function" in flat.get("error", ""):
