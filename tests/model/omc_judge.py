@@ -18,9 +18,10 @@ from sluiceway.model.omc.program import workspace
 from sluiceway.model.sources import ModelSource
 
 POINTS = 200
+TOLERANCE = 1e-9
 
 
-def simulated_by_omc(source, stop=None, tolerance=1e-9):
+def simulated_by_omc(source, stop=None, tolerance=TOLERANCE):
     """Return the times, and each variable's values then. Without `stop`, the model's experiment says when."""
     with workspace(source, with_resources=True) as omc:
         until = "" if stop is None else f"stopTime={stop}, "
@@ -52,7 +53,7 @@ def differences(source, stop=None, interface="CoSimulation", fmu=None, judged=No
         stop_time=times[-1],
         output_interval=step,
         output=[each for each in names if each != "time"],
-        relative_tolerance=1e-9,
+        relative_tolerance=TOLERANCE,
         fmi_type=interface,
     )
     events = np.append(times[1:][np.diff(times) < 1e-7 * step], times[0])

@@ -39,7 +39,7 @@ def solve_initial(
         )
     matched: set[int] = set()
     if rows:
-        graph = _graph(rows, unknowns, lambda name: ranks.get(name, 4) if name in defaults else 1)
+        graph = _graph(rows, unknowns, lambda name: ranks.get(name, 6) if name in defaults else 1)
         matched = set(csgraph.min_weight_full_bipartite_matching(graph)[1])
     left_open = [each.name() for index, each in enumerate(unknowns) if index not in matched]
     if not defaults.keys() >= set(left_open):

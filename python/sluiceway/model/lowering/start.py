@@ -79,9 +79,13 @@ def solve_start(
     unknowns = [ca.SX(each) for each in unknowns]
     surplus = initial.unmatched(rows, unknowns)[0] if checks_surplus else []
     rows = [row for row in rows if not any(row is each for each in surplus)]
-    # Of the open unknowns, memories take their defaults first, then the states with a start value.
+    # Of the open unknowns, memories take their defaults first, then the states with a start value. Among
+    # equals, an initial equation is taken to be about a state of its own component.
+    owners = {each.name().rpartition(".")[0] for row in stated for each in ca.symvar(row.left - row.right)}
     ranks = {
-        name: 3 if "start" in scalars[aliases.get(name, name)].declaration.attributes else 2 for name in names
+        name: (5 if "start" in scalars[aliases.get(name, name)].declaration.attributes else 3)
+        - (name.rpartition(".")[0] in owners)
+        for name in names
     }
     solution, left_open = initial.solve_initial(rows, unknowns, defaults, ranks, scalars.guessed)
     for name in (each for each in left_open if each not in defaults):
