@@ -13,11 +13,11 @@ from sluiceway.cosim.component import Component
 from sluiceway.cosim.settings import Context, Count, Number, Period, Positive, Section, about
 from sluiceway.cosim.trajectory import Trajectory
 from sluiceway.errors import InputError
-from sluiceway.optimization import sqp
-from sluiceway.optimization.horizon import Horizon
+from sluiceway.optimization import curvature
+from sluiceway.optimization.horizon import Course, Horizon
 from sluiceway.optimization.moves import Limit, path_limits
+from sluiceway.optimization.planner import course_of
 from sluiceway.optimization.terms import Terms
-from sluiceway.prediction.rollout import Prediction
 from sluiceway.units import DAY
 
 _REFRESH = 4  # solves that one measurement of the curvature serves
@@ -31,10 +31,11 @@ class AverageLimit(Limit):
 
 
 class Tariff(Section):
-    """The `factors` share a day equally, from midnight at time zero, and multiply the prices `of` these."""
+    """Factors on the prices `of` these: a forecast's `signal`, or `factors` that share each day equally."""
 
     of: list[str]
-    factors: Annotated[list[Number], Field(min_length=1)]
+    factors: Annotated[list[Number], Field(min_length=1)] | None = None
+    signal: str | None = None
 
 
 class EconomicSettings(OptimizerSettings):
@@ -58,6 +59,8 @@ class EconomicSettings(OptimizerSettings):
             raise InputError(
                 'the horizon has at most 10,000 periods, and a tariff is "of" entries of "cost".'
             )
+        if self.tariff and (self.tariff.factors is None) == (self.tariff.signal is None):
+            raise InputError('tariff: give either "factors" or "signal".')
         return EconomicNmpc(self, context)
 
 
@@ -75,6 +78,7 @@ class EconomicNmpc(Optimizer):
     """
 
     layer = "optimiser"
+    fallback = "go on with the last plan"
     remembered = ("_plan", "_past", "_curvature", "_multipliers", "_age")
 
     def __init__(self, settings: EconomicSettings, context: Context) -> None:
@@ -100,6 +104,7 @@ class EconomicNmpc(Optimizer):
             np.array(list(settings.terminal.values())),
         )
         self._tariff = settings.tariff
+        self.other_forecasts = [settings.tariff.signal] if settings.tariff and settings.tariff.signal else []
         self._is_tariffed = np.array(
             [bool(settings.tariff and name in settings.tariff.of) for name in settings.cost]
         )
@@ -113,7 +118,15 @@ class EconomicNmpc(Optimizer):
 
     def _price_rows(self, time: float) -> Floats:
         factors = np.ones((len(self.horizon.spans), 1))
-        if self._tariff:
+        for name in self.other_forecasts:
+            giving = [each for each in self.forecasts.values() if each.has(name)]
+            if len(giving) != 1:
+                raise InputError(
+                    f'tariff: one forecast must have "{name}", and {len(giving)} do. '
+                    f'Connect a table, as in "{self.name}.forecast.tariff" = "prices.future".'
+                )
+            factors = giving[0].select([name], [""]).means(time + self.horizon.edges)
+        if self._tariff and self._tariff.factors:
             daily = np.tile(self._tariff.factors, math.ceil(self.horizon.edges[-1] / DAY) + 2)
             starts = np.arange(len(daily)) * DAY / len(self._tariff.factors)
             factors = Trajectory.held(starts, [""], [""], daily[:, None]).means(
@@ -123,7 +136,7 @@ class EconomicNmpc(Optimizer):
             self.horizon.shares[:, None] * self._prices * np.where(self._is_tariffed, factors, 1)
         )
 
-    def _add_averages(self, terms: Terms, course: Prediction, time: float) -> None:
+    def _add_averages(self, terms: Terms, course: Course, time: float) -> None:
         """A window that the past does not fill yet is not limited, unless it is the last."""
         outputs, past = np.vstack([self._past, course.outputs]), len(self._past)
         for (column, bound, *_), length, weight in self._averages:
@@ -144,42 +157,32 @@ class EconomicNmpc(Optimizer):
             )
 
     def decide(self, time: float) -> None:
-        horizon, prices = self.horizon, self._price_rows(time)
-        situation, end_prices = (
-            self.situation(time, horizon.edges),
-            self._end_prices * DAY / horizon.edges[-1],
-        )
+        horizon, prices, last = self.horizon, self._price_rows(time), self.y.copy()
+        end_prices = np.zeros((len(prices), len(self._ending)))
+        end_prices[-1] = self._end_prices * DAY / horizon.edges[-1]
 
-        def pose(terms: Terms, course: Prediction, point: Floats) -> None:
-            terms.add(
-                float((prices * course.outputs[:, self._costed]).sum()),
-                np.tensordot(prices, course.output_slopes[:, self._costed], 2),
-            )
-            terms.add(
-                float(end_prices @ course.outputs[-1, self._ending]),
-                end_prices @ course.output_slopes[-1, self._ending],
-            )
-            horizon.add_changes(terms, point, self.y)
-            horizon.add_limits(terms, course, time, self.limits)
+        def pose(terms: Terms, course: Course, point: Floats) -> None:
+            horizon.add_prices(terms, course, [*self._costed, *self._ending], np.hstack([prices, end_prices]))
+            horizon.add_changes(terms, point, last)
             self._add_averages(terms, course, time)
 
-        began, evaluate = stopwatch.perf_counter(), horizon.evaluator(situation, pose)
-        if self._age >= _REFRESH:
-            self._curvature, self._age = (
-                sqp.measure_curvature(evaluate, self._plan, horizon.upper, self._multipliers),
-                0,
+        began, problem = stopwatch.perf_counter(), self.problem(self.situation(time, horizon.edges), pose)
+        if self._age >= _REFRESH and self.solver != "ipopt":
+            self._curvature = curvature.measured(
+                problem.evaluate, self._plan, horizon.upper, self._multipliers
             )
-        result = sqp.minimize(
-            evaluate, self._plan, horizon.lower, horizon.upper, self.effort, self._curvature
+            self._age = 0
+        result = self.planner.solve(problem, self._plan, self.effort, self._curvature)
+        self._multipliers, self._age = (
+            result.multipliers,
+            self._age + 1 if result.status == "optimal" else _REFRESH,
         )
-        result = result._replace(seconds=stopwatch.perf_counter() - began)
-        is_solved = result.status == "optimal"
-        self._multipliers, self._age = result.multipliers, self._age + 1 if is_solved else _REFRESH
-        self.journal.solved(self.name, time, result.record("go on with the last plan"))
-        applied = result.point if is_solved else self._plan
-        self.y[:] = self.moves.unscaled(applied)[0]
-        self._plan = horizon.shifted(applied, self.seconds)
+        is_applied = self.conclude(problem, result._replace(seconds=stopwatch.perf_counter() - began))
+        if not is_applied:
+            self.y[:] = np.clip(self.moves.unscaled(self._plan)[0], *self.moves.reach(last))
         if self._averages:
-            expected = horizon.predict(situation, applied).outputs[:1]
+            expected = (course_of(result) if is_applied else problem.predict(self._plan)).outputs[:1]
             self._past = np.vstack([self._past, *([expected] if np.isfinite(expected).all() else [])])
             self._past = self._past[-max(length for _, length, _ in self._averages) :]
+        self._plan = horizon.shifted(result.point if is_applied else self._plan, self.seconds)
+        self.planner.advance(self.seconds)

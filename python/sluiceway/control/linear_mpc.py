@@ -2,13 +2,13 @@
 
 import math
 import time as stopwatch
+from functools import cached_property
 
 import numpy as np
-import piqp
-from scipy import sparse
 
 from sluiceway.arrays import Floats
 from sluiceway.control.nmpc import Tracked, setpoint_ports, tracking_weights
+from sluiceway.control.optimizer import HOLD, LEAST_VIOLATION, OnInfeasible
 from sluiceway.cosim import clock
 from sluiceway.cosim.component import Component, Port
 from sluiceway.cosim.fmu.kinds import ControllerModel
@@ -16,14 +16,9 @@ from sluiceway.cosim.journal import Solve
 from sluiceway.cosim.settings import Context, Count, Period, Settings
 from sluiceway.errors import InputError
 from sluiceway.optimization.moves import Limit, Move, Moves, path_limits
+from sluiceway.optimization.sparse_program import Case, SparseProgram
 from sluiceway.prediction.choice import dynamics_of
 from sluiceway.prediction.linear_model import LinearModel, sampled
-
-_STATUSES = {
-    "PIQP_SOLVED": "optimal",
-    "PIQP_MAX_ITER_REACHED": "iteration limit",
-    "PIQP_PRIMAL_INFEASIBLE": "infeasible",
-}
 
 
 class LinearMpcSettings(Settings, ControllerModel):
@@ -34,6 +29,7 @@ class LinearMpcSettings(Settings, ControllerModel):
     horizon: Count = 20
     disturbance_time: Period | None = None  # how fast the observer learns; by default three periods
     max_iterations: Count = 100
+    on_infeasible: OnInfeasible = "least-violation"
 
     def build(self, context: Context) -> Component:
         return LinearMpc(self, context)
@@ -57,13 +53,12 @@ class LinearMpc(Component):
     """Minimises the weighted squares of the tracking errors and of the moves' changes, plus the penalties.
 
     It measures only what it tracks, as `measured.*`. An observer estimates the states and what disturbs them.
-    The variables of each period are its moves, the next states and a slack for each soft limit.
     """
 
     remembered = ("_states", "_inputs", "_disturbance", "_is_first")
 
     def __init__(self, settings: LinearMpcSettings, context: Context) -> None:
-        dynamics = dynamics_of(settings, context, allows_delays=True)
+        dynamics = dynamics_of(settings, context, "linearise")
         self.moves, self._settings = Moves(settings.moves, dynamics), settings
         setpoints = setpoint_ports(settings.track, dynamics)
         self._count = len(dynamics.watch_all(settings.track))
@@ -101,59 +96,12 @@ class LinearMpc(Component):
         self._disturbance, self._is_first = np.zeros(size), True
 
     def start(self, time: float) -> None:
-        model, moves, steps = self.model, self.moves, self._settings.horizon
-        soft = [each for each in self._limits if math.isfinite(each.bound.penalty)]
-        pick_u, pick_x, pick_s = np.split(
-            np.eye(len(moves) + len(model.drift) + len(soft)), np.cumsum([len(moves), len(model.drift)])
-        )
+        self._root_weights = np.sqrt(tracking_weights(self._settings.track, self._settings.horizon))
+        self._program = SparseProgram(self.model, self.moves, self._root_weights, self._limits)
 
-        def along(block: Floats, lag: int = 0) -> sparse.csr_array:
-            return sparse.kron(
-                sparse.eye_array(steps, k=-min(lag, steps)), sparse.csr_array(block), format="csr"
-            )
-
-        dynamics = along(pick_x) - sum(along(each @ pick_x, lag + 1) for lag, each in model.by_state.items())
-        dynamics -= sum(along(each[:, moves.columns] @ pick_u, lag) for lag, each in model.by_input.items())
-        outputs = model.c @ pick_x + model.d[:, moves.columns] @ pick_u
-        self._root_weights = np.sqrt(tracking_weights(self._settings.track, steps)).ravel()
-        self._errors = sparse.diags_array(self._root_weights) @ along(outputs[: self._count])
-        self._changes = along(moves.root_weights[:, None] * pick_u) - along(
-            moves.root_weights[:, None] * pick_u, 1
-        )
-        rows = [
-            each.bound.sign * outputs[each.column] - (pick_s[soft.index(each)] if each in soft else 0)
-            for each in self._limits
-        ]
-        self._prices = np.tile(np.array([each.bound.penalty for each in soft]) @ pick_s, steps)
-        self._bounds = np.full((2, steps, pick_u.shape[1]), [[[-np.inf]], [[np.inf]]])
-        self._bounds[0, :, len(moves) + len(model.drift) :] = 0
-        self._bounds[:, :, : len(moves)] = np.array([moves.lower, moves.upper])[:, None] - moves.initial
-        hessian = 2 * (self._errors.T @ self._errors + self._changes.T @ self._changes)
-        limits = along(np.reshape(rows, (len(rows), pick_u.shape[1])))
-        self._matrices = [sparse.csc_matrix(each) for each in (hessian, dynamics, limits)]
-
-    def _solve(self, cost: Floats, room: Floats) -> tuple[str, int, Floats]:
-        """A solver that is updated keeps traces of earlier problems, so a resumed run would differ."""
-        solver, (hessian, dynamics, limits) = piqp.SparseSolver(), self._matrices
-        solver.settings.max_iter = self._settings.max_iterations
-        solver.settings.eps_abs, solver.settings.eps_duality_gap_abs, solver.settings.eps_duality_gap_rel = (
-            1e-6,
-            1e-4,
-            1e-7,
-        )
-        free = self._free_course().ravel()
-        solver.setup(
-            hessian,
-            cost,
-            dynamics,
-            free,
-            limits,
-            np.full(len(room), -np.inf),
-            room,
-            *self._bounds.reshape(2, -1),
-        )
-        status = _STATUSES.get(solver.solve().name, "stalled")
-        return status, solver.result.info.iter, np.array(solver.result.x[: len(self.moves)])
+    @cached_property
+    def _elastic(self) -> SparseProgram:
+        return SparseProgram(self.model, self.moves, self._root_weights, self._limits, is_elastic=True)
 
     def _observe(self, measured: Floats) -> None:
         model, size, count = self.model, len(self._disturbance), self._count
@@ -184,7 +132,7 @@ class LinearMpc(Component):
         return course
 
     def step(self, time: float) -> None:
-        began, moves, steps = stopwatch.perf_counter(), self.moves, self._settings.horizon
+        began, moves = stopwatch.perf_counter(), self.moves
         measured, setpoints, highest, known = np.split(
             self.u, np.cumsum([self._count, self._count, len(moves)])
         )
@@ -194,24 +142,21 @@ class LinearMpc(Component):
         self._inputs[0, self._known] = np.where(np.isfinite(known), known, self._inputs[0, self._known])
         level = self._level + self.model.d[:, self._known] @ self._inputs[0, self._known]
         highest = np.maximum(np.fmin(highest, moves.upper), moves.lower)
-        self._bounds[1, :, : len(moves)] = np.maximum(highest, moves.lower + 1e-9) - moves.initial
-        last = np.zeros(self._changes.shape[0])
-        last[: len(moves)] = moves.root_weights * (self.y - moves.initial)
-        targets = self._root_weights * np.tile(setpoints - level[: self._count], steps)
-        room = np.tile(
-            [each.bound.sign * (each.bound.level - level[each.column]) for each in self._limits], steps
-        )
-        status, iterations, first = "invalid input", 0, self.y
-        if np.isfinite(targets).all():
-            status, iterations, first = self._solve(
-                self._prices - 2 * (targets @ self._errors + last @ self._changes), room
-            )
-        wanted = moves.initial + first if status == "optimal" else self.y
-        self.y[:] = np.clip(wanted, moves.lower, highest)
+        status, iterations, fallback, wanted = "invalid input", 0, HOLD, self.y
+        if np.isfinite(setpoints).all():
+            case = Case(self._free_course(), setpoints - level[: self._count], level, self.y, highest)
+            status, iterations, first = self._program.solve(case, self._settings.max_iterations)
+            if status == "optimal":
+                fallback, wanted = "", first
+            elif any(math.isinf(each.bound.penalty) for each in self._limits):
+                elastic, more, first = self._elastic.solve(case, self._settings.max_iterations)
+                iterations += more
+                status = elastic if elastic in ("optimal", "infeasible") else status
+                if status == "optimal" or (
+                    status == elastic == "infeasible" and self._settings.on_infeasible != "hold"
+                ):
+                    fallback, wanted = "" if status == "optimal" else LEAST_VIOLATION, first
+        self.y[:] = np.minimum(np.clip(wanted, *moves.reach(self.y)), highest)
         self._inputs[0, moves.columns] = self.y - moves.initial
-        fallback = "" if status == "optimal" else "hold the last move"
-        self.journal.solved(
-            self.name,
-            time,
-            Solve(status, iterations, stopwatch.perf_counter() - began, fallback),
-        )
+        solve = Solve(status, iterations, stopwatch.perf_counter() - began, fallback, solver="qp")
+        self.journal.solved(self.name, time, solve)

@@ -9,12 +9,9 @@ from sluiceway.control.optimizer import Optimizer, OptimizerSettings
 from sluiceway.cosim.component import Component, Port
 from sluiceway.cosim.settings import Context, Count, Quantity, Section, Weight, about, amount
 from sluiceway.errors import InputError
-from sluiceway.optimization import sqp
-from sluiceway.optimization.horizon import Horizon, Situation
-from sluiceway.optimization.moves import PathLimit
+from sluiceway.optimization.horizon import Course, Horizon
 from sluiceway.optimization.terms import Terms
 from sluiceway.prediction.dynamics import Dynamics
-from sluiceway.prediction.rollout import Prediction
 
 
 class Tracked(Section):
@@ -56,7 +53,7 @@ class NmpcSettings(OptimizerSettings):
 class Nmpc(Optimizer):
     """Minimises sum |y - y_sp|^2_Q over Hp periods + |y - y_sp|^2_P at the last + sum |du|^2_R over Hc moves.
 
-    If the limits cannot be met, it solves again with those that may relax; if that fails, it holds its move.
+    If the limits cannot be met, it solves again with those that may relax.
     """
 
     remembered = ("_plan",)
@@ -82,25 +79,21 @@ class Nmpc(Optimizer):
         self._plan = self.horizon.constant(self.moves.initial)
 
     def decide(self, time: float) -> None:
-        situation = self.situation(time, self.horizon.edges)
-        result = self._solve(situation, self.limits)
-        attempts = []
-        if result.status != "optimal" and any(each.relax for each in self.limits):
+        horizon, setpoints, last = self.horizon, self.u[self._setpoints], self.y.copy()
+
+        def pose(terms: Terms, course: Course, point: Floats) -> None:
+            horizon.add_errors(terms, course, self._tracked, setpoints, self._root_weights)
+            horizon.add_changes(terms, point, last)
+
+        situation, effort = self.situation(time, horizon.edges), self.effort._replace(tolerance=1e-5)
+        problem, attempts = self.problem(situation, pose), []
+        result = self.planner.solve(problem, self._plan, effort)
+        if result.status not in ("optimal", "unproved") and any(each.relax for each in self.limits):
             attempts.append(result.record("relax the limits"))
-            result = self._solve(situation, [each.relaxed() for each in self.limits])
-        self.journal.solved(self.name, time, *attempts, result.record(self.fallback))
-        if result.status == "optimal":
-            self.y[:] = self.moves.unscaled(result.point)[0]
-            self._plan = self.horizon.shifted(result.point, self.seconds)
+            problem = self.problem(situation, pose, [each.relaxed() for each in self.limits])
+            result = self.planner.solve(problem, self._plan, effort)
+        if self.conclude(problem, result, *attempts):
+            self._plan = horizon.shifted(result.point, self.seconds)
+            self.planner.advance(self.seconds)
         elif result.terms.is_finite:
             self._plan = result.point  # not applied, but the next solve goes on from it
-
-    def _solve(self, situation: Situation, limits: list[PathLimit]) -> sqp.Result:
-        horizon, setpoints = self.horizon, self.u[self._setpoints]
-
-        def pose(terms: Terms, course: Prediction, point: Floats) -> None:
-            horizon.add_errors(terms, course, self._tracked, setpoints, self._root_weights)
-            horizon.add_changes(terms, point, self.y)
-            horizon.add_limits(terms, course, situation.time, limits)
-
-        return horizon.solve(situation, pose, self._plan, self.effort._replace(tolerance=1e-5))

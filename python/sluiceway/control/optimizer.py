@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, Literal
 
 import numpy as np
 
@@ -10,15 +12,27 @@ from sluiceway.cosim import clock
 from sluiceway.cosim.component import Component, Port
 from sluiceway.cosim.fmu.kinds import ControllerModel
 from sluiceway.cosim.journal import Solve
-from sluiceway.cosim.settings import Context, Count, Duration, Period, Settings
+from sluiceway.cosim.settings import Context, Count, Duration, Period, Positive, Settings
+from sluiceway.cosim.trajectory import Trajectory
 from sluiceway.errors import InputError
-from sluiceway.optimization.horizon import Situation
-from sluiceway.optimization.moves import Limit, Move, Moves, path_limits
-from sluiceway.optimization.sqp import Effort
+from sluiceway.optimization.horizon import Horizon, Situation
+from sluiceway.optimization.moves import Limit, Move, Moves, PathLimit, path_limits
+from sluiceway.optimization.outcome import Effort, Result, Status
+from sluiceway.optimization.planner import Planner, Solver, course_of
+from sluiceway.optimization.problem import Pose, Problem
 from sluiceway.prediction.choice import dynamics_of
+from sluiceway.prediction.delays import DelayedRollout
+from sluiceway.prediction.dynamics import DelayUse
 from sluiceway.prediction.inputs import forecast_of
 
 MAX_VARIABLES = 2000
+HOLD, LEAST_VIOLATION, BEST_FOUND = (
+    "hold the last move",
+    "break the limits least",
+    "apply the best move found",
+)
+
+OnInfeasible = Literal["least-violation", "hold"]
 
 
 class OptimizerSettings(Settings, ControllerModel):
@@ -29,18 +43,26 @@ class OptimizerSettings(Settings, ControllerModel):
     time_limit: Period | None = None
     active_from: Duration = 0
     correction_time: Period | None = None
+    solver: Solver = "auto"
+    accuracy: Positive = 1e-3
+    on_infeasible: OnInfeasible = "least-violation"
+    stored_plans: Count = 100
 
 
 class Optimizer(Component):
-    """Reads `state.*`, `measured.*` for the inputs that it does not move, and an optional `forecast`.
+    """Reads `state.*`, `measured.*` for the inputs that it does not move, and any `forecast` or `forecast.*`.
 
     A subclass appends its own ports, and acts in `decide`.
     """
 
-    fallback = "hold the last move"
+    fallback = HOLD
+    delay_use: DelayUse = "predict"
+    other_forecasts: Sequence[str] = ()  # what it takes from forecasts beside the model's inputs
+
+    horizon: Horizon
 
     def __init__(self, settings: OptimizerSettings, context: Context, needs_state: bool = True) -> None:
-        dynamics = self.dynamics = dynamics_of(settings, context)
+        dynamics = self.dynamics = dynamics_of(settings, context, self.delay_use)
         self.moves = Moves(settings.moves, dynamics)
         self.limits = path_limits(settings.limits, dynamics)
         self.effort = Effort(
@@ -49,6 +71,9 @@ class Optimizer(Component):
         )
         self.seconds = settings.period / clock.PER_SECOND
         self._active_from, self._correction_time = settings.active_from, settings.correction_time
+        self.solver, self._accuracy = settings.solver, settings.accuracy
+        self._breaks_least = settings.on_infeasible == "least-violation"
+        self._plan_stride = max(math.ceil(context.duration / settings.period / settings.stored_plans), 1)
         self._disturbances = [
             index for index in range(len(dynamics.inputs)) if index not in self.moves.columns
         ]
@@ -67,6 +92,26 @@ class Optimizer(Component):
     def add_inputs(self, ports: Sequence[Port]) -> slice:
         self.inputs += ports
         return slice(len(self.inputs) - len(ports), len(self.inputs))
+
+    def offer_input(self, name: str) -> None:
+        if name.startswith("forecast.") and all(port.name != name for port in self.inputs):
+            self.inputs.append(Port(name, is_trajectory=True))
+
+    @cached_property
+    def planner(self) -> Planner:
+        return Planner(self.horizon, self.solver, lambda text: self.journal.warn(self.name, text))
+
+    def save(self) -> dict[str, Any]:
+        state = super().save() | ({"planner": self.planner.save()} if hasattr(self, "horizon") else {})
+        rollout = self.dynamics.rollout
+        return state | ({"delayed": rollout.past} if isinstance(rollout, DelayedRollout) else {})
+
+    def restore(self, state: dict[str, Any]) -> None:
+        super().restore(state)
+        if "planner" in state:
+            self.planner.restore(state["planner"])
+        if isinstance(rollout := self.dynamics.rollout, DelayedRollout):
+            rollout.past = state["delayed"]
 
     def check_size(self, blocks: int) -> None:
         if blocks * len(self.moves) > MAX_VARIABLES:
@@ -89,20 +134,84 @@ class Optimizer(Component):
                 Solve("invalid input", 0, 0.0, self.fallback, f"{missing[0].name} has no value"),
             )
         else:
+            if isinstance(rollout := self.dynamics.rollout, DelayedRollout):
+                rollout.observe(time, self.u[: self._state_count], self._measured_inputs())
             self.decide(time)
 
     def decide(self, time: float) -> None:
         raise NotImplementedError
 
+    def problem(self, situation: Situation, pose: Pose, limits: Sequence[PathLimit] | None = None) -> Problem:
+        limits = self.limits if limits is None else limits
+        return Problem(
+            self.horizon, situation, pose, limits, self.y[: len(self.moves)].copy(), self._accuracy
+        )
+
+    def fallback_for(self, status: Status) -> str:
+        """Return what acts after a solve with this status."""
+        if status == "infeasible" and self._breaks_least:
+            return LEAST_VIOLATION
+        return {"optimal": "", "unproved": BEST_FOUND}.get(status, self.fallback)
+
+    def conclude(self, problem: Problem, result: Result, *earlier: Solve) -> bool:
+        """Record the step, and return whether the result's first move now acts."""
+        time, fallback = problem.situation.time, self.fallback_for(result.status)
+        self.journal.solved(self.name, time, *earlier, result.record(fallback))
+        if fallback == self.fallback:
+            return False
+        self.y[: len(self.moves)] = np.clip(
+            self.moves.unscaled(result.point)[0], *self.moves.reach(problem.last)
+        )
+        self.store_plan(problem, problem.moves(result.point), course_of(result).outputs)
+        return True
+
+    def is_plan_due(self, time: float) -> bool:
+        return time >= 0 and round(time / self.seconds) % self._plan_stride == 0
+
+    def store_plan(self, problem: Problem, moves: Floats, outputs: Floats) -> None:
+        """Both have a row for each interval. The moves hold over it, and the outputs are at its end."""
+        if self.is_plan_due(problem.situation.time):
+            watched = [self.dynamics.variable(name) for name in self.dynamics.outputs]
+            kept = [
+                n for n, each in enumerate(watched) if each.name not in (p.name for p in self.moves.ports)
+            ]
+            columns = [*self.moves.ports, *(watched[n] for n in kept)]
+            ramps = np.vstack([problem.present, outputs])[:, kept].repeat(2, axis=0)[1:-1]
+            plan = Trajectory(
+                (problem.situation.time + self.horizon.edges).repeat(2)[1:-1],
+                [each.name for each in columns],
+                [each.unit for each in columns],
+                np.hstack([moves.repeat(2, axis=0), ramps]),
+            )
+            self.journal.on_plan(self.name, plan)
+
+    @property
+    def forecasts(self) -> dict[str, Trajectory]:
+        return {
+            port: each for port, each in self.received.items() if each and port.split(".")[0] == "forecast"
+        }
+
+    def _measured_inputs(self) -> Floats:
+        inputs = np.zeros(len(self.dynamics.inputs))
+        inputs[self._disturbances] = self.u[self._state_count :][: len(self._disturbances)]
+        inputs[self.moves.columns] = self.y[: len(self.moves)]
+        return inputs
+
     def situation(self, time: float, edges: Floats) -> Situation:
-        """Inputs are the forecast's means between the edges. Those that it lacks stay as measured.
+        """Inputs are the forecasts' means between the edges. Those that they lack stay as measured.
 
         With a correction time, the gap between a measured input and its forecast fades over that time.
         """
-        known, inputs = self.dynamics.inputs, np.zeros((len(edges) - 1, len(self.dynamics.inputs)))
-        inputs[:, self._disturbances] = self.u[self._state_count :][: len(self._disturbances)]
-        if forecast := self.received.get("forecast"):
+        known, inputs = self.dynamics.inputs, np.tile(self._measured_inputs(), (len(edges) - 1, 1))
+        givers: dict[int, str] = {}
+        for port, forecast in self.forecasts.items():
+            if any(map(forecast.has, self.other_forecasts)) and not any(
+                forecast.has(known[i].name) for i in self._disturbances
+            ):
+                continue
             covered, chosen = forecast_of(forecast, known, self._disturbances)
+            for index in (each for each in covered if givers.setdefault(each, port) != port):
+                raise InputError(f"{givers[index]} and {port} both give {known[index].name}. Keep one.")
             is_measured = [f"measured.{known[index].name}" in self.connected for index in covered]
             gaps = (inputs[0, covered] - chosen.at(np.array([time]))[0]) * is_measured
             inputs[:, covered] = chosen.means(time + edges)

@@ -1,16 +1,18 @@
 """Linear time-varying MPC in delta mode: it corrects a plan's moves so as to follow the plan's outputs."""
 
 import time as stopwatch
+from dataclasses import replace
 
 import numpy as np
 
+from sluiceway.arrays import Floats
 from sluiceway.control.optimizer import Optimizer, OptimizerSettings
 from sluiceway.cosim.component import Component, Port
 from sluiceway.cosim.journal import Solve
 from sluiceway.cosim.settings import Context, Count, Weight, about
 from sluiceway.errors import InputError
-from sluiceway.optimization import sqp
-from sluiceway.optimization.horizon import Horizon
+from sluiceway.optimization import checks, sqp
+from sluiceway.optimization.horizon import Course, Horizon
 from sluiceway.optimization.moves import Move
 from sluiceway.optimization.terms import Terms
 
@@ -26,6 +28,8 @@ class PlanTrackingSettings(OptimizerSettings):
     substeps: Count = 2
 
     def build(self, context: Context) -> Component:
+        if self.solver == "ipopt":
+            raise InputError('solver: each step is one QP, so there is no work for "ipopt".')
         return PlanTracking(self, context)
 
 
@@ -35,6 +39,7 @@ class PlanTracking(Optimizer):
     The model is linearised along its course from the present estimate under u_ref, so each step is one QP.
     """
 
+    fallback = "apply the plan uncorrected"
     remembered = ("_correction",)
 
     def __init__(self, settings: PlanTrackingSettings, context: Context) -> None:
@@ -59,7 +64,7 @@ class PlanTracking(Optimizer):
         plan = self.received["plan"]
         if plan is None:
             self.journal.solved(
-                self.name, time, Solve("invalid input", 0, 0.0, self.fallback, "there is no plan yet")
+                self.name, time, Solve("invalid input", 0, 0.0, Optimizer.fallback, "there is no plan yet")
             )
             return
         for missing in (each.name for each in self._followed if not plan.has(each.name)):
@@ -67,27 +72,32 @@ class PlanTracking(Optimizer):
         plan = plan.select([each.name for each in self._followed], [each.unit for each in self._followed])
         planned = np.clip(plan.means(time + horizon.edges)[:, : len(moves)], moves.lower, moves.upper)
         references = plan.at(time + horizon.edges[1:])[:, len(moves) :]
-        zero, terms = np.zeros(horizon.size), Terms(horizon.size)
-        course = horizon.predict(self.situation(time, horizon.edges), zero, planned)
-        horizon.add_errors(terms, course, self._tracked, references, self._root_weights)
-        terms.add_squares(zero, self._offset_slopes)
-        horizon.add_changes(terms, zero, self._correction)
-        horizon.add_limits(terms, course, time, self.limits)
-        status, step = sqp.solve_linearised(
-            terms, *(((bound - planned) / moves.scale).ravel() for bound in (moves.lower, moves.upper))
+
+        def pose(terms: Terms, course: Course, point: Floats) -> None:
+            horizon.add_errors(terms, course, self._tracked, references, self._root_weights)
+            terms.add_squares(point, self._offset_slopes)
+            horizon.add_changes(terms, point, self._correction)
+
+        problem, zero = (
+            replace(self.problem(self.situation(time, horizon.edges), pose), base=planned),
+            np.zeros(horizon.size),
         )
-        is_solved = status == "optimal"
-        self._correction = step[: len(moves)] * moves.scale * is_solved
-        self.y[:] = np.clip(planned[0] + self._correction, moves.lower, moves.upper)
+        while True:
+            terms = problem.evaluate(zero)
+            status, step = sqp.solve_linearised(terms, *problem.bounds)
+            # The plan's own course may break the limits that the correction keeps, so only its error counts.
+            if not terms.is_finite or not self.planner.refines(
+                problem, checks.check(problem, zero, terms.course)._replace(overshoot=0)
+            ):
+                break
+        fallback = self.fallback_for(status)
+        step *= fallback != self.fallback
+        self.y[:] = np.clip(problem.moves(step)[0], *moves.reach(problem.last))
+        self._correction = self.y - planned[0]
         detail = terms.worst_violation() if status == "infeasible" else ""
-        self.journal.solved(
-            self.name,
-            time,
-            Solve(
-                status,
-                1,
-                stopwatch.perf_counter() - began,
-                "" if is_solved else "apply the plan uncorrected",
-                detail,
-            ),
-        )
+        solve = Solve(status, 1, stopwatch.perf_counter() - began, fallback, detail, "qp")
+        self.journal.solved(self.name, time, solve)
+        if terms.is_finite:
+            self.store_plan(
+                problem, problem.moves(step), terms.course.outputs + terms.course.output_slopes @ step
+            )

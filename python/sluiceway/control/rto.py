@@ -10,11 +10,12 @@ from sluiceway.cosim import clock
 from sluiceway.cosim.component import Component, Port
 from sluiceway.cosim.settings import Context, Count, Number, Period, Weight, about
 from sluiceway.errors import InputError
-from sluiceway.optimization.horizon import Horizon
+from sluiceway.optimization.horizon import RESOLUTION, Course, Horizon
+from sluiceway.optimization.outcome import Result
+from sluiceway.optimization.planner import course_of
+from sluiceway.optimization.problem import Problem
+from sluiceway.optimization.steady import SETTLING_SPANS, SteadyProblem
 from sluiceway.optimization.terms import Terms
-from sluiceway.prediction.rollout import Prediction
-
-_SETTLING_SPANS = np.logspace(1, 19, 19, base=4, dtype=np.float64)  # seconds
 
 
 class RtoSettings(OptimizerSettings):
@@ -43,7 +44,6 @@ class Rto(Optimizer):
     fallback = "keep the last set points"
     remembered = ("_point",)
 
-    horizon: Horizon
     shares: Floats  # of each interval's end in the y that the cost sees
 
     def __init__(self, settings: RtoSettings, context: Context, needs_state: bool) -> None:
@@ -77,54 +77,50 @@ class Rto(Optimizer):
         targets = self.u[self._targets]
         root_weights = np.sqrt(self._target_weights / np.where(targets == 0, 1, np.abs(targets)))
 
-        def pose(terms: Terms, course: Prediction, point: Floats) -> None:
-            values, slopes = self.shares @ course.outputs, np.tensordot(self.shares, course.output_slopes, 1)
-            terms.add(float(self._prices @ values[self._costed]), self._prices @ slopes[self._costed])
-            terms.add_squares(
-                root_weights * (values[self._targeted] - targets),
-                root_weights[:, None] * slopes[self._targeted],
+        def pose(terms: Terms, course: Course, point: Floats) -> None:
+            self.horizon.add_prices(terms, course, self._costed, np.outer(self.shares, self._prices))
+            gaps = self.shares @ course.outputs[:, self._targeted] - targets
+            slopes = np.tensordot(self.shares, course.output_slopes[:, self._targeted], 1)
+            terms.add_squares(root_weights * gaps, root_weights[:, None] * slopes)
+            faint = (
+                RESOLUTION * root_weights * (np.abs(targets) + self.dynamics.output_floors[self._targeted])
             )
-            self.constrain(terms, course, time)
+            terms.resolution += float(faint @ faint)
 
-        result = self.horizon.solve(situation, pose, self._point, self.effort)
-        self.journal.solved(self.name, time, result.record(self.fallback))
-        if result.status == "optimal":
+        problem = self.problem(situation, pose)
+        result = self.solve(problem)
+        if self.conclude(problem, result):
             self._point = result.point
-            self.y[: len(self.moves)] = self.moves.unscaled(result.point)[0]
-            self.y[len(self.moves) :] = self.horizon.predict(situation, result.point).outputs[
-                -1, self._handed
-            ]
+            self.y[len(self.moves) :] = course_of(result).outputs[-1, self._handed]
 
     def forecast_edges(self) -> Floats:
         raise NotImplementedError
 
-    def constrain(self, terms: Terms, course: Prediction, time: float) -> None:
-        raise NotImplementedError
+    def solve(self, problem: Problem) -> Result:
+        return self.planner.solve(problem, self._point, self.effort)
 
 
 class StaticRto(Rto):
-    """y is the steady state that the model reaches from its start values, found by ever longer steps."""
+    """y is the stable steady state that the model reaches from its start values."""
+
+    delay_use = "drop"
 
     def __init__(self, settings: StaticRtoSettings, context: Context) -> None:
         super().__init__(settings, context, needs_state=False)
-        count = len(_SETTLING_SPANS)
+        count = len(SETTLING_SPANS)
         self.horizon = Horizon(
-            self.dynamics, self.moves, _SETTLING_SPANS, np.zeros(count, dtype=np.intp), math.inf
+            self.dynamics, self.moves, SETTLING_SPANS, np.zeros(count, dtype=np.intp), math.inf
         )
         self.shares = np.eye(count)[-1]
-        self._nominals = np.array([each.nominal for each in self.dynamics.states])
 
     def forecast_edges(self) -> Floats:
         return np.array([0, self.seconds])
 
-    def constrain(self, terms: Terms, course: Prediction, time: float) -> None:
-        drift = np.abs(course.states[-1] - course.states[-2]) / (self._nominals + np.abs(course.states[-1]))
-        if not (drift < 1e-5).all():  # There is no steady state at this move.
-            terms.value = math.nan
-        for column, bound, *_ in self.limits:
-            terms.limit(
-                bound, course.outputs[-1:, column], course.output_slopes[-1:, column], np.array([math.inf])
-            )
+    def solve(self, problem: Problem) -> Result:
+        return SteadyProblem(**vars(problem)).solve(self._point, self.effort, self.solver)
+
+    def is_plan_due(self, time: float) -> bool:
+        return False
 
 
 class DynamicRto(Rto):
@@ -139,6 +135,3 @@ class DynamicRto(Rto):
 
     def forecast_edges(self) -> Floats:
         return self.horizon.edges
-
-    def constrain(self, terms: Terms, course: Prediction, time: float) -> None:
-        self.horizon.add_limits(terms, course, time, self.limits)

@@ -68,6 +68,9 @@ class Component:
         """Return the output that `name` means. A component may add the port on this request."""
         return name if any(port.name == name for port in self.outputs) else None
 
+    def offer_input(self, name: str) -> None:
+        """A connection names this input. A component may add the port on this request."""
+
     def known_outputs(self) -> list[str]:
         return [port.name for port in self.outputs]
 

@@ -1,11 +1,15 @@
 """What components tell the run beside their outputs."""
 
+import math
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple
 
+from sluiceway.cosim.trajectory import Trajectory
+
 MAX_WARNINGS = 20  # for each component
+RARE = 0.02  # the share of a component's steps that may fall back without a warning
 
 
 class Solve(NamedTuple):
@@ -16,6 +20,8 @@ class Solve(NamedTuple):
     seconds: float
     fallback: str = ""
     detail: str = ""
+    solver: str = ""
+    residual: float = math.nan  # of the optimality conditions, scaled
 
 
 @dataclass
@@ -29,6 +35,7 @@ class Health:
     slowest: float = 0.0
     statuses: dict[str, int] = field(default_factory=dict)
     fallbacks: dict[str, int] = field(default_factory=dict)
+    causes: dict[str, int] = field(default_factory=dict)  # of the first fallback in each step
 
 
 class Journal:
@@ -36,6 +43,7 @@ class Journal:
         self.health: dict[str, Health] = {}
         self.warnings: list[str] = []
         self.on_solve: Callable[[str, float, Solve], None] = lambda *_: None
+        self.on_plan: Callable[[str, Trajectory], None] = lambda *_: None
         self._warned: Counter[str] = Counter()
 
     def warn(self, component: str, text: str) -> None:
@@ -51,6 +59,9 @@ class Journal:
         health.steps += 1
         health.failures += bool(attempts[-1].fallback)
         health.slowest = max(health.slowest, sum(each.seconds for each in attempts))
+        if (first := attempts[0]).fallback:
+            cause = ": ".join(filter(None, (first.status, first.detail.partition(" by ")[0])))
+            health.causes[cause] = health.causes.get(cause, 0) + 1
         for each in attempts:
             health.iterations += each.iterations
             health.seconds += each.seconds
@@ -58,6 +69,18 @@ class Journal:
             if each.fallback:
                 health.fallbacks[each.fallback] = health.fallbacks.get(each.fallback, 0) + 1
             self.on_solve(component, time, each)
+
+    def report_fallbacks(self) -> None:
+        for component, health in self.health.items():
+            if (count := max(sum(health.causes.values()), health.failures)) > RARE * health.steps:
+                action, cause = (
+                    max(each, key=each.__getitem__, default="unknown")
+                    for each in (health.fallbacks, health.causes)
+                )
+                self.warnings.append(
+                    f'{component}: {count} of {health.steps} steps fell back, most often to "{action}". '
+                    f"The commonest cause: {cause}. See solves.csv."
+                )
 
     def save(self) -> dict[str, Any]:
         health = {name: asdict(each) for name, each in self.health.items()}

@@ -117,6 +117,7 @@ class Wiring:
     def _add(self, connection: Connection) -> dict[End, tuple[Connection, str]]:
         """Link what can be linked. Return the members of a group that found no output."""
         owner, _, port = connection.target.partition(".")
+        self.component(owner).offer_input(port)
         inputs = [each.name for each in self.component(owner).inputs]
         is_constant = not isinstance(connection.source, str) or not connection.source[:1].isidentifier()
         if port in inputs:

@@ -1,6 +1,7 @@
 """What an optimiser may move, and which limits it must keep."""
 
 import math
+import re
 from collections.abc import Mapping
 from typing import Annotated, Literal, NamedTuple
 
@@ -22,6 +23,7 @@ class Move(Section):
     min: Quantity | None = None
     max: Quantity | None = None
     initial: Quantity | None = None
+    max_change: Quantity | None = None  # from one period to the next
     weight: Weight = 0.0
     unit: Unit = ""
 
@@ -35,6 +37,10 @@ class Limit(Section):
     at: Literal["path", "end"] = "path"
     penalty: Weight | None = None
     relax: Annotated[Number, Field(gt=1)] | None = None
+
+
+def _zero_like(quantity: float | str) -> float | str:
+    return re.sub(r"^\s*[-+]?[\d.]+([eE][-+]?\d+)?", "0", quantity) if isinstance(quantity, str) else 0.0
 
 
 class Moves:
@@ -60,18 +66,25 @@ class Moves:
                         f"min {low:g}, initial {first:g} and max {high:g} must be in this order, "
                         f"within the model's range of {known.min:g} to {known.max:g} {known.unit}."
                     )
-                scale = (
-                    known.nominal
-                    if known.nominal != 1
-                    else (high - low if 0 < high - low < math.inf else abs(first) or 1)
-                )
+                # A bound may be far away, so it only ever makes the scale smaller.
+                scale = known.nominal if known.nominal != 1 else min(abs(first) or 1, high - low or 1)
+                most = amount("max_change", move.max_change, known.unit, math.inf)
+                if move.max_change is not None:  # A change has no offset, as degC has from K.
+                    most -= amount("max_change", _zero_like(move.max_change), known.unit)
+                if not most > 0:
+                    raise InputError("max_change must be above zero.")
                 factor = units.conversion(known.unit, move.unit).factor
-            rows.append((low, high, first, scale, factor))
+            rows.append((low, high, first, scale, factor, most))
             self.ports.append(Port(name, known.unit, first, known.description, low, high))
-        self.lower, self.upper, self.initial, self.scale, self.unit_factors = (
+        self.lower, self.upper, self.initial, self.scale, self.unit_factors, self.max_change = (
             np.array(each) for each in zip(*rows, strict=True)
         )
         self.root_weights = np.sqrt([each.weight for each in settings.values()]) * self.unit_factors
+        self.has_rate_limits = bool(np.isfinite(self.max_change).any())
+
+    def reach(self, last: Floats) -> tuple[Floats, Floats]:
+        """Return the bounds of the move after `last`."""
+        return np.maximum(self.lower, last - self.max_change), np.minimum(self.upper, last + self.max_change)
 
     def __len__(self) -> int:
         return len(self.columns)

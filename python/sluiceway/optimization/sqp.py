@@ -1,52 +1,131 @@
 """Sequential quadratic programming for the small dense problems of single shooting.
 
-The Hessian is Gauss-Newton's, plus a BFGS estimate of the rest. Limits enter through an exact penalty,
-so each QP is feasible, and an impossible problem ends at its least violation, which can then be named.
+Each iteration solves a QP within a box, and searches along its step on an l1 merit function. The Hessian is
+Gauss-Newton's, plus a BFGS estimate of the rest. Limits enter through an exact penalty, so each QP is
+feasible, and an impossible problem ends at its least violation, which can then be named.
 """
 
 import math
 import time
 from collections.abc import Callable
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from sluiceway.arrays import Floats
-from sluiceway.cosim.journal import Solve
+from sluiceway.optimization import curvature as curvatures
+from sluiceway.optimization.outcome import Effort, Result, Status
 from sluiceway.optimization.qp import solve_qp
 from sluiceway.optimization.terms import FEASIBLE, Terms
 
-Status = Literal["optimal", "infeasible", "iteration limit", "time limit", "stalled", "model failure"]
+PROVED = 1e-2  # the greatest residual of an optimum. Its square is about the share of the cost left to gain.
 
-_HARD = 1e4  # the penalty of a hard limit, relative to the size of the cost
-_LONGEST_STEP = 2.0  # the variables are scaled to about 1
-_SHORTEST_STEP = 1e-6
-_PROBE = 1e-2
+_HARD = 1e4  # a hard limit's penalty over the size of the cost: above any multiplier of a sound problem
+_FIRST_REACH = 2.0  # of the box around the point, for variables of about 1
+_SHORTEST_STEP = 1e-6  # a shorter one is lost in the prediction's noise, if the variables are about 1
+_LONG_STEP = 0.1  # a guessed curvature that allows a longer one says nothing about the gain beyond it
+_ARMIJO = 1e-3  # the share of the promised gain that a step must give
+_SHORTEST_SHARE = 1e-7  # of the QP's step, where the search gives up
+_BACKTRACK = 0.1, 0.5  # each trial is between these shares of the one before
+_ROUGHNESS = 1e3  # a failed search within this many tolerances has met the model's kinks or noise
+_CLEARLY_INFEASIBLE = 1e-2  # beyond this violation, the least one is sought only to _ROUGH_TOLERANCE
+_ROUGH_TOLERANCE = 1e-3
+_SLIGHT = 1e-8  # the first curvature over the size of the cost, where Gauss-Newton covers every variable
+_RESTART = 1e-6  # what a restart adds to the curvature, over the size of the cost
 
 
-class Effort(NamedTuple):
-    iterations: int = 100
-    seconds: float = math.inf
-    tolerance: float = 1e-7  # on the relative gain that the next step promises
-    negligible: float = 0.0  # a gain that is too small to matter, whatever the cost
+class _Proposal(NamedTuple):
+    """The QP's step, and what its linear model promises."""
+
+    step: Floats
+    merit: float
+    gain: float
+    penalty_left: float
 
 
-class Result(NamedTuple):
-    """`point` is always within its bounds, but is a solution only if the status is optimal."""
+class _Iterate:
+    """The method's state: the point, the multipliers, the Hessian's estimate and the box."""
 
-    status: Status
-    point: Floats
-    terms: Terms
-    multipliers: Floats
-    iterations: int
-    seconds: float
+    def __init__(self, point: Floats, terms: Terms, bounds: tuple[Floats, Floats], curvature: Floats | None):
+        self.point, self.terms, (self._lower, self._upper) = point, terms, bounds
+        self.multipliers, self.merit_weights = np.zeros((2, len(terms.excess)))
+        self._size, self._penalties = _scales(terms)
+        self.is_learned = curvature is not None
+        self._is_guessed = curvature is None and not terms.gauss_newton.diagonal().min() > 0
+        identity = np.eye(len(point))
+        if curvature is None:
+            curvature = identity * self._size * (1.0 if self._is_guessed else _SLIGHT)
+        self._curvature, self._reach = curvature, _FIRST_REACH
+        self._fresh = identity * (curvature.diagonal().mean() + self._size * _RESTART)
 
-    def record(self, fallback: str) -> Solve:
-        """`fallback` is what acts if this is no solution."""
-        if self.status == "optimal":
-            return Solve(self.status, self.iterations, self.seconds, "", self.terms.worst_violation(True))
-        detail = self.terms.worst_violation() if self.terms.is_finite else ""
-        return Solve(self.status, self.iterations, self.seconds, fallback, detail)
+    def propose(self) -> _Proposal | None:
+        terms = self.terms
+        room = (
+            np.maximum(self._lower - self.point, -self._reach),
+            np.minimum(self._upper - self.point, self._reach),
+        )
+        found = solve_qp(terms, terms.gauss_newton + self._curvature, self._penalties, *room, self._size)
+        if found is None:
+            return None
+        step, self.multipliers = found
+        # Powell's rule: weights above the multipliers make the step a descent, and fall only slowly.
+        wanted = 2 * self.multipliers
+        self.merit_weights = np.minimum(
+            self._penalties, np.maximum(wanted, (self.merit_weights + wanted) / 2)
+        )
+        merit = _merit(terms, self.merit_weights)
+        left = float(self.merit_weights @ np.maximum(terms.excess + terms.excess_slopes @ step, 0))
+        return _Proposal(step, merit, merit - float(terms.value + terms.gradient @ step + left), left)
+
+    def small_gain(self, proposal: _Proposal, effort: Effort) -> float:
+        is_hopeless = (
+            self.terms.infeasibility > _CLEARLY_INFEASIBLE and proposal.penalty_left > proposal.merit / 2
+        )
+        tolerance = max(effort.tolerance, _ROUGH_TOLERANCE * is_hopeless)
+        return max(tolerance * abs(proposal.merit), effort.negligible)
+
+    def has_settled(self, proposal: _Proposal, effort: Effort) -> bool:
+        """Whether the QP sees nothing worth a step, and not just because its box or its guess hides it."""
+        length, penalty = float(np.abs(proposal.step).max()), proposal.merit - self.terms.value
+        if self.terms.infeasibility > FEASIBLE and proposal.penalty_left <= penalty / 2:
+            return False  # The step would mend most of the violation.
+        if length >= self._reach >= _FIRST_REACH or (self._is_guessed and length > _LONG_STEP):
+            return False
+        box_share = min(self._reach / _LONG_STEP, 1)  # A box that has shrunk hides that much of the gain.
+        return length < _SHORTEST_STEP or proposal.gain <= self.small_gain(proposal, effort) * box_share
+
+    def residual(self) -> float:
+        """Return the greatest residual of stationarity and complementarity, free of all units.
+
+        Each is the root of the share of the cost that one variable, or one limit's slack, could still gain.
+        """
+        terms, multipliers = self.terms, self.multipliers
+        cost = abs(terms.cost) + terms.resolution + np.finfo(float).tiny
+        slope = terms.lagrangian_slope(multipliers)
+        bend = terms.gauss_newton.diagonal() + self.is_learned * self._curvature.diagonal()
+        room = np.where(slope > 0, self.point - self._lower, self._upper - self.point)
+        free = np.abs(slope) / (bend + cost / (1 + self.point**2))
+        underpriced = np.where(np.isfinite(terms.penalties), terms.penalties - multipliers, 0)
+        gaps = np.where(terms.excess < 0, -multipliers, underpriced) * terms.excess
+        gains = np.concatenate([np.abs(slope) * np.minimum(free, room), gaps])
+        return math.sqrt(max(float(gains.max()), 0) / cost)
+
+    def move(self, proposal: _Proposal, share: float, terms: Terms) -> None:
+        """The box grows after a whole step. Where the QP overreached, the next one looks less far."""
+        step = share * proposal.step
+        length = float(np.abs(step).max())
+        if share == 1:
+            self._reach = max(min(2 * self._reach, _FIRST_REACH), 2 * length)
+            self._reach *= 2 if length >= _FIRST_REACH else 1
+        else:
+            self._reach = max(2 * length, self._reach / 4)
+        self._curvature = curvatures.updated(self._curvature, step, self.terms, terms, self.multipliers)
+        self.point, self.terms = np.clip(self.point + step, self._lower, self._upper), terms
+        self.is_learned = True
+
+    def restart(self) -> None:
+        """Forget the learned curvature, which gave a step that is no descent."""
+        self._curvature, self.is_learned, self._reach = self._fresh, False, self._reach / 4
 
 
 def minimize(
@@ -58,87 +137,40 @@ def minimize(
     curvature: Floats | None = None,
 ) -> Result:
     """`curvature` is a first guess at the part of the Hessian that Gauss-Newton lacks."""
-    began = time.perf_counter()
-    point = np.clip(start, lower, upper)
+    began, point = time.perf_counter(), np.clip(start, lower, upper)
     terms = evaluate(point)
-    multipliers, iteration = np.zeros(len(terms.excess)), 0
-
-    def result(status: Status) -> Result:
-        if status == "optimal" and terms.infeasibility > FEASIBLE:
-            status = "infeasible"
-        return Result(status, point, terms, multipliers, iteration, time.perf_counter() - began)
-
     if not terms.is_finite:
-        return result("model failure")
-    size, weights = _scales(terms)
-    merit_weights = np.zeros(len(weights))
-    first_guess = np.eye(len(point)) * size * (1e-8 if terms.gauss_newton.diagonal().min() > 0 else 1.0)
-    curvature, is_learned = (first_guess, False) if curvature is None else (curvature, True)
-    reach, restart = (
-        _LONGEST_STEP,
-        curvature if not is_learned else curvature.diagonal().mean() * np.eye(len(point)),
-    )
+        return Result(
+            "model failure", point, terms, np.zeros(len(terms.excess)), 0, time.perf_counter() - began
+        )
+    now, iteration = _Iterate(point, terms, (lower, upper), curvature), 0
+    proved = max(PROVED, math.sqrt(10 * effort.tolerance))
+
+    def result(status: Status | None = None) -> Result:
+        """Without a status, no step gains any more, and the residuals decide."""
+        residual = now.residual()
+        if status is None:
+            is_feasible = now.terms.infeasibility <= FEASIBLE
+            status = ("optimal" if residual <= proved else "unproved") if is_feasible else "infeasible"
+        seconds = time.perf_counter() - began
+        return Result(status, now.point, now.terms, now.multipliers, iteration, seconds, residual)
+
     for iteration in range(1, effort.iterations + 1):  # noqa: B007
-        hessian = terms.gauss_newton + curvature
-        room = np.maximum(lower - point, -reach), np.minimum(upper - point, reach)
-        found = solve_qp(terms, hessian, weights, *room, size)
-        if found is not None:
-            step, multipliers = found
-            merit_weights = np.minimum(
-                weights, np.maximum(2 * multipliers, (merit_weights + 2 * multipliers) / 2)
-            )
-            merit = _merit(terms, merit_weights)
-            left = merit_weights @ np.maximum(terms.excess + terms.excess_slopes @ step, 0)
-            gain = merit - float(terms.value + terms.gradient @ step + left)
-            is_settled = terms.infeasibility <= FEASIBLE or left > 0.5 * (merit - terms.value)
-            small = max(effort.tolerance * abs(merit), effort.negligible)
-            if terms.infeasibility > 0.01 and left > 0.5 * merit:  # The least violation need not be exact.
-                small = max(small, 1e-3 * merit)
-            if np.abs(step).max() < _SHORTEST_STEP or (gain <= small * min(10 * reach, 1) and is_settled):
-                return result("optimal")
-            accepted = _search(evaluate, point, step, merit, gain, merit_weights)
-            if accepted is not None:
-                moved, next_terms = accepted
-                # Where the QP overreached, the next one looks less far.
-                is_whole = np.array_equal(moved, step)
-                reach = (
-                    min(2 * reach, _LONGEST_STEP)
-                    if is_whole
-                    else max(2 * float(np.abs(moved).max()), reach / 4)
-                )
-                curvature = _updated(curvature, moved, terms, next_terms, multipliers)
-                point, terms, is_learned = np.clip(point + moved, lower, upper), next_terms, True
+        if proposal := now.propose():
+            has_settled = now.has_settled(proposal, effort)
+            if has_settled and ((ended := result()).status != "unproved" or effort.negligible):
+                return ended
+            if accepted := _search(evaluate, now.point, proposal, now.merit_weights):
+                now.move(proposal, *accepted)
                 if time.perf_counter() - began > effort.seconds:
                     return result("time limit")
                 continue
-            if gain <= 1e3 * small:  # What is left is the model's own roughness.
-                return result("optimal")
-        if not is_learned:
+            if has_settled or proposal.gain <= _ROUGHNESS * now.small_gain(proposal, effort):
+                return result()
+        if not now.is_learned:
             return result("stalled")
-        curvature, is_learned, reach = restart + np.eye(len(point)) * size * 1e-6, False, reach / 4
+        now.restart()
     return result("iteration limit")
-
-
-def measure_curvature(
-    evaluate: Callable[[Floats], Terms], point: Floats, upper: Floats, multipliers: Floats
-) -> Floats:
-    """Return the Lagrangian's Hessian beyond Gauss-Newton's, by differences, made positive definite.
-
-    BFGS would need many iterations to learn it where the cost is nearly linear, as economic ones are.
-    """
-    base = evaluate(point)
-    if len(multipliers) != len(base.excess):
-        multipliers = np.where((base.excess > 0) & np.isfinite(base.penalties), base.penalties, 0)
-    rows = []
-    for step in np.diag(np.where(point + _PROBE <= upper, _PROBE, -_PROBE)):
-        moved = evaluate(point + step)
-        rows.append(
-            (moved.gradient - base.gradient + multipliers @ (moved.excess_slopes - base.excess_slopes))
-            / step.sum()
-        )
-    hessian = np.nan_to_num(np.array(rows) - base.gauss_newton)
-    values, vectors = np.linalg.eigh((hessian + hessian.T) / 2)
-    return np.asarray((vectors * np.maximum(np.abs(values), 1e-5 * np.abs(values).max() + 1e-12)) @ vectors.T)
 
 
 def solve_linearised(terms: Terms, lower: Floats, upper: Floats) -> tuple[Status, Floats]:
@@ -147,7 +179,7 @@ def solve_linearised(terms: Terms, lower: Floats, upper: Floats) -> tuple[Status
         return "model failure", np.zeros(len(lower))
     size, weights = _scales(terms)
     found = solve_qp(
-        terms, terms.gauss_newton, weights, np.maximum(lower, -1e6), np.minimum(upper, 1e6), size
+        terms, terms.gauss_newton, weights, np.maximum(lower, -1e12), np.minimum(upper, 1e12), size
     )
     if found is None:
         return "stalled", np.zeros(len(lower))
@@ -157,11 +189,10 @@ def solve_linearised(terms: Terms, lower: Floats, upper: Floats) -> tuple[Status
 
 def _scales(terms: Terms) -> tuple[float, Floats]:
     """Return the size of the cost, and the penalty of each limit."""
-    size = max(float(np.abs(terms.gradient).max()), float(terms.gauss_newton.max()), 1e-12)
-    size = max(size, 1e-4 * float(terms.penalties[np.isfinite(terms.penalties)].max(initial=0)))
-    size = size if size > 1e-12 else 1.0
-    weights = np.where(np.isinf(terms.penalties), _HARD * size, terms.penalties)
-    return size, weights
+    dearest = float(terms.penalties[np.isfinite(terms.penalties)].max(initial=0))
+    size = max(float(np.abs(terms.gradient).max()), float(terms.gauss_newton.max()), dearest / _HARD)
+    size = size if size > terms.resolution else max(terms.resolution, 1.0)
+    return size, np.where(np.isinf(terms.penalties), _HARD * size, terms.penalties)
 
 
 def _merit(terms: Terms, weights: Floats) -> float:
@@ -169,35 +200,14 @@ def _merit(terms: Terms, weights: Floats) -> float:
 
 
 def _search(
-    evaluate: Callable[[Floats], Terms],
-    point: Floats,
-    step: Floats,
-    merit: float,
-    gain: float,
-    weights: Floats,
-) -> tuple[Floats, Terms] | None:
-    """Shorten the step until it gives a part of the promised gain."""
-    length = 1.0
-    while length > 1e-7 and gain > 0:
-        terms = evaluate(point + length * step)
+    evaluate: Callable[[Floats], Terms], point: Floats, proposal: _Proposal, weights: Floats
+) -> tuple[float, Terms] | None:
+    """Return the share of the step that meets Armijo's rule. Each trial is at a parabola's lowest point."""
+    (step, merit, gain, _), share = proposal, 1.0
+    while share > _SHORTEST_SHARE and gain > 0:
+        terms = evaluate(point + share * step)
         change = _merit(terms, weights) - merit if terms.is_finite else math.inf
-        if change <= -1e-3 * length * gain:
-            return length * step, terms
-        length *= min(max(gain * length / (2 * (change + gain * length)), 0.1), 0.5)
+        if change <= -_ARMIJO * share * gain:
+            return share, terms
+        share *= min(max(gain * share / (2 * (change + gain * share)), _BACKTRACK[0]), _BACKTRACK[1])
     return None
-
-
-def _updated(curvature: Floats, step: Floats, before: Terms, after: Terms, multipliers: Floats) -> Floats:
-    """Powell's damped BFGS update, for the part of the Lagrangian's Hessian that Gauss-Newton lacks."""
-    change = after.gradient - before.gradient - after.gauss_newton @ step
-    change += multipliers @ after.excess_slopes - multipliers @ before.excess_slopes
-    expected = curvature @ step
-    bend, expected_bend = float(step @ change), float(step @ expected)
-    if bend < 0.02 * math.sqrt(float(step @ step) * float(change @ change)):
-        change, bend = 0.2 * expected, 0.2 * expected_bend
-    elif bend < 0.2 * expected_bend:
-        share = 0.8 * expected_bend / (expected_bend - bend)
-        change, bend = share * change + (1 - share) * expected, 0.2 * expected_bend
-    if min(bend, expected_bend) <= 0:
-        return curvature
-    return curvature + np.outer(change, change / bend) - np.outer(expected, expected / expected_bend)

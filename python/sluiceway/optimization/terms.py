@@ -24,27 +24,34 @@ class Bound(NamedTuple):
 
 
 class Terms:
-    """The cost is a smooth part, plus a sum of squares, plus the penalties of the soft limits."""
+    """The cost is a smooth part, plus a sum of squares, plus the penalties of the soft limits.
+
+    Slopes may leave out the last variables.
+    """
 
     def __init__(self, size: int) -> None:
         self.value = 0.0
         self.gradient = np.zeros(size)
         self.gauss_newton = np.zeros((size, size))
+        self.resolution = 0.0  # a cost that is as good as none
+        self.fault = ""  # why the value is not finite, if that is known
         self._bounds: list[tuple[Bound, Floats, Floats, Floats, Floats]] = []
 
     def add(self, value: float, gradient: Floats) -> None:
         self.value += value
-        self.gradient += gradient
+        self.gradient[: len(gradient)] += gradient
 
     def add_squares(self, residuals: Floats, jacobian: Floats) -> None:
         self.add(float(residuals @ residuals), 2 * (residuals @ jacobian))
-        self.gauss_newton += 2 * (jacobian.T @ jacobian)
+        self.gauss_newton[: jacobian.shape[1], : jacobian.shape[1]] += 2 * (jacobian.T @ jacobian)
 
     def limit(
         self, bound: Bound, values: Floats, jacobian: Floats, times: Floats, shares: Floats | float = 1.0
     ) -> None:
         """Bound each value. `times` are for messages, and `shares` split the penalty among the values."""
         factor = bound.sign / bound.scale
+        if missing := len(self.gradient) - jacobian.shape[1]:
+            jacobian = np.pad(jacobian, ((0, 0), (0, missing)))
         penalties = np.full(len(values), bound.penalty * bound.scale) * shares
         self._bounds.append((bound, factor * (values - bound.level), factor * jacobian, penalties, times))
 
@@ -62,7 +69,7 @@ class Terms:
 
     @property
     def is_finite(self) -> bool:
-        return math.isfinite(self.value + self.gradient.sum() + self.excess.sum())
+        return math.isfinite(self.value + self.gradient.sum() + self.excess.sum() + self.gauss_newton.trace())
 
     @property
     def cost(self) -> float:
@@ -72,6 +79,13 @@ class Terms:
     @property
     def infeasibility(self) -> float:
         return float(self.excess[np.isinf(self.penalties)].max(initial=0))
+
+    @property
+    def violation(self) -> float:
+        return float(np.maximum(self.excess[np.isinf(self.penalties)], 0).sum())
+
+    def lagrangian_slope(self, multipliers: Floats) -> Floats:
+        return self.gradient + multipliers @ self.excess_slopes
 
     def worst_violation(self, of_soft_limits: bool = False) -> str:
         """Name the limit that is missed most, with the time and the excess."""

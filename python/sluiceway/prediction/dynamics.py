@@ -1,11 +1,11 @@
 """A controller's view of a Modelica model: its states, its inputs and the variables that matter."""
 
 import ctypes
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import casadi as ca
 import numpy as np
@@ -20,8 +20,12 @@ from sluiceway.model.calculus import hoist_constants, jacobian
 from sluiceway.model.loading import facts, load
 from sluiceway.model.model import Variable
 from sluiceway.model.values import column
+from sluiceway.prediction.delays import Delay, DelayedRollout
 from sluiceway.prediction.explicit import explicit, holding_discrete, start_values, vectors
 from sluiceway.prediction.rollout import FUNCTIONS, Rollout
+
+DelayUse = Literal["refuse", "predict", "linearise", "drop"]
+_FLOOR = 0.01  # of a nominal value: the size of a variable that is near zero
 
 
 class Linearisation(NamedTuple):
@@ -43,8 +47,9 @@ class Dynamics:
     """`watch` the variables that predictions must give, before first using `rollout`."""
 
     held: list[str]  # the discrete variables, which are the last inputs
+    delays: Sequence[Delay] = ()  # those that `rollout` predicts through
 
-    def __init__(self, keys: ModelKeys, context: Context, allows_delays: bool = False) -> None:
+    def __init__(self, keys: ModelKeys, context: Context, delays: DelayUse = "refuse") -> None:
         self.source = keys.locate(context)
         whole = load(self.source)
         model = self.model = holding_discrete(whole)
@@ -56,10 +61,10 @@ class Dynamics:
                 f"{context.name}: its predictions hold {', '.join(self.held)} at the present value, and "
                 f"foresee no event."
             )
-        if model.delays.places and not allows_delays:
+        if model.delays.places and delays == "refuse":
             raise model.delays.places[0].error(
-                "this controller cannot predict through a delay. Give it a model with lags in its place, "
-                'or use kind = "linear-mpc".'
+                "this kind of component cannot predict through a delay. Give it a model with lags in its "
+                "place."
             )
         settable = {each.name: each for each in (*model.parameters, *model.states) if each.start is not None}
         values = parameter_values(keys.resolved(context).parameters, settable, model.variables)
@@ -71,6 +76,32 @@ class Dynamics:
         ]
         self.variables, self.outputs = model.variables, list[str]()
         self.uses_time = bool(ca.depends_on(ca.vertcat(model.derivative, model.modes.update), model.t))
+        if delays == "predict":
+            self.delays = self._fixed_delays()
+
+    def _fixed_delays(self) -> list[Delay]:
+        model, found = self.model, []
+        for number, place in enumerate(model.delays.places):
+            length, signal = (
+                explicit(model, each[number]) for each in (model.delays.time, model.delays.signal)
+            )
+            if ca.depends_on(length, ca.vertcat(model.t, model.x, model.u, model.delays.value)):
+                raise place.error("a controller predicts only through a delay whose length is a parameter.")
+            seconds = float(ca.Function("length", [model.p], [length]).call([self.parameters])[0])
+            found.append(Delay(seconds, bool(ca.depends_on(signal, model.u))))
+        return found
+
+    @cached_property
+    def nominals(self) -> Floats:
+        return np.array([each.nominal for each in self.states])
+
+    @property
+    def state_floors(self) -> Floats:
+        return _FLOOR * self.nominals
+
+    @cached_property
+    def output_floors(self) -> Floats:
+        return _FLOOR * np.array([self.variables[name].nominal for name in self.outputs])
 
     def variable(self, name: str) -> Variable:
         if name not in self.variables:
@@ -135,12 +166,25 @@ class Dynamics:
     def rollout(self) -> Rollout:
         model = self.model
         count = len(self.states)
-        whole = explicit(
-            model, ca.vertcat(model.derivative, column([model.expressions[name] for name in self.outputs]))
+        watched, delayed, inputs = (
+            column([model.expressions[name] for name in self.outputs]),
+            model.delays,
+            model.u,
         )
+        whole = explicit(model, ca.vertcat(model.derivative, watched))
+        if self.delays:
+            whole, inputs = (
+                ca.vertcat(whole, explicit(model, delayed.signal)),
+                ca.vertcat(inputs, delayed.value),
+            )
+        else:  # In a steady state, a delay passes its signal on.
+            for _ in delayed.places:
+                whole = ca.substitute(whole, delayed.value, explicit(model, delayed.signal))
+            for place in delayed.places if delayed.places and ca.depends_on(whole, delayed.value) else ():
+                raise place.error("this delay feeds itself with no state between, so it cannot be left out.")
         symbols, definitions, (rates, values) = hoist_constants([whole[:count, :], whole[count:, :]], model.p)
-        by_state, by_input = jacobian(rates, model.x), jacobian(rates, model.u)
-        by_known = jacobian(values, ca.vertcat(model.x, model.u))
+        by_state, by_input = jacobian(rates, model.x), jacobian(rates, inputs)
+        by_known = jacobian(values, ca.vertcat(model.x, inputs))
         plan = sparse_lu.plan(count, zip(*by_state.sparsity().get_triplet(), strict=True))
 
         def build(path: Path) -> None:
@@ -151,26 +195,31 @@ class Dynamics:
                 column(by_input.nonzeros()),
                 column(by_known.nonzeros()),
             )
-            knowns = ca.vertcat(model.t, model.x, model.u, model.p, symbols)
+            knowns = ca.vertcat(model.t, model.x, inputs, model.p, symbols)
             path.with_suffix(".c").write_text(
                 c_text.functions(knowns, dict(zip(FUNCTIONS, results, strict=True)), "EXPORT")
             )
             toolchain.compile_library(path.with_suffix(".c"), path)
 
         code = cache.code_digest("model", "export", "prediction")
-        key = cache.digest(self._digest, code, toolchain.signature(), ca.__version__, *self.outputs)
+        key = cache.digest(
+            self._digest, code, toolchain.signature(), ca.__version__, str(len(self.delays)), *self.outputs
+        )
         library = ctypes.CDLL(str(cache.entry(key, f"dynamics{toolchain.SUFFIX}", build)))
         constants = (
             ca.Function("constants", [model.p], [definitions]).call([self.parameters])[0].full().ravel()
         )
-        return Rollout(
+        rollout = (DelayedRollout if self.delays else Rollout)(
             {name: library[name] for name in FUNCTIONS},
             plan,
             {
                 "rates_by_input": by_input.sparsity().get_triplet(),
                 "values_by_known": by_known.sparsity().get_triplet(),
             },
-            np.array([each.nominal for each in self.states]),
-            (len(self.inputs), len(self.outputs)),
+            self.nominals,
+            (inputs.numel(), values.numel()),
             np.concatenate([self.parameters, constants]),
         )
+        if isinstance(rollout, DelayedRollout):
+            rollout.delays, rollout.past = list(self.delays), np.zeros((0, 1 + len(self.delays)))
+        return rollout

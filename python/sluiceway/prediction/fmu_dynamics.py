@@ -186,7 +186,7 @@ class FmuDynamics(Dynamics):
             functions,
             plan,
             patterns,
-            np.array([each.nominal for each in self.states]),
+            self.nominals,
             (width, watched),
             np.zeros(0),
         )

@@ -40,7 +40,7 @@ typedef struct {
 /* Derivatives are taken in `directions`. The seeds are a sparse matrix by rows: for each interval, one row
  * for each input and one for the interval's length. */
 typedef struct {
-    int intervals, directions;
+    int intervals, directions, segment;
     const double *spans, *inputs;
     const int *steps, *seed_start, *seed_columns;
     const double *seed_values;
@@ -48,6 +48,8 @@ typedef struct {
     double *state_slopes; /* in: at the start; out: at the end */
     int (*weigh)(void);   /* if given, it fills `weights` from the outputs, and returns 0 */
     double *weights, *by_inputs; /* out: the gradient of the weighted outputs, by interval and input */
+    const double *restarts; /* if given, the state from which each `segment` of intervals starts */
+    double *transitions;    /* out: each segment's state slopes; the first directions are its restart */
 } Course;
 
 typedef struct {
@@ -279,9 +281,17 @@ static void reverse(Work *w) {
     }
 }
 
+static void restart(Work *w, const double *state) {
+    int n = w->m->states, directions = w->course->directions;
+    memcpy(w->x, state, n * sizeof *state);
+    memset(w->course->state_slopes, 0, n * directions * sizeof *state);
+    for (int i = 0; i < n && directions; i++) w->course->state_slopes[i * directions + i] = 1;
+    w->active = directions;
+}
+
 /* Start from the time and states in the model's knowns. Return the number of intervals completed. */
 EXPORT int rollout(const Model *m, const Course *course, int seeded_directions) {
-    size_t n = m->states, entries = m->rates_by_input.count + m->values_by_known.count;
+    size_t n = m->states, entries = m->rates_by_input.count + m->values_by_known.count, slopes = n * course->directions;
     double *memory = calloc(1 + m->slots + entries + n * (7 + (size_t)course->directions), sizeof(double));
     double t = m->known[0];
     Work w = {m, course, NULL, seeded_directions};
@@ -293,6 +303,7 @@ EXPORT int rollout(const Model *m, const Course *course, int seeded_directions) 
     for (; done < course->intervals && !failed; done += !failed) {
         int steps = course->steps[done];
         memcpy(w.x + n, course->inputs + (size_t)done * m->inputs, m->inputs * sizeof(double));
+        if (course->restarts && done % course->segment == 0) restart(&w, course->restarts + done / course->segment * n);
         w.interval = done, w.span = course->spans[done];
         w.seeds = course->seed_start + (size_t)done * (m->inputs + 1);
         for (int k = w.seeds[0]; k < w.seeds[m->inputs + 1]; k++)
@@ -300,6 +311,8 @@ EXPORT int rollout(const Model *m, const Course *course, int seeded_directions) 
         for (int k = 0; k < steps && !failed; k++) failed = take_step(&w, t + k * w.span / steps, w.span / steps, 0);
         t += w.span;
         memcpy(course->states + done * n, w.x, n * sizeof *w.x);
+        if (course->restarts)
+            memcpy(course->transitions + done / course->segment * slopes, course->state_slopes, slopes * sizeof *w.x);
         m->values(m->known, course->outputs + (size_t)done * m->outputs);
         if (w.active) differentiate_outputs(&w, course->output_slopes + (size_t)done * m->outputs * course->directions);
     }

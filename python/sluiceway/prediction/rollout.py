@@ -37,9 +37,9 @@ _Model = _structure(
     pointers="order row_start diagonal columns targets nominals known",
 )
 _Course = _structure(
-    "intervals directions",
+    "intervals directions segment",
     pointers="spans inputs steps seed_start seed_columns seed_values "
-    "states outputs output_slopes state_slopes weigh weights by_inputs",
+    "states outputs output_slopes state_slopes weigh weights by_inputs restarts transitions",
 )
 
 
@@ -71,6 +71,16 @@ class Seeds:
         return cls.from_entries(matrix.shape, rows, columns, matrix[rows, columns], states)
 
     @classmethod
+    def of_states(cls, rows: int, states: Floats) -> "Seeds":
+        return cls(
+            states.shape[1],
+            np.zeros(rows + 1, dtype=np.intc),
+            np.zeros(0, dtype=np.intc),
+            np.zeros(0),
+            states,
+        )
+
+    @classmethod
     def from_entries(
         cls,
         shape: tuple[int, ...],
@@ -98,6 +108,7 @@ class Prediction(NamedTuple):
     output_slopes: Floats  # by interval, output and direction
     final_slopes: Floats  # by state and direction
     by_inputs: Floats  # by interval and input
+    transitions: Floats  # by restart, state and direction
 
 
 class Rollout:
@@ -115,7 +126,8 @@ class Rollout:
         self._states, (self._inputs, self._outputs) = len(nominals), sizes
         self._known = np.concatenate([np.zeros(1 + self._states + self._inputs), constants])
         self._kept: list[object] = [functions, nominals]
-        slots = plan.slots
+        slots, self._newton_matrix = plan.slots, functions["newton_matrix"]
+        self._slots = tuple(np.array(list(slots), dtype=int).reshape(-1, 2).T)
         row_start = [min(slots[i, j] for j in (*plan.lower[i], i)) for i in plan.order]
         targets = [
             n
@@ -153,6 +165,16 @@ class Rollout:
         self._kept.append(array)
         return int(array.ctypes.data)
 
+    def jacobian(self, time: float, state: Floats, inputs: Floats) -> Floats:
+        """Return the slopes of the rates by the states."""
+        self._known[: 1 + self._states + self._inputs] = np.concatenate([[time], state, inputs])
+        entries, matrix = np.zeros(len(self._slots[0])), np.zeros((self._states, self._states))
+        self._newton_matrix(
+            *(each.ctypes.data_as(ctypes.POINTER(ctypes.c_double)) for each in (self._known, entries))
+        )
+        matrix[self._slots] = -np.nan_to_num(entries, posinf=0, neginf=0)
+        return matrix
+
     def predict(
         self,
         time: float,
@@ -162,11 +184,15 @@ class Rollout:
         inputs: Floats,
         seeds: Seeds | None = None,
         weigh: Callable[[Floats], Floats] | None = None,
+        restarts: Floats | None = None,
     ) -> Prediction:
         """Each interval has a span in seconds, a number of equal steps and a row of inputs.
 
         `weigh` maps the outputs to a weight for each. The result then has the gradient of their weighted
         sum by the inputs, which costs about one more prediction however many there are.
+
+        `restarts` cut the intervals into equal segments, and give each its first state. Those states are
+        then the first directions.
         """
         count = len(spans)
         rows = count * (self._inputs + 1) + 1
@@ -178,6 +204,7 @@ class Rollout:
             np.zeros((count, self._outputs, seeds.directions)),
             np.zeros((self._states, seeds.directions)),
             np.zeros((count * bool(weigh), self._inputs)),
+            np.zeros((0 if restarts is None else len(restarts), self._states, seeds.directions)),
         )
         if seeds.states is not None:
             result.final_slopes[:] = seeds.states
@@ -191,7 +218,12 @@ class Rollout:
             seeds.values,
             *result[:4],
         )
-        course = _Course(count, seeds.directions, *(each.__array_interface__["data"][0] for each in arrays))
+        course = _Course(
+            count, seeds.directions, 1, *(each.__array_interface__["data"][0] for each in arrays)
+        )
+        if restarts is not None:
+            restarts, course.segment = np.ascontiguousarray(restarts, dtype=float), count // len(restarts)
+            course.restarts, course.transitions = restarts.ctypes.data, result.transitions.ctypes.data
         failures: list[BaseException] = []
         if weigh:
             weights = np.zeros_like(result.outputs)

@@ -93,7 +93,7 @@ def deltas(runs: Sequence[Run], signals: Sequence[str] = ()) -> dict[str, list[f
 
 
 def caveats(runs: Sequence[Run]) -> list[str]:
-    """Say what makes the comparison less than fair, and pass on what the runs noted."""
+    """Say what makes the comparison less than fair, and pass on what the runs noted and warned of."""
     found = [
         f"{label} is {run.status}, so it has no KPIs."
         for label, run in zip(labels(runs), runs, strict=True)
@@ -101,6 +101,11 @@ def caveats(runs: Sequence[Run]) -> list[str]:
     ]
     if len({run.summary["duration"] for run in runs}) > 1:
         found.append("The runs differ in duration.")
+    found += [
+        f"{label}: {warning}"
+        for label, run in zip(labels(runs), runs, strict=True)
+        for warning in run.summary["warnings"]
+    ]
     return list(dict.fromkeys([*found, *(note for run in runs for note in run.summary["notes"])]))
 
 

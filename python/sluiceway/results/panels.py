@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,9 +10,10 @@ from sluiceway import units
 from sluiceway.arrays import Floats
 from sluiceway.cosim.settings import Quantity, Section
 from sluiceway.results.comparison import labels
-from sluiceway.results.run import Run, signal_names, signal_rows
+from sluiceway.results.run import Run, signal_names, signal_rows, stored_plans
 
 BUCKETS = 2000
+_DRAWN_PLANS = 20  # of each component
 COLOURS = ("#0b5fa5", "#d95f02", "#1b9e77", "#7570b3", "#c2185b", "#8c6d1f", "#4d4d4d", "#00a0b0")
 
 
@@ -109,8 +110,24 @@ def _in_unit(run: Run, name: str, curve: tuple[Floats, Floats], unit: str) -> tu
     return curve[0], units.conversion(run.units.get(name, ""), unit)(curve[1])
 
 
+def _plan_curves(plans: Sequence[dict[str, Any]], signal: str, unit: str, end: float) -> list[Curve]:
+    """Return a curve, with gaps, for each component that planned the plant's or its own signal."""
+    curves, (owner, _, name) = [], signal.partition(".")
+    for component in dict.fromkeys(each["component"] for each in plans):
+        own = [each for each in plans if each["component"] == component and name in each["names"]]
+        if own and owner in (component, "plant"):
+            pieces = []
+            for plan in own[:: -(-len(own) // _DRAWN_PLANS)]:
+                times, column = np.array(plan["times"]), plan["names"].index(name)
+                values = units.conversion(plan["units"][column], unit)(np.array(plan["values"][column]))
+                pieces += [np.array([times, values])[:, times <= end], np.array([times[:1], [np.nan]])]
+            times, values = np.hstack(pieces)
+            curves.append(Curve(f"{name} as {component} planned", times, values, is_dashed=True))
+    return curves
+
+
 def run_panels(run: Run) -> list[Panel]:
-    plots = _plots(run)
+    plots, plans = _plots(run), stored_plans(run)
     data = load_curves(
         run, [name for each in plots.values() for name in (*each.signals, *each.dashed, each.shade or "")]
     )
@@ -126,6 +143,8 @@ def run_panels(run: Run) -> list[Panel]:
                 [Curve(n, *_in_unit(run, n, data[n], unit), n in plot.dashed) for n in names],
             )
         )
+        for name in (each for each in plot.signals if each in data):
+            panels[-1].curves += _plan_curves(plans, name, unit, run.summary["time_reached"])
         if plot.shade in data:
             panels[-1].bands = _bands(*data[plot.shade], plot.legend)
     return panels

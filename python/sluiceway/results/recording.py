@@ -1,7 +1,9 @@
-"""Streaming signals and solves to the run folder."""
+"""Streaming signals, solves and plans to the run folder."""
 
 import csv
 import io
+import json
+import math
 import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -12,11 +14,15 @@ import numpy as np
 from sluiceway.cosim import clock
 from sluiceway.cosim.journal import Journal, Solve
 from sluiceway.cosim.signals import Signals
+from sluiceway.cosim.trajectory import Trajectory
 from sluiceway.cosim.wiring import End
-from sluiceway.results.run import SIGNALS, SOLVES
+from sluiceway.results.run import PLANS, SIGNALS, SOLVES
+from sluiceway.results.storage import write_whole
 from sluiceway.units import describe_duration
 
 _BATCH = 256
+_PLAN_FORMAT = 1
+_SOLVE_HEADER = ["time", "component", *Solve._fields]
 
 
 def csv_line(cells: Iterable[object]) -> str:
@@ -39,15 +45,17 @@ class Recorder:
         self._rows, self._count = np.zeros((_BATCH, 1 + len(ends))), 0
         self._format = "%.15g" + ",%.10g" * len(ends) + "\n"
         self._solves: list[str] = []
+        self._plans: list[str] = []
         # The integrator's own error may take a concentration slightly below zero.
         self._lowest = np.array([port.min - 1e-6 * (1 + abs(port.min)) for port in self._ports])
         self._highest = np.array([port.max + 1e-6 * (1 + abs(port.max)) for port in self._ports])
         self._breaches: dict[str, list[float]] = {}  # first time, lowest and highest value
 
     def begin(self) -> None:
-        headers = {SIGNALS: ["time", *map(str, self._ends)], SOLVES: ["time", "component", *Solve._fields]}
+        headers = {SIGNALS: ["time", *map(str, self._ends)], SOLVES: _SOLVE_HEADER}
         for name, header in headers.items():
             (self._folder / name).write_bytes(csv_line(header).encode())
+        (self._folder / PLANS).unlink(missing_ok=True)
 
     def observe(self, now: int) -> int:
         row = self._rows[self._count]
@@ -59,11 +67,25 @@ class Recorder:
         return clock.next_multiple(now, self._period)
 
     def solved(self, component: str, time: float, solve: Solve) -> None:
-        self._solves.append(csv_line([time, component, *solve._replace(seconds=round(solve.seconds, 6))]))
+        *cells, residual = solve._replace(seconds=round(solve.seconds, 6))
+        self._solves.append(
+            csv_line([time, component, *cells, f"{residual:.2g}" if math.isfinite(solve.residual) else ""])
+        )
+
+    def planned(self, component: str, plan: Trajectory) -> None:
+        entry = {
+            "format": _PLAN_FORMAT,
+            "component": component,
+            "names": list(plan.names),
+            "units": list(plan.units),
+            "times": plan.times.tolist(),
+            "values": [[float(f"{value:.7g}") for value in column] for column in plan.values.T.tolist()],
+        }
+        self._plans.append(json.dumps(entry, separators=(",", ":")) + "\n")
 
     def flush(self) -> None:
-        rows, solves = self._rows[: self._count], self._solves
-        self._count, self._solves = 0, []
+        rows, solves, plans = self._rows[: self._count], self._solves, self._plans
+        self._count, self._solves, self._plans = 0, [], []
         outside = (rows[:, 1:] < self._lowest) | (rows[:, 1:] > self._highest)
         for column in np.flatnonzero(outside.any(axis=0)).tolist():
             times, values = rows[outside[:, column], 0], rows[outside[:, column], 1 + column]
@@ -76,6 +98,7 @@ class Recorder:
         for name, lines in (
             (SIGNALS, [self._format % tuple(row) for row in rows.tolist()]),
             (SOLVES, solves),
+            *([(PLANS, plans)] if plans else []),
         ):
             with (self._folder / name).open("ab") as file:
                 file.write("".join(lines).encode())
@@ -95,19 +118,31 @@ class Recorder:
 
     def save(self) -> dict[str, Any]:
         self.flush()
-        for name in (SIGNALS, SOLVES):
-            with (self._folder / name).open("ab") as file:
+        paths = [path for name in (SIGNALS, SOLVES, PLANS) if (path := self._folder / name).exists()]
+        for path in paths:
+            with path.open("ab") as file:
                 os.fsync(file.fileno())
-        return {
-            "sizes": {name: (self._folder / name).stat().st_size for name in (SIGNALS, SOLVES)},
-            "breaches": dict(self._breaches),
-        }
+        return {"sizes": {path.name: path.stat().st_size for path in paths}, "breaches": dict(self._breaches)}
 
     def can_restore(self, state: dict[str, Any]) -> bool:
-        paths = {self._folder / name: state["sizes"][name] for name in (SIGNALS, SOLVES)}
+        paths = {self._folder / name: size for name, size in state["sizes"].items()}
         return all(path.is_file() and path.stat().st_size >= size for path, size in paths.items())
 
     def restore(self, state: dict[str, Any]) -> None:
-        for name in (SIGNALS, SOLVES):
-            os.truncate(self._folder / name, state["sizes"][name])
+        for name in (SIGNALS, SOLVES, PLANS):
+            if name in state["sizes"]:
+                os.truncate(self._folder / name, state["sizes"][name])
+            else:
+                (self._folder / name).unlink(missing_ok=True)
         self._breaches = dict(state["breaches"])
+        self._widen_solves()
+
+    def _widen_solves(self) -> None:
+        """A run that an earlier release began has fewer columns.
+
+        Only the header changes. Readers take a short row's last cells as empty.
+        """
+        path = self._folder / SOLVES
+        header, _, rows = path.read_bytes().partition(b"\n")
+        if header + b"\n" != (wanted := csv_line(_SOLVE_HEADER).encode()):
+            write_whole(path, (wanted + rows).decode(errors="replace"))

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 FORMAT = 1
 SUMMARY, SCENARIO, CHECKPOINT, REPORT = "summary.json", "scenario.toml", "checkpoint.jsonl", "report.html"
-SIGNALS, SOLVES = "signals.csv", "solves.csv"
+SIGNALS, SOLVES, PLANS = "signals.csv", "solves.csv", "plans.jsonl"
 
 _OPTIONAL: dict[str, Any] = {
     "name": "", "title": "", "description": "", "message": "", "duration": 0.0, "time_reached": 0.0,
@@ -70,7 +70,31 @@ class Run:
 
         import pandas as pd
 
-        return pd.read_csv(io.StringIO("".join(whole_lines(self.folder / SOLVES))), keep_default_na=False)
+        return pd.read_csv(
+            io.StringIO("".join(whole_lines(self.folder / SOLVES))),
+            keep_default_na=False,
+            na_values={"residual": [""]},
+        )
+
+    def plans(self) -> "pd.DataFrame":
+        """Return the stored plans, with a row for each component, `made` time, variable and time."""
+        import pandas as pd
+
+        rows = [
+            (plan["component"], plan["times"][0], name, unit, time, value)
+            for plan in stored_plans(self)
+            for name, unit, values in zip(plan["names"], plan["units"], plan["values"], strict=True)
+            for time, value in zip(plan["times"], values, strict=True)
+        ]
+        return pd.DataFrame(rows, columns=["component", "made", "name", "unit", "time", "value"])
+
+
+def stored_plans(run: Run) -> list[dict[str, Any]]:
+    path = run.folder / PLANS
+    try:
+        return [json.loads(line) for line in whole_lines(path)] if path.exists() else []
+    except ValueError as error:
+        raise InputError(f"{path}: the file is damaged ({error}). Run the scenario again.") from error
 
 
 def whole_lines(path: Path) -> Iterator[str]:

@@ -9,9 +9,9 @@ from pathlib import Path
 import filelock
 
 from sluiceway.errors import InputError
-from sluiceway.results.run import CHECKPOINT, REPORT, SCENARIO, SIGNALS, SOLVES, SUMMARY
+from sluiceway.results.run import CHECKPOINT, PLANS, REPORT, SCENARIO, SIGNALS, SOLVES, SUMMARY
 
-RUN_FILES = (SUMMARY, SCENARIO, SIGNALS, SOLVES, CHECKPOINT, REPORT)
+RUN_FILES = (SUMMARY, SCENARIO, SIGNALS, SOLVES, PLANS, CHECKPOINT, REPORT)
 
 
 def default_folder(name: str, reuses: bool) -> Path:

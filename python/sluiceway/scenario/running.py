@@ -70,6 +70,7 @@ class Runner:
         self._recorder = Recorder(folder, self.master.signals, list(system.logged), system.log_period)
         self.master.observers = [*self.master.observers, self._recorder]
         self.master.journal.on_solve = self._recorder.solved
+        self.master.journal.on_plan = self._recorder.planned
         self._can_save, self._is_stopping = True, False
 
     def run(self, options: Options) -> Run:
@@ -112,6 +113,7 @@ class Runner:
                     self._advance(options.progress)
             self._recorder.flush()
             self._recorder.report_breaches(self.master.journal)
+            self.master.journal.report_fallbacks()
             self._summary.provenance["wall_seconds"] = round(time.perf_counter() - began, 3)
             self._summary.write("ok")
             (self.folder / CHECKPOINT).unlink(missing_ok=True)
@@ -205,5 +207,6 @@ class Runner:
             self._recorder.flush()
         with contextlib.suppress(OSError, SluicewayError):
             self._recorder.report_breaches(self.master.journal)
+            self.master.journal.report_fallbacks()
             self._summary.write(status, message)
             self._finished(reports)

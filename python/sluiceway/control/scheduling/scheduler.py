@@ -21,6 +21,7 @@ from sluiceway.units import DAY
 _OUTLOOK_ROWS = 288
 _EMPTY = 1e-4  # of the horizon
 _UPDATES = 96  # of the outputs, in each period
+_WIDEST = 1e5  # a range of more scales than this says nothing about a move's size
 
 
 class SchedulerSettings(OptimizerSettings):
@@ -38,6 +39,14 @@ class SchedulerSettings(OptimizerSettings):
     def build(self, context: Context) -> Component:
         if self.horizon < self.period or self.limits:
             raise InputError('the horizon must be at least a period, and "limits" belong to the strategies.')
+        for key in self.model_fields_set & {"accuracy", "on_infeasible"}:
+            raise InputError(
+                f'a scheduler has no "{key}". Its grid is "intervals", and strategies are its fallbacks.'
+            )
+        if any(each.max_change is not None for each in self.moves.values()):
+            raise InputError(
+                'moves: a scheduler has no "max_change". Set it in the controller that tracks the plan.'
+            )
         return Scheduler(self, context)
 
 
@@ -46,10 +55,16 @@ class Scheduler(Optimizer):
 
     layer = "optimiser"
     fallback = "keep the last plan"
+    delay_use = "refuse"
 
     def __init__(self, settings: SchedulerSettings, context: Context) -> None:
         super().__init__(settings, context)
         dynamics, self.settings = self.dynamics, settings
+        # The MILP is posed over the whole box, and the subproblems are nearly linear, so they end at bounds.
+        widths = self.moves.upper - self.moves.lower
+        has_nominal = np.array([dynamics.inputs[column].nominal != 1 for column in self.moves.columns])
+        is_boxed = ~has_nominal & (widths > 0) & (widths < _WIDEST * self.moves.scale)
+        self.moves.scale = np.where(is_boxed, widths, self.moves.scale)
         self.check_size(settings.stages * settings.intervals)
         if dynamics.uses_time:
             raise InputError(
@@ -102,6 +117,7 @@ class Scheduler(Optimizer):
             self._horizon,
             settings.intervals,
             settings.max_iterations,
+            settings.solver,
         )
         plan = self.published.get("plan")
         moves = (
@@ -124,6 +140,8 @@ class Scheduler(Optimizer):
         outcome = self.search(time).run()
         if outcome.best:
             plan = self.published["plan"] = self._plan(outcome.best)
+            if self.is_plan_due(time):
+                self.journal.on_plan(self.name, plan)
             names = {each.priority: each.name for each in self.strategies}
             priorities = plan.column("strategy")
             firsts = np.flatnonzero(np.diff(priorities, prepend=0))

@@ -111,6 +111,10 @@ class Search:
     def run(self) -> Outcome:
         if self.openings:
             (self._enumerate if self.options.method == "enumeration" else self._approximate)()
+        solved = [each for each in self.tried if each.result.terms.is_finite]
+        closest = min(solved, key=lambda each: each.result.terms.infeasibility, default=None)
+        if closest and not self._best() and self.task.solver == "auto" and self.time_left() > 0:
+            self.tried.append(closest.problem.solve(closest.course, self.time_left(), asks_ipopt=True))
         best, is_late = self._best(), self.time_left() <= 0
         status: Status = (
             ("time limit, with a plan" if is_late else "optimal")
@@ -119,8 +123,6 @@ class Search:
             if is_late
             else "infeasible"
         )
-        solved = [each for each in self.tried if each.result.terms.is_finite]
-        closest = min(solved, key=lambda each: each.result.terms.infeasibility, default=None)
         return Outcome(
             status, best, closest, self.subproblems, sum(each.result.iterations for each in self.tried)
         )

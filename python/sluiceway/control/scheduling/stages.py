@@ -10,8 +10,10 @@ import numpy as np
 from sluiceway.arrays import Floats, Indices
 from sluiceway.control.scheduling.strategies import Strategy
 from sluiceway.cosim.trajectory import Trajectory
-from sluiceway.optimization import sqp
+from sluiceway.optimization import ipopt, sqp
 from sluiceway.optimization.moves import Moves
+from sluiceway.optimization.outcome import Effort, Result
+from sluiceway.optimization.planner import Solver
 from sluiceway.optimization.terms import Bound, Terms
 from sluiceway.prediction.dynamics import Dynamics
 from sluiceway.prediction.rollout import Prediction, Seeds
@@ -34,6 +36,7 @@ class Task:
     horizon: float
     intervals: int  # in each stage; limits are kept at their ends
     iterations: int
+    solver: Solver = "auto"
 
     def predict(self, edges: Floats, moves: Floats, seeds: Seeds | None) -> Prediction:
         inputs = self.outlook.means(edges)
@@ -57,7 +60,7 @@ class Course(NamedTuple):
 
 class Candidate(NamedTuple):
     problem: "Stages"
-    result: sqp.Result
+    result: Result
 
     @property
     def is_feasible(self) -> bool:
@@ -193,8 +196,11 @@ class Stages:
         )
         return terms
 
-    def solve(self, guess: Course, seconds: float) -> Candidate:
-        effort = sqp.Effort(self.task.iterations, seconds, tolerance=1e-7, negligible=1e-5)
+    def solve(self, guess: Course, seconds: float, asks_ipopt: bool = False) -> Candidate:
+        effort = Effort(self.task.iterations, seconds, tolerance=1e-7, negligible=1e-5)
+        if asks_ipopt or self.task.solver == "ipopt":
+            program = ipopt.Program(self.evaluate, self.point(guess), self.lower, self.upper)
+            return Candidate(self, ipopt.minimize(program, effort))
         # The cost is nearly linear, and BFGS corrects too little curvature sooner than too much.
         curvature = np.diag(np.where(np.arange(self.size) < self.times, 1.0, 0.02))
         return Candidate(

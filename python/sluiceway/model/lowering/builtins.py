@@ -134,7 +134,10 @@ def _string(value: Value) -> Value:
 
 
 def _semi_linear(x: Value, above: Value, below: Value) -> Value:
-    """At zero, a trace of the slopes stays. A port without flow then gets the mean of its neighbours, not 0/0."""
+    """At zero, a trace of the slopes stays.
+
+    A port without flow then gets the mean of its neighbours, not 0/0.
+    """
     return select(x >= 0, above * x, below * x) + select(x == 0, 1e-100 * (above - below), 0)
 
 

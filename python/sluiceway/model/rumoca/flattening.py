@@ -49,7 +49,11 @@ def flatten(source: ModelSource, outline: Outline, is_last_resort: bool) -> Flat
     _parse_what_packages_name(outline)
     needed: Collection[Path] = list(parsed)
     flat, copies = _run(source, files, needed, disguises_jumps=False)
-    if is_last_resort and "unresolved" in flat.get("error", "") and (wider := _with_neighbours(parsed, files, flat["error"])):
+    if (
+        is_last_resort
+        and "unresolved" in flat.get("error", "")
+        and (wider := _with_neighbours(parsed, files, flat["error"]))
+    ):
         needed = wider
         flat, copies = _run(source, files, needed, disguises_jumps=False)
     if "semantic owner `function" in flat.get("error", ""):
