@@ -12,7 +12,7 @@ SLUICEWAY := $(BIN)/sluiceway
 PLANTS := $(filter-out package,$(basename $(notdir $(wildcard modelica/Sluiceway/Plants/*.mo))))
 SOURCES := $(shell find modelica python/sluiceway/model python/sluiceway/export \
   -name Plants -prune -o \( -name '*.mo' -o -name '*.py' -o -name '*.lark' -o -name '*.[ch]' \) -print)
-STRUCTURES := fixed static-rto dynamic-rto full
+STRUCTURES := fixed static-rto dynamic-rto full pi
 STUDIES := $(filter-out common tune,$(basename $(notdir $(wildcard studies/*.py))))
 
 .PHONY: omc bench fuzz run tune test fmus validate studies clean

@@ -242,5 +242,5 @@ def test_a_controller_and_a_filter_hold_the_discrete_values_of_the_plant(tmp_pat
 
 def test_a_controller_refuses_a_model_whose_states_jump(tmp_path):
     plant = modelica(tmp_path, f"{PUMP}\nwhen y > 9 then reinit(y, 0); end when;")
-    with pytest.raises(InputError, match=r"M\.mo:6: .*reinit"):
+    with pytest.raises(InputError, match=r"M\.mo:7: .*reinit"):
         run(tmp_path, {"plant": plant, "c": NMPC}, {"plant.inflow": "c.inflow", "c.state": "plant"})

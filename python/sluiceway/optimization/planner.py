@@ -7,7 +7,7 @@ from typing import Any, Literal, cast
 import numpy as np
 
 from sluiceway.arrays import Floats
-from sluiceway.optimization import checks, sqp
+from sluiceway.optimization import checks, ipopt, multiple_shooting, sqp
 from sluiceway.optimization.horizon import Course, Horizon
 from sluiceway.optimization.outcome import Effort, Result
 from sluiceway.optimization.problem import Posed, Problem
@@ -16,6 +16,7 @@ Solver = Literal["auto", "sqp", "ipopt"]
 
 _UNSTABLE = 100  # a growth over the horizon beyond which single shooting is ill conditioned
 _HOPELESS = 1e4  # its square, the Hessian's condition, is then beyond what the QP resolves
+_ROUGH = 0.3  # of a violation: a smaller error does not change that the limit cannot be met
 _ANSWERS = ("optimal", "infeasible", "unproved")
 
 
@@ -24,14 +25,14 @@ def course_of(result: Result) -> Course:
 
 
 def better(first: Result, second: Result) -> Result:
-    """A proof wins, then a point that keeps the limits, then a later word that none does."""
+    """A proof wins, then a point that keeps the limits, then one that breaks them clearly less."""
     ranks = [
         ("optimal", "unproved", "infeasible", each.status).index(each.status) + (not each.terms.is_finite)
         for each in (first, second)
     ]
-    is_less = first.status == "infeasible" and second.terms.violation < 1.01 * first.terms.violation
+    is_less = first.status == "infeasible" and second.terms.violation < 0.99 * first.terms.violation
     chosen = second if ranks[1] < ranks[0] or (ranks[0] == ranks[1] and is_less) else first
-    return chosen._replace(iterations=first.iterations + second.iterations)
+    return chosen._replace(iterations=first.iterations + second.iterations, solver=second.solver)
 
 
 class Planner:
@@ -64,9 +65,11 @@ class Planner:
                 if not result.terms.is_finite or result.status == "time limit":
                     break
                 found = checks.check(problem, result.point, course_of(result))
+                if found.error < _ROUGH * result.terms.infeasibility:
+                    found = found._replace(error=min(found.error, problem.accuracy))
                 is_trusted = found.growth < _UNSTABLE or bool(len(course_of(result).rows.transitions))
                 was_unstable, self._is_unstable = self._is_unstable, not found.growth < _UNSTABLE
-                if not is_trusted and not was_unstable and self._solver == "auto" and _can_lift(problem):
+                if not is_trusted and not was_unstable and self._solver == "auto" and multiple_shooting.fits(problem):
                     self._states = None
                 elif self.refines(problem, found):
                     start = result.point if is_trusted else start
@@ -88,7 +91,7 @@ class Planner:
         return False
 
     def _attempt(self, problem: Problem, start: Floats, effort: Effort, curvature: Floats | None) -> Result:
-        if self._solver == "ipopt" or (self._solver == "auto" and self._is_unstable and _can_lift(problem)):
+        if self._solver == "ipopt" or (self._solver == "auto" and self._is_unstable and multiple_shooting.fits(problem)):
             return self._mature(problem, start, self._states, effort)
         fast = sqp.minimize(problem.evaluate, start, *problem.bounds, effort, curvature)
         if self._solver == "sqp" or fast.status in ("optimal", "time limit"):
@@ -97,6 +100,8 @@ class Planner:
             )
             return fast
         effort = effort._replace(seconds=effort.seconds - fast.seconds)
+        if fast.status == "infeasible":  # Single shooting has converged, so it will do for a second opinion.
+            return better(fast, ipopt.minimize(ipopt.Program(problem.evaluate, fast.point, *problem.bounds), effort))
         guess = (fast.point, course_of(fast).states) if fast.terms.is_finite else (start, None)
         return better(fast, self._mature(problem, *guess, effort, start))
 
@@ -109,9 +114,7 @@ class Planner:
         start: Floats | None = None,
     ) -> Result:
         """Where the guess leads nowhere, try once more from the present state, held."""
-        from sluiceway.optimization import ipopt, multiple_shooting
-
-        if not _can_lift(problem):
+        if not multiple_shooting.fits(problem):
             return ipopt.minimize(ipopt.Program(problem.evaluate, point, *problem.bounds), effort)
         held = np.tile(problem.situation.state, (len(self.horizon.spans), 1))
         guesses = (
@@ -130,9 +133,3 @@ class Planner:
         assert best is not None
         self._states = course_of(best).states.copy() if best.status in _ANSWERS else None
         return best
-
-
-def _can_lift(problem: Problem) -> bool:
-    from sluiceway.optimization import multiple_shooting
-
-    return multiple_shooting.fits(problem)

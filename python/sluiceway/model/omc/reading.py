@@ -75,6 +75,8 @@ class Reader:
             assert all(each.body for each in found.values())
             return found
 
+        # omc 1.26 prints every statement but `break`.
+        base = re.sub(r"^( +)#UNKNOWN STATEMENT#;$", r"\1break;", base, flags=re.MULTILINE)
         # An array over an enumeration or a Boolean gets plain numbers in its elements' names, as from rumoca.
         types = re.findall(r"^  type ('.*?') = enumeration\((.*)\);$", base, re.MULTILINE)
         literals = {_bare(name): re.findall(IDENTIFIER, listed) for name, listed in types}

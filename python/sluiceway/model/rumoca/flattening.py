@@ -20,6 +20,7 @@ from sluiceway.model.sources import ModelSource
 from sluiceway.model.syntax import FlatModel, Place
 
 _TIME_LIMIT = 1800
+_FEW_FILES = 500  # rumoca reads a library of this size whole within seconds
 _REMEDIES = {
     "delay() time argument": "Write the time as a Real, such as 3.0.",
     "unbalanced model": "Each unknown needs one equation; check for a missing equation or connection.",
@@ -37,7 +38,7 @@ _REMEDIES = {
 def flatten(source: ModelSource, outline: Outline, is_last_resort: bool) -> FlatModel:
     """Flatten a model, or raise an InputError with the file and line of the fault.
 
-    As the last resort, it also tries with whole libraries, which takes long.
+    Where names are missing, it tries again with whole libraries; with large ones only as the last resort.
     """
     assert outline.used  # By now the library has parsed every file that the model needs.
     parsed = outline.library.parsed
@@ -49,11 +50,9 @@ def flatten(source: ModelSource, outline: Outline, is_last_resort: bool) -> Flat
     _parse_what_packages_name(outline)
     needed: Collection[Path] = list(parsed)
     flat, copies = _run(source, files, needed, disguises_jumps=False)
-    if (
-        is_last_resort
-        and "unresolved" in flat.get("error", "")
-        and (wider := _with_neighbours(parsed, files, flat["error"]))
-    ):
+    packages = [texts for texts in source.packages.values() if is_last_resort or len(texts) <= _FEW_FILES]
+    whole = {*parsed, *(path for texts in packages for path in texts)}
+    if "unresolved" in flat.get("error", "") and (wider := _with_neighbours(parsed, whole, flat["error"])):
         needed = wider
         flat, copies = _run(source, files, needed, disguises_jumps=False)
     if "semantic owner `function" in flat.get("error", ""):
