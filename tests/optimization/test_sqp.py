@@ -6,7 +6,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sluiceway.optimization.sqp import Effort, minimize
+from sluiceway.optimization.outcome import Effort
+from sluiceway.optimization.sqp import minimize
 from sluiceway.optimization.terms import Bound, Terms
 
 

@@ -175,7 +175,7 @@ class Optimizer(Component):
             kept = [
                 n for n, each in enumerate(watched) if each.name not in (p.name for p in self.moves.ports)
             ]
-            columns = [*self.moves.ports, *(watched[n] for n in kept)]
+            columns = [*self.moves.ports, *(Port(watched[n].name, watched[n].unit) for n in kept)]
             ramps = np.vstack([problem.present, outputs])[:, kept].repeat(2, axis=0)[1:-1]
             plan = Trajectory(
                 (problem.situation.time + self.horizon.edges).repeat(2)[1:-1],

@@ -76,9 +76,8 @@ class Horizon:
 
     def later(self, seconds: float) -> Indices:
         """Return, for each interval, the one in which its start lies that much later."""
-        return np.minimum(
-            np.searchsorted(self.edges, self.edges[:-1] + seconds + 1e-6) - 1, len(self.spans) - 1
-        )
+        after = np.searchsorted(self.edges, self.edges[:-1] + seconds + 1e-6)
+        return np.asarray(np.minimum(after, len(self.spans)) - 1)
 
     def shifted(self, point: Floats, seconds: float) -> Floats:
         """Return the same plan as seen that much later."""
@@ -102,7 +101,11 @@ class Horizon:
         inputs[:, self.moves.columns] = moves
         parts, steps = grid or (self.parts, self.steps)
         if parts > 1:
-            spans, steps, inputs = (each.repeat(parts, axis=0) for each in (spans / parts, steps, inputs))
+            spans, steps, inputs = (
+                spans.repeat(parts) / parts,
+                steps.repeat(parts),
+                inputs.repeat(parts, axis=0),
+            )
         rows = self.dynamics.rollout.predict(
             situation.time, situation.state, spans, steps, inputs, seeds, restarts=restarts
         )

@@ -69,7 +69,7 @@ class Planner:
                     found = found._replace(error=min(found.error, problem.accuracy))
                 is_trusted = found.growth < _UNSTABLE or bool(len(course_of(result).rows.transitions))
                 was_unstable, self._is_unstable = self._is_unstable, not found.growth < _UNSTABLE
-                if not is_trusted and not was_unstable and self._solver == "auto" and multiple_shooting.fits(problem):
+                if not is_trusted and not was_unstable and self._prefers_ipopt(problem):
                     self._states = None
                 elif self.refines(problem, found):
                     start = result.point if is_trusted else start
@@ -90,8 +90,11 @@ class Planner:
             self._warn('a hard limit is not kept to "accuracy" between samples. Shorten the period.')
         return False
 
+    def _prefers_ipopt(self, problem: Problem) -> bool:
+        return self._solver == "auto" and self._is_unstable and multiple_shooting.fits(problem)
+
     def _attempt(self, problem: Problem, start: Floats, effort: Effort, curvature: Floats | None) -> Result:
-        if self._solver == "ipopt" or (self._solver == "auto" and self._is_unstable and multiple_shooting.fits(problem)):
+        if self._solver == "ipopt" or self._prefers_ipopt(problem):
             return self._mature(problem, start, self._states, effort)
         fast = sqp.minimize(problem.evaluate, start, *problem.bounds, effort, curvature)
         if self._solver == "sqp" or fast.status in ("optimal", "time limit"):
@@ -101,9 +104,11 @@ class Planner:
             return fast
         effort = effort._replace(seconds=effort.seconds - fast.seconds)
         if fast.status == "infeasible":  # Single shooting has converged, so it will do for a second opinion.
-            return better(fast, ipopt.minimize(ipopt.Program(problem.evaluate, fast.point, *problem.bounds), effort))
-        guess = (fast.point, course_of(fast).states) if fast.terms.is_finite else (start, None)
-        return better(fast, self._mature(problem, *guess, effort, start))
+            return better(
+                fast, ipopt.minimize(ipopt.Program(problem.evaluate, fast.point, *problem.bounds), effort)
+            )
+        point, states = (fast.point, course_of(fast).states) if fast.terms.is_finite else (start, None)
+        return better(fast, self._mature(problem, point, states, effort, start))
 
     def _mature(
         self,

@@ -91,10 +91,10 @@ class DelayedRollout(Rollout):
                 int(np.searchsorted(edges, edges[first] + shortest * (1 + 1e-9), "right")) - 1, first + 1
             )
             rows, seen = slice(first, last), known + first
-            windows = edges[rows], edges[first + 1 : last + 1]
+            starts, ends = edges[rows], edges[first + 1 : last + 1]
             delayed = np.stack(
                 [
-                    _mean_weights(times[:seen], *(end - each.seconds for end in windows), each.jumps)
+                    _mean_weights(times[:seen], starts - each.seconds, ends - each.seconds, each.jumps)
                     @ samples[:seen, n]
                     for n, each in enumerate(self.delays)
                 ],

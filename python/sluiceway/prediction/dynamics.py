@@ -101,7 +101,7 @@ class Dynamics:
 
     @cached_property
     def output_floors(self) -> Floats:
-        return _FLOOR * np.array([self.variables[name].nominal for name in self.outputs])
+        return np.array([_FLOOR * self.variables[name].nominal for name in self.outputs])
 
     def variable(self, name: str) -> Variable:
         if name not in self.variables:
