@@ -25,12 +25,13 @@ def course_of(result: Result) -> Course:
 
 
 def better(first: Result, second: Result) -> Result:
-    """A proof wins, then a point that keeps the limits, then one that breaks them clearly less."""
+    """A proof wins, then a point that keeps the limits, then less cost or clearly less violation."""
     ranks = [
         ("optimal", "unproved", "infeasible", each.status).index(each.status) + (not each.terms.is_finite)
         for each in (first, second)
     ]
     is_less = first.status == "infeasible" and second.terms.violation < 0.99 * first.terms.violation
+    is_less |= first.status == "optimal" and second.terms.cost < first.terms.cost
     chosen = second if ranks[1] < ranks[0] or (ranks[0] == ranks[1] and is_less) else first
     return chosen._replace(iterations=first.iterations + second.iterations, solver=second.solver)
 
@@ -118,7 +119,10 @@ class Planner:
         effort: Effort,
         start: Floats | None = None,
     ) -> Result:
-        """Where the guess leads nowhere, try once more from the present state, held."""
+        """Try from the present state, held, where the guess leads nowhere, and also the first time.
+
+        The SQP's course may have left an unstable point, and lead IPOPT to a poor local optimum.
+        """
         if not multiple_shooting.fits(problem):
             return ipopt.minimize(ipopt.Program(problem.evaluate, point, *problem.bounds), effort)
         held = np.tile(problem.situation.state, (len(self.horizon.spans), 1))
@@ -132,7 +136,7 @@ class Planner:
             result = ipopt.minimize(multiple_shooting.MultipleShooting(problem, *guess), effort)
             result = result._replace(point=result.point[: self.horizon.size])
             best = better(best, result) if best else result
-            if result.status in ("optimal", "time limit"):
+            if result.status == "time limit" or (result.status == "optimal" and self._states is not None):
                 break
             effort = effort._replace(seconds=effort.seconds - result.seconds)
         assert best is not None

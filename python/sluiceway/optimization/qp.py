@@ -7,6 +7,7 @@ from sluiceway.arrays import Floats
 from sluiceway.optimization.terms import Terms
 
 _MOST_HARD_SLACKS = 24
+_EVEN = 1e4  # the spread of the Hessian's diagonal that is left as it is
 
 
 def _slack_columns(
@@ -39,7 +40,9 @@ def solve_qp(
     count = len(lower)
     in_reach = terms.excess + np.abs(terms.excess_slopes) @ np.maximum(upper, -lower) > 0
     rows = np.flatnonzero(in_reach & (weights > 0))
-    excess, slopes, prices = terms.excess[rows], terms.excess_slopes[rows], weights[rows] / size
+    diagonal = hessian.diagonal()
+    stretch = np.sqrt(np.maximum(diagonal.max() / _EVEN / np.where(diagonal > 0, diagonal, np.inf), 1))
+    excess, slopes, prices = terms.excess[rows], terms.excess_slopes[rows] * stretch, weights[rows] / size
     has_slack, damping = excess > 0, 1e-9
     while damping < 10:
         slacks = (
@@ -52,13 +55,13 @@ def solve_qp(
         # DAQP needs a positive definite matrix. Centred on the present excess, this leaves no bias.
         firmness = 1e-3 * slack_prices / (1 + now)
         matrix = np.diag(np.concatenate([np.full(count, damping), firmness]))
-        matrix[:count, :count] += hessian / size
+        matrix[:count, :count] += hessian * np.outer(stretch, stretch / size)
         step, _, flag, details = daqp.solve(
             matrix,
-            np.concatenate([terms.gradient / size, slack_prices - firmness * now]),
+            np.concatenate([terms.gradient * stretch / size, slack_prices - firmness * now]),
             np.hstack([slopes, -slacks]),
-            np.concatenate([upper, np.full(extra, 1e30), -excess]),
-            np.concatenate([lower, np.zeros(extra), np.full(len(rows), -1e30)]),
+            np.concatenate([upper / stretch, np.full(extra, 1e30), -excess]),
+            np.concatenate([lower / stretch, np.zeros(extra), np.full(len(rows), -1e30)]),
             np.zeros(len(matrix) + len(rows), dtype=np.intc),
             primal_tol=1e-9,
             iter_limit=5 * (len(matrix) + len(rows)),
@@ -73,6 +76,6 @@ def solve_qp(
             multipliers[rows] = (
                 np.where(slacks @ step[count:] > 1e-9, prices, np.minimum(duals, prices)) * size
             )
-            return np.clip(step[:count], lower, upper), multipliers
+            return np.clip(step[:count] * stretch, lower, upper), multipliers
         has_slack |= too_dear
     return None

@@ -30,8 +30,8 @@ _BACKTRACK = 0.1, 0.5  # each trial is between these shares of the one before
 _ROUGHNESS = 1e3  # a failed search within this many tolerances has met the model's kinks or noise
 _CLEARLY_INFEASIBLE = 1e-2  # beyond this violation, the least one is sought only to _ROUGH_TOLERANCE
 _ROUGH_TOLERANCE = 1e-3
-_SLIGHT = 1e-8  # the first curvature over the size of the cost, where Gauss-Newton covers every variable
-_RESTART = 1e-6  # what a restart adds to the curvature, over the size of the cost
+_SLIGHT = 1e-8  # the first curvature over Gauss-Newton's diagonal, where that covers every variable
+_RESTART = 1e-6  # what a restart adds to the curvature, over that diagonal or the size of the cost
 
 
 class _Proposal(NamedTuple):
@@ -51,12 +51,16 @@ class _Iterate:
         self.multipliers, self.merit_weights = np.zeros((2, len(terms.excess)))
         self._size, self._penalties = _scales(terms)
         self.is_learned = curvature is not None
-        self._is_guessed = curvature is None and not terms.gauss_newton.diagonal().min() > 0
-        identity = np.eye(len(point))
-        if curvature is None:
-            curvature = identity * self._size * (1.0 if self._is_guessed else _SLIGHT)
-        self._curvature, self._reach = curvature, _FIRST_REACH
-        self._fresh = identity * (curvature.diagonal().mean() + self._size * _RESTART)
+        # Where Gauss-Newton covers every variable, its diagonal tells their sizes better than a scale does.
+        self._is_covered = curvature is None and terms.gauss_newton.diagonal().min() > 0
+        self._is_guessed = curvature is None and not self._is_covered
+        if self._is_covered:
+            diagonal = np.diag(terms.gauss_newton.diagonal())
+            self._curvature, self._fresh = _SLIGHT * diagonal, _RESTART * diagonal
+        else:
+            self._curvature = np.eye(len(point)) * self._size if curvature is None else curvature
+            self._fresh = np.eye(len(point)) * (self._curvature.diagonal().mean() + self._size * _RESTART)
+        self._reach = _FIRST_REACH
 
     def propose(self) -> _Proposal | None:
         terms = self.terms
@@ -104,7 +108,10 @@ class _Iterate:
         slope = terms.lagrangian_slope(multipliers)
         bend = terms.gauss_newton.diagonal() + self.is_learned * self._curvature.diagonal()
         room = np.where(slope > 0, self.point - self._lower, self._upper - self.point)
-        free = np.abs(slope) / (bend + cost / (1 + self.point**2))
+        least_bend = cost / (1 + self.point**2)  # No step is counted on beyond the variable's own size.
+        if self._is_covered:
+            least_bend = np.minimum(least_bend, self._fresh.diagonal() / _RESTART)
+        free = np.abs(slope) / (bend + least_bend)
         underpriced = np.where(np.isfinite(terms.penalties), terms.penalties - multipliers, 0)
         gaps = np.where(terms.excess < 0, -multipliers, underpriced) * terms.excess
         gains = np.concatenate([np.abs(slope) * np.minimum(free, room), gaps])
