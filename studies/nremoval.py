@@ -1,11 +1,20 @@
-"""The tables of docs/nremoval.md."""
+"""The tables and the figure of docs/nremoval.md."""
 
-from common import Case, print_kpis, print_table, run_all
-from sluiceway.results.text import number
+import itertools
+from collections.abc import Mapping, Sequence
+
+from matplotlib.figure import Figure
+from scipy.optimize import minimize
+
+from common import Case, folder, print_kpis, print_table, run_all
+from sluiceway import Run, Scenario
 
 KPIS = ("OCI", "PE", "AE", "EQ_paper", "dev_NH", "dev_Ntot", "ISE_SO", "ISE_NO")
 SHORT = {"influent.profile": "short"}
 STRUCTURES = ("fixed", "static-rto", "dynamic-rto", "full")
+COLUMNS = ("OCI", "EQ", "EQ_paper", "dev_NH", "dev_Ntot", "solver_failures")
+OXYGEN = (0.8, 1.0, 1.2, 1.5, 1.8, 2.1, 2.38, 2.7, 3.0, 3.5, 4.0)
+NITRATE = (0.5, 1.0, 1.67, 3.0)
 
 
 def static(w2: float = 2, w1: float = 1, fines: bool = False, period: str = "8 h") -> Case:
@@ -70,29 +79,98 @@ CHOICES: dict[str, Case] = {
         {"dynamic.horizon": "8 h", "dynamic_mean.window": "8 h"},
     ),
     "full, short profile": ("nremoval/full", SHORT),
+    "fixed, default solver and accuracy": ("nremoval/fixed", {"nmpc.solver": "auto", "nmpc.accuracy": 1e-3}),
+    "fixed, least violation": ("nremoval/fixed", {"nmpc.on_infeasible": "least-violation"}),
 }
 
 
-def main() -> None:
-    for title, rows in TABLES.items():
-        runs = run_all({f"{title} {label}": case for label, (case, _) in rows.items()})
-        names = KPIS[: min(len(paper) for _, paper in rows.values())]
-        cells = [
-            [
-                label,
-                *(
-                    f"{number(run.kpis[name], 4 if k < 4 else 3)} ({paper[k]:g})"
-                    for k, name in enumerate(names)
-                ),
-            ]
-            for (label, (_, paper)), run in zip(rows.items(), runs.values(), strict=True)
+def beside_the_paper(title: str, rows: Mapping[str, tuple[Case, tuple[float, ...]]]) -> dict[str, Run]:
+    """Return the runs with the strict limit."""
+    runs = {(label, reading): case for label, (case, _) in rows.items() for reading in ("strict", "relaxed")}
+    cases = {
+        f"{title} {label} {each}": (name, {**keys, "ammonium": each})
+        for (label, each), (name, keys) in runs.items()
+    }
+    done = dict(zip(runs, run_all(cases).values(), strict=True))
+    names = KPIS[: min(len(paper) for _, paper in rows.values())]
+    cells: list[list[str | float]] = []
+    for label, (_, paper) in rows.items():
+        cells.append([label, "paper", *(f"{each:g}" for each in paper[: len(names)])])
+        cells += [
+            ["", each, *(done[label, each].kpis[name] for name in names)] for each in ("relaxed", "strict")
         ]
-        print_table(f"{title}: ours (the paper's)", ["", *names], cells)
-    columns = ("OCI", "EQ", "EQ_paper", "dev_NH", "dev_Ntot", "solver_failures")
-    print_kpis("The long profile", dict(zip(rows, runs.values(), strict=True)), columns)
-    print_kpis("Other choices", run_all(CHOICES), columns)
+    print_table(title, ["", "", *names], cells)
+    return {label: done[label, "strict"] for label in rows}
+
+
+def draw(loops: Mapping[tuple[float, float], Run], structures: Mapping[str, Run]) -> None:
+    figure = Figure((8, 4.6), layout="constrained")
+    axes = figure.subplots()
+    for nitrate in NITRATE:
+        x, y = ([loops[oxygen, nitrate].kpis[name] for oxygen in OXYGEN] for name in ("dev_NH", "OCI"))
+        is_stock = nitrate == 1.67
+        label = "PI loops, labelled with their oxygen set point" if is_stock else None
+        label = "at other nitrate set points" if nitrate == NITRATE[-1] else label
+        axes.plot(
+            x,
+            y,
+            ".-" if is_stock else "-",
+            color="#1565c0" if is_stock else "#b9cfe8",
+            label=label,
+            zorder=1 + is_stock,
+        )
+        for oxygen, point in zip(OXYGEN * is_stock, zip(x, y, strict=True), strict=False):
+            axes.annotate(
+                f"{oxygen:g}", point, (-5, -11), textcoords="offset points", color="#1565c0", size=8
+            )
+    for (name, run), marker in zip(structures.items(), "sD^ov*", strict=True):
+        axes.plot(run.kpis["dev_NH"], run.kpis["OCI"], marker, label=name, markersize=7, zorder=3)
+    axes.set_xscale("symlog", linthresh=0.1, linscale=0.3)
+    ticks = (0, 0.1, 0.2, 0.5, 1, 2, 5)
+    axes.set_xticks(ticks, [f"{each:g}" for each in ticks])
+    axes.set(xlabel="Ammonium above its limit, dev_NH [g/m3 d]", ylabel="Cost, OCI [kWh/d]")
+    axes.grid(color="#e8ebee")
+    axes.legend(framealpha=1)
+    figure.savefig("docs/nremoval.png", dpi=100)
+
+
+def against_pi_loops(structures: Mapping[str, Run]) -> None:
+    points = list(itertools.product(OXYGEN, NITRATE))
+    cases: dict[str, Case] = {
+        f"pi {o} {n}": ("nremoval/pi", {"air.setpoint": o, "recycle.setpoint": n}) for o, n in points
+    }
+    loops = dict(zip(points, run_all(cases).values(), strict=True))
+    runs = {**structures, **run_all({name: (f"nremoval/{name}", {}) for name in ("low-oxygen", "economic")})}
+    print_kpis("The long profile", runs | {f"pi, oxygen {o}": loops[o, 1.67] for o in OXYGEN}, COLUMNS)
+    draw(loops, runs)
+
+
+def moving_optimum() -> None:
+    def held(setpoints: Sequence[float]) -> Run:
+        keys = {
+            "connections.air.setpoint": float(setpoints[0]),
+            "connections.recycle.setpoint": float(setpoints[1]),
+        }
+        return Scenario("nremoval/load-rise").set(keys).run(folder("held"), overwrite=True, report=False)
+
+    best = minimize(
+        lambda x: held(x).kpis["objective"],
+        [1.5, 1.67],
+        method="Nelder-Mead",
+        bounds=[(0.5, 8), (0, 10)],
+        tol=1e-2,
+    ).x
+    runs = run_all({"static RTO": ("nremoval/load-rise", {})})
+    runs[f"best constants: oxygen {best[0]:.2f}, nitrate {best[1]:.2f}"] = held(best)
+    print_kpis("A rise in load", runs, ("objective", *COLUMNS[:-1]))
+
+
+def main() -> None:
+    moving_optimum()
+    against_pi_loops([beside_the_paper(title, rows) for title, rows in TABLES.items()][-1])
+    print_kpis("Other choices", run_all(CHOICES), COLUMNS)
     print_kpis(
-        "The generator", run_all({name: (f"nremoval/{name}", {}) for name in STRUCTURES}, None), columns
+        "The generator", run_all({name: (f"nremoval/{name}", {}) for name in STRUCTURES}, None), COLUMNS
     )
 
 

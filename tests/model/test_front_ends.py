@@ -153,3 +153,8 @@ def test_a_long_build_says_what_it_does(monkeypatch, capsys):
         while "Building M: sorting" not in said and time.monotonic() < deadline:
             said += capsys.readouterr().err
     assert "Building M: sorting" in said
+
+
+@pytest.mark.parametrize("plant", ["NRemoval", "BSM1", "MBR", "DIP", "BSMMBR"])
+def test_the_bundled_plants_need_no_omc(plant):
+    assert facts(ModelSource(LIBRARY, f"Sluiceway.Plants.{plant}")).front_end == "rumoca"

@@ -2,6 +2,7 @@ import fmpy
 import numpy as np
 import pytest
 from fmpy.validation import validate_fmu
+from scipy.optimize import minimize
 
 import sluiceway
 from helpers import DATA, INTERFACES, ROOT, needs_data
@@ -31,26 +32,38 @@ def test_the_generator_has_the_benchmarks_mean_load_and_rain_only_dilutes_it():
     assert rain.column("Q").max() > 48000
 
 
-@pytest.fixture(scope="module")
-def cost(tmp_path_factory):
-    known = {}
-
-    def of(name, data):
-        if (name, data) not in known:
-            result = sluiceway.Scenario(f"nremoval/{name}", data=data).run(
-                tmp_path_factory.mktemp("run"), report=False
-            )
-            assert result.kpis["solver_failures"] < 0.01 * result.summary["solvers"]["nmpc"]["steps"]
-            assert any("generated" in note for note in result.summary["notes"]) == (data is None)
-            known[name, data] = result.kpis["OCI"]
-        return known[name, data]
-
-    return of
+def kpis(folder, name, changes=None, data=None):
+    scenario = sluiceway.Scenario(f"nremoval/{name}", data=data).set(changes or {})
+    result = scenario.run(folder / "run", overwrite=True, report=False)
+    assert result.summary["warnings"] == []
+    return result.kpis
 
 
 @needs_data
-@pytest.mark.parametrize("name", ["static-rto", "dynamic-rto", "full"])
-def test_each_hierarchy_saves_12_percent_and_the_generator_stands_in(cost, name):
-    assert cost(name, DATA / "bsm1") < 0.88 * cost("fixed", DATA / "bsm1")
-    for each in (name, "fixed"):
-        assert cost(each, None) == pytest.approx(cost(each, DATA / "bsm1"), rel=0.03)
+@pytest.mark.parametrize(
+    ("name", "paper"), [("fixed", 1729.0), ("static-rto", 1405.0), ("dynamic-rto", 1438.2), ("full", 1432.9)]
+)
+def test_with_the_relaxed_limit_each_structure_costs_what_the_paper_says(tmp_path, name, paper):
+    assert kpis(tmp_path, name, {"ammonium": "relaxed"}, DATA / "bsm1")["OCI"] == pytest.approx(
+        paper, rel=0.03
+    )
+
+
+def test_pi_loops_need_more_air_than_nmpc_for_as_little_ammonium(tmp_path):
+    week = {"duration": "7 d"}
+    nmpc, loops = kpis(tmp_path, "low-oxygen", week), kpis(tmp_path, "pi", week | {"air.setpoint": 2.7})
+    assert loops["dev_NH"] > nmpc["dev_NH"]
+    assert loops["OCI"] > nmpc["OCI"]
+
+
+def test_where_the_optimum_moves_rto_beats_every_constant_set_point(tmp_path):
+    def held(setpoints):
+        keys = dict(zip(("connections.air.setpoint", "connections.recycle.setpoint"), setpoints, strict=True))
+        return kpis(tmp_path, "load-rise", {key: float(each) for key, each in keys.items()})
+
+    search = {"xatol": 0.02, "fatol": 3}
+    best = minimize(lambda x: held(x)["objective"], [1.5, 1.67], method="Nelder-Mead", options=search)
+    rto = kpis(tmp_path, "load-rise")
+    assert best.success
+    assert rto["objective"] < best.fun - 10 * search["fatol"]
+    assert rto["OCI"] < 0.96 * held(best.x)["OCI"]

@@ -90,6 +90,8 @@ class Workspace:
         (self.home / "libraries").mkdir(exist_ok=True)
         # Without this variable, omc tries to download an index of packages.
         environment = os.environ | {"OPENMODELICALIBRARY": str(self.home / "libraries")}
+        # conda's omc calls the compiler and cmake beside it, also where its environment is not active.
+        environment["PATH"] = os.pathsep.join([str(program().parent), os.environ.get("PATH", "")])
         try:
             done = subprocess.run(
                 [program(), "commands.mos"],
