@@ -61,7 +61,7 @@ def _opened(run: Run | StrPath) -> Run:
 
 
 def report(run: Run | StrPath, output: StrPath | None = None) -> Path:
-    """Write a run's report, by default into its folder. A name with .png or .svg gives its figure."""
+    """Write a run's report, by default into its folder; or its figure (.png, .svg), or its signals (.csv)."""
     from sluiceway.results.report import write_report
 
     return write_report(_opened(run), None if output is None else Path(output))
@@ -120,14 +120,28 @@ def validate(
     time_unit: str | None = None,
     shift: float | str = 0,
     sheet: str | None = None,
+    bias: float | Mapping[str, float | str] | None = None,
+    rmse: float | Mapping[str, float | str] | None = None,
+    nse: float | Mapping[str, float | str] | None = None,
+    partial: bool = False,
+    units: Mapping[str, str] | None = None,
+    **reading: object,
 ) -> "Validation":
-    """Compare a run with another simulator's signals, or with a table of values. See docs/validation.md."""
-    from sluiceway.results.references import Selection
-    from sluiceway.results.validation import Tolerances, Validation
-    from sluiceway.units import seconds
+    """Compare a run with another simulator's signals, or with a table of values. See docs/validation.md.
 
-    selection = Selection(only, where or {}, time_unit, float(seconds(shift)), sheet)
-    tolerances = Tolerances(absolute, relative, float(seconds(time_tolerance)))
+    `reading` takes the keys of docs/tables.md, such as `date_format`.
+    """
+    from sluiceway.blocks.sources import TableFile
+    from sluiceway.results.findings import Tolerances
+    from sluiceway.results.references import Selection
+    from sluiceway.results.validation import Validation
+    from sluiceway.scenario.schema import parse
+    from sluiceway.units import check, seconds
+
+    hints = parse(TableFile, reading | {"time_unit": time_unit, "sheet": sheet}).hints()
+    stated = {name: check(unit) for name, unit in (units or {}).items()}
+    selection = Selection(only, where or {}, float(seconds(shift)), hints, stated)
+    tolerances = Tolerances(absolute, relative, float(seconds(time_tolerance)), bias, rmse, nse, partial)
     return Validation(_opened(run), Path(reference), selection, names or {}, tolerances)
 
 

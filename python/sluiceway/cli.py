@@ -1,6 +1,7 @@
 """The command line. Each command is one call of the Python API."""
 
 import argparse
+import csv
 import io
 import os
 import shlex
@@ -60,10 +61,20 @@ def _report(given: Arguments) -> None:
 
 
 def _validate(given: Arguments) -> int:
+    from sluiceway.scenario.overrides import parse_value
+
     def pairs(texts: list[str]) -> dict[str, str]:
         """A text without a name counts for all names."""
         return {(text.rpartition("=")[0] or "*"): text.rpartition("=")[2] for text in texts}
 
+    def items(text: str | None) -> list[str] | None:
+        return None if text is None else [each.strip() for each in next(csv.reader([text]), [])]
+
+    reading = {
+        name: getattr(given, name)
+        for name in ("date_format", "decimal", "timezone", "below_limit", "tag_column")
+    }
+    reading |= {name: items(getattr(given, name)) for name in ("columns", "use", "missing", "good_quality")}
     result = sluiceway.validate(
         given.run,
         given.reference,
@@ -76,6 +87,13 @@ def _validate(given: Arguments) -> int:
         time_unit=given.time_unit,
         shift=given.shift,
         sheet=given.sheet,
+        bias=pairs(given.bias),
+        rmse=pairs(given.rmse),
+        nse=pairs(given.nse),
+        partial=given.partial,
+        units=pairs(given.units),
+        fill=given.fill and parse_value(given.fill),
+        **reading,
     )
     print(printable(f"{result}\nReport: {result.report(given.output or Path(given.run, 'validation.html'))}"))
     return 0 if result.passed else 1
@@ -210,7 +228,12 @@ def _parser() -> argparse.ArgumentParser:
         "--delta", action="append", default=[], metavar="SIGNAL", help="measure this signal's distance"
     )
 
-    report = command("report", _report, "write a run's report again", "the report (default: in the folder)")
+    report = command(
+        "report",
+        _report,
+        "write a run's report again",
+        "the report (default: in the folder); or .png, .svg or .csv",
+    )
     report.add_argument("run", metavar="DIR")
 
     validate = command(
@@ -228,6 +251,10 @@ def _parser() -> argparse.ArgumentParser:
             "absolute tolerance (default: a tenth of the relative one times the signal's peak)",
         ),
         ("--rel", "[NAME=]X", "relative tolerance (default: 0.01)"),
+        ("--bias", "[NAME=]X", "the greatest size of the mean deviation"),
+        ("--rmse", "[NAME=]X", "the greatest root of the mean squared deviation"),
+        ("--nse", "[NAME=]X", "the least Nash-Sutcliffe efficiency"),
+        ("--units", "NAME=UNIT", "the unit of a name of the reference"),
     ):
         validate.add_argument(flag, action="append", default=[], metavar=metavar, help=summary)
     validate.add_argument("--time", default="0", metavar="DURATION", help="how early or late the run may be")
@@ -237,7 +264,23 @@ def _parser() -> argparse.ArgumentParser:
     validate.add_argument(
         "--shift", default="0", metavar="DURATION", help="the run's time at the reference's zero"
     )
-    validate.add_argument("--sheet", help="the worksheet or matrix to read")
+    validate.add_argument(
+        "--partial", action="store_true", help="accept a reference that covers a sliver of the run"
+    )
+    for flag, metavar, summary in (
+        ("--sheet", "NAME", "the worksheet or matrix to read"),
+        ("--columns", "A,B,...", "the headings of a file that has none"),
+        ("--use", "A,B,...", "read only these columns"),
+        ("--date-format", "FORMAT", 'such as "%%d/%%m/%%Y %%H:%%M"'),
+        ("--timezone", "ZONE", "of dates that name none (default: the run's)"),
+        ("--decimal", "MARK", "a comma or a point"),
+        ("--fill", "HOW", "linear, hold or a number (default: skip empty cells)"),
+        ("--missing", "A,B,...", "the words and numbers that mean a gap"),
+        ("--below-limit", "HOW", "what <0.1 counts as: half (the default), zero, limit or missing"),
+        ("--tag-column", "NAME", "the column that names each row's signal"),
+        ("--good-quality", "A,B,...", "the entries of a quality column that are good"),
+    ):
+        validate.add_argument(flag, metavar=metavar, help=summary)
 
     observe = takes_scenario(
         command("observability", _observability, "test what a filter's sensors can tell")

@@ -2,10 +2,12 @@
 
 import math
 import re
+from collections.abc import Mapping
 from fractions import Fraction
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
+from sluiceway import spellings
 from sluiceway.errors import InputError
 
 DAY = 86400  # seconds
@@ -19,10 +21,6 @@ SECONDS_PER = {
 }
 
 _QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?)\s*(.*?)\s*", re.DOTALL)
-_SPELLINGS = str.maketrans({"²": "2", "³": "3", "¹": "1", "⁻": "-", "·": ".", "*": ".", "^": ""})
-# "g N/m3" and "mgCOD/L" say what is measured, which is no part of the unit.
-_SUBSTANCE = re.compile(r"(?<=g)[ _.]?(?:\(-?COD\)|-?COD|BOD5?|T?SS|O2|(?:NH4|NO3)?-?N)(?![A-Za-z0-9])")
-_TOKEN = re.compile(r"\s*(?:([^\W\d]+|%|°[CF])(-?\d{1,2})?|(\))(-?\d{1,2})?|([(./])|(1(?:0{1,9})?)(?!\d))")
 _SI_BASE = {
     "[mass]": "kg",
     "[length]": "m",
@@ -44,36 +42,46 @@ class Conversion(NamedTuple):
         return value * self.factor + self.offset
 
 
+class Declared(str):
+    """A unit's name, with what a model says beyond it.
+
+    A temperature that `is_difference` takes no offset. `definition` is another unit and the map to that,
+    as an FMU gives it, and counts where the name alone is unknown or means something else.
+    """
+
+    is_difference: bool
+    definition: tuple[str, Conversion] | None
+
+    def __new__(
+        cls, name: str, is_difference: bool = False, definition: tuple[str, Conversion] | None = None
+    ) -> Self:
+        unit = super().__new__(cls, name)
+        unit.is_difference, unit.definition = is_difference, definition
+        return unit
+
+
+def difference(unit: str) -> str:
+    return Declared(unit, True, getattr(unit, "definition", None))
+
+
+def is_difference(unit: str) -> bool:
+    return isinstance(unit, Declared) and unit.is_difference
+
+
 @cache
 def _registry() -> Any:
     import pint
 
     registry: Any = pint.UnitRegistry(on_redefinition="ignore")
-    registry.define("Nm3 = [normal_volume]")
-    registry.define("EUR = [money]")
+    for definition in spellings.DEFINITIONS:
+        registry.define(definition)
     return registry
 
 
-def _pint_expression(unit: str) -> str:
-    text = _SUBSTANCE.sub("", unit.replace("**", "").translate(_SPELLINGS)).strip()
-    parts: list[str] = []
-    position = 0
-    while position < len(text):
-        token = _TOKEN.match(text, position)
-        if token is None:
-            raise ValueError(text[position:])
-        position = token.end()
-        symbol, power, closing, closing_power, operator, number = token.groups()
-        if symbol and symbol.endswith("Nm") and power == "3":
-            symbol, power = symbol + "3", None
-        symbol = {"%": "percent", "°C": "degC", "°F": "degF"}.get(symbol, symbol)
-        power = power or closing_power
-        if (symbol or number or operator == "(") and parts and parts[-1] not in "(*/":
-            parts.append("*")
-        parts.append(
-            (symbol or closing or number or operator.replace(".", "*")) + (f"**({power})" if power else "")
-        )
-    return "".join(parts)
+def _quantity(expression: str) -> Any:
+    if expression in ("degC", "degF"):
+        return _registry().Quantity(1.0, expression)
+    return _registry().Quantity(_registry().parse_expression(expression))
 
 
 @cache
@@ -82,12 +90,16 @@ def _one(unit: str) -> Any:
     try:
         if len(unit) > 60:
             raise ValueError(unit)
-        expression = "1" if unit.strip() == "-" else _pint_expression(unit)
-        if expression in ("degC", "degF"):
-            return _registry().Quantity(1.0, expression)
-        return _registry().Quantity(_registry().parse_expression(expression))
+        return _quantity("1" if unit.strip() == "-" else spellings.expression(unit))
+    except spellings.Ambiguous as remedy:
+        raise InputError(f'the unit "{unit}" could be read in two ways. {remedy}') from remedy
     except Exception as error:  # Pint's parser raises errors of many unrelated types.
         raise InputError(f'"{unit}" is not a known unit. Write units like m3/d, g/m3 or 1/h.') from error
+
+
+def check(unit: str) -> str:
+    _one(unit)
+    return unit
 
 
 def is_unit(text: str) -> bool:
@@ -98,17 +110,63 @@ def is_unit(text: str) -> bool:
     return True
 
 
-@cache
+def is_like(unit: str, other: str) -> bool:
+    """Whether both are known, and measure the same kind of thing."""
+    return bool(unit and is_unit(unit) and _one(unit).dimensionality == _one(other).dimensionality)
+
+
 def conversion(source: str, target: str) -> Conversion:
     """Return the map from `source` to `target`. A value without a unit is taken as it is."""
-    if source == target or not source or not target:
+    if not source or not target:
         return Conversion()
-    have, want = _one(source), _one(target)
-    if have.dimensionality != want.dimensionality:
-        raise InputError(f"{source} cannot be converted to {target}: they measure different things.")
+    (have, into), (want, out) = (
+        getattr(each, "definition", None) or (each, Conversion()) for each in (source, target)
+    )
+    try:
+        between = Conversion() if have == want else _conversion(str(have), str(want))
+    except _Unlike as error:
+        raise InputError(
+            f"{source} cannot be converted to {target}: they measure different things."
+        ) from error
+    has_offset = not (is_difference(source) or is_difference(target))
+    offset = (between(into.offset) - out.offset) / out.factor if has_offset else 0.0
+    return Conversion(into.factor * between.factor / out.factor, offset)
+
+
+class _Unlike(Exception):
+    pass
+
+
+def _readings(unit: str) -> list[Any]:
+    return [_one(unit), *([_quantity(other)] if (other := spellings.other_reading(unit)) else [])]
+
+
+def _turns(have: Any, want: Any) -> float:
+    """Pint takes a radian for 1. But 1 Hz is 60 rpm, and a turn in 1/min is one, not 2 pi."""
+
+    def counts(one: Any, other: Any) -> bool:
+        has_angle = ["radian" in str(each.to_root_units().units) for each in (one, other)]
+        return has_angle == [False, True] and (
+            "hertz" in str(one.units) or "revolution" in str(other.units) or "turn" in str(other.units)
+        )
+
+    return math.tau ** (counts(have, want) - counts(want, have))
+
+
+@cache
+def _conversion(source: str, target: str) -> Conversion:
+    pairs = [
+        (a, b) for a in _readings(source) for b in _readings(target) if a.dimensionality == b.dimensionality
+    ]
+    if not pairs:
+        raise _Unlike
+    return _between(*pairs[0], _turns(*pairs[0]))
+
+
+def _between(have: Any, want: Any, scale: float = 1.0) -> Conversion:
     zero, one = (
         _registry().Quantity(value * have.magnitude, have.units).m_as(want.units) / want.magnitude
-        for value in (0.0, 1.0)
+        for value in (0.0, scale)
     )
     # Rounding makes a factor such as 24 or 1 exact.
     return Conversion(
@@ -144,7 +202,7 @@ def seconds(value: float | str) -> Fraction:
 def describe_duration(value: float) -> str:
     """Return seconds in the largest unit that keeps the number at 1 or more."""
     unit = next((name for name in ("d", "h", "min") if abs(value) >= SECONDS_PER[name]), "s")
-    return f"{value / SECONDS_PER[unit]:.6g} {unit}"
+    return f"{value / float(SECONDS_PER[unit]):.6g} {unit}"
 
 
 def in_si(unit: str) -> tuple[dict[str, int], Conversion] | None:
@@ -155,4 +213,10 @@ def in_si(unit: str) -> tuple[dict[str, int], Conversion] | None:
     if not dimensions.keys() <= _SI_BASE.keys():
         return None
     exponents = {_SI_BASE[name]: int(power) for name, power in dimensions.items()}
-    return exponents, conversion(unit, ".".join(f"{name}{power}" for name, power in exponents.items()) or "1")
+    if power := dict(_one(unit).to_root_units().unit_items()).get("radian"):
+        exponents["rad"] = int(power)
+    return exponents, _between(_one(unit), _one(product(exponents)))
+
+
+def product(exponents: Mapping[str, int]) -> str:
+    return ".".join(f"{name}{power}" for name, power in exponents.items() if power) or "1"

@@ -10,6 +10,7 @@ from sluiceway.cli import main
 
 TIMES = np.arange(0, 7200.0, 173)
 EXACT = 5 * np.exp(-TIMES / 3600)
+NOISE = 0.2 * (-1) ** np.arange(len(TIMES))
 
 
 @pytest.fixture(scope="module")
@@ -51,6 +52,11 @@ def status(folder, tmp_path, text, *options):
         ("case,name,value,unit\na,low,677,mg/m3\na,step,1,\nb,low,9,\n", ["--where", "case=a"]),
         ("place,S_NH,step,note\nplant,0.677,1,the end\n", []),
         ("low,step\n0.677,1\n", []),
+        (lines("time,S_NH", TIMES[:2], EXACT[:2]), ["--partial"]),
+        (lines("time,S_NH", TIMES, np.where(TIMES == 1730, np.nan, EXACT)), ["--missing", "nan"]),
+        (lines("0,5", TIMES / 60, EXACT / 1000)[4:], ["--columns", "t [min],S_NH", "--units", "S_NH=kg/m3"]),
+        (lines("time,Name,Value", TIMES, ["S_NH"] * len(TIMES), EXACT), []),
+        (lines("time,S_NH", TIMES, EXACT + NOISE), ["--bias", "0.01", "--rmse", "0.21", "--nse", "0.9"]),
     ],
 )
 def test_an_agreeing_reference_passes(folder, tmp_path, text, options):
@@ -67,6 +73,8 @@ def test_an_agreeing_reference_passes(folder, tmp_path, text, options):
         (lines("time,S_NH", TIMES + 7200, EXACT / 7.389), "no overlap"),
         (lines("time,S_NH [m3/d]", TIMES, EXACT), "cannot be converted"),
         ("time,step\n0,0\n3650,0\n3660,1\n7200,1\n", "MISS"),
+        (lines("time,S_NH", TIMES / 3600, 5 + 0 * EXACT), "give --time-unit"),
+        (lines("time [s],S_NH", TIMES[:2], EXACT[:2]), "add --partial"),
         ("time,S_NH\n", "nothing to compare"),
         ("name,value\n", "nothing to compare"),
         ("", "nothing to compare"),
@@ -99,3 +107,15 @@ def test_a_dymola_result_with_aliases_constants_and_units(folder, tmp_path, layo
     assert (
         validate(folder, tmp_path / "r.mat", only=["k"], names={"k": "plant.step"}).findings[0].expected == 7
     )
+
+
+def test_the_statistics_are_those_of_their_formulas_and_each_can_fail(folder, tmp_path):
+    measured = EXACT + NOISE + 0.1
+    (tmp_path / "r.csv").write_text(lines("time,S_NH", TIMES, measured))
+    (found,) = validate(folder, tmp_path / "r.csv").findings
+    assert (found.bias, found.rmse, found.nse) == pytest.approx(
+        (-0.1, 0.05**0.5, 1 - 0.05 / measured.var()), abs=1e-4
+    )
+    for name, passing, failing in (("bias", 0.11, 0.09), ("rmse", 0.23, 0.22), ("nse", 0.9, 0.99)):
+        assert validate(folder, tmp_path / "r.csv", **{name: passing}).passed
+        assert not validate(folder, tmp_path / "r.csv", **{name: failing}).passed

@@ -81,7 +81,7 @@ def test_workbooks_and_matrices(tmp_path):
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        ("time,a,b\n0,,1\n1,,2\n", "line 2, column 2 (a): the cell is empty"),
+        ("time,a,b\n0,,1\n1,3,2\n", "line 2, column 2 (a): the cell is empty"),
         ("time,a\n0,1\n1,30.044.50\n", 'line 3, column 2 (a): "30.044.50"'),
         ("time,a\n0,1\n\n2,1\n1,1\n", "line 5, column 1 (time): the time runs backwards"),
         ("time,a\n0,1\n1,Bad\n", 'line 3, column 2 (a): "Bad"'),
@@ -90,7 +90,7 @@ def test_workbooks_and_matrices(tmp_path):
         ("time;a\n0;1,234\n1;2,500\n", "decimals or thousands"),
         ("date,a\n01/02/2024,1\n01/03/2024,2\n", "Say which with date_format"),
         ("0,1\n1,2\n", "no header"),
-        ("date,a\n45729,1\n45730.25,2\n", "Format them as dates"),
+        ("date,a\n729,1\n730.25,2\n", "Format them as dates"),
         ("time,a,a\n0,1,2\n", "both"),
     ],
 )
@@ -170,8 +170,7 @@ def test_influents_as_they_circulate(name, columns, reference):
 @needs_data
 def test_a_scada_export_and_the_damaged_file():
     path = DATA / "wild/scada_201301_first7days.txt"
-    with pytest.raises(InputError, match=r'line 2, column 14 \(Cond_ns\): "Bad"'):
-        read_table(path, Hints(date_format="%d-%m-%y %H:%M"))
+    assert "Cond_ns" in read_table(path, Hints(date_format="%d-%m-%y %H:%M")).remarks.left_out
     table = read_table(path, Hints(date_format="%d-%m-%y %H:%M", fill=0))
     assert (list(table.times), table.column("TSS_line3")[1]) == (list(range(0, 2016 * 300, 300)), 167.7246094)
     with pytest.raises(InputError, match=r'line \d+, column 16 \(Q\): "30.044.50"'):

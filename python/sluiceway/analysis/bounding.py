@@ -10,7 +10,7 @@ from tqdm import tqdm
 from sluiceway.analysis.replay import Replay
 from sluiceway.analysis.smooth_kpis import smooth_index
 from sluiceway.arrays import Floats
-from sluiceway.blocks.sources import Playback
+from sluiceway.blocks.playback import Playback
 from sluiceway.cosim import clock
 from sluiceway.cosim.modelica import ModelKeys, Parameters
 from sluiceway.cosim.settings import Context, Count, Period, Section, about

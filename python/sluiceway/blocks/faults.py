@@ -7,6 +7,7 @@ from sluiceway.cosim import clock
 from sluiceway.cosim.component import Component, Port
 from sluiceway.cosim.settings import Context, Duration, Period, Quantity, Settings, amount
 from sluiceway.errors import InputError
+from sluiceway.units import difference
 
 
 class FaultSettings(Settings):
@@ -44,7 +45,7 @@ class Fault(Component):
     def resolve(self) -> None:
         settings, unit = self._settings, self.outputs[0].unit
         self._value = amount("value", settings.value, unit)
-        self._slope = amount("drift", settings.drift, unit, 0.0) * clock.PER_SECOND / settings.per
+        self._slope = amount("drift", settings.drift, difference(unit), 0.0) * clock.PER_SECOND / settings.per
 
     def due_after(self, now: int) -> int:
         return min(super().due_after(now), *(edge for edge in (*self._edges, clock.NEVER) if edge > now))

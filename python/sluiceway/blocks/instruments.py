@@ -13,6 +13,7 @@ from sluiceway.cosim import clock
 from sluiceway.cosim.component import Component, Port
 from sluiceway.cosim.settings import Context, Duration, Period, Quantity, Settings, Unit, Weight, amount
 from sluiceway.errors import InputError
+from sluiceway.units import difference
 
 Order = Annotated[int, Field(strict=True, ge=0, le=50)]
 _MINUTE = 60 * clock.PER_SECOND
@@ -89,7 +90,10 @@ class Sensor(Component):
             else (-math.inf, math.inf)
         )
         self._deviation = amount(
-            "noise", settings.noise, unit, _CLASS_NOISE * abs(self._high) if settings.grade else 0.0
+            "noise",
+            settings.noise,
+            difference(unit),
+            _CLASS_NOISE * abs(self._high) if settings.grade else 0.0,
         )
         if self._low >= self._high or self._deviation < 0:
             raise InputError("the range must run upwards, and the noise must not be negative.")

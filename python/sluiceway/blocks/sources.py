@@ -1,61 +1,52 @@
-"""Components that play back a table."""
+"""A user's table as a source: its keys, and its place on the run's time axis."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Literal
 
 import numpy as np
 
+from sluiceway import dates
 from sluiceway.arrays import Floats
+from sluiceway.blocks.playback import FUTURE, Playback
 from sluiceway.cosim import clock
-from sluiceway.cosim.component import Component, Port, Source
-from sluiceway.cosim.settings import Context, Number, Period, Settings, Unit
+from sluiceway.cosim.component import Component
+from sluiceway.cosim.settings import Context, Number, Period, Settings, Unit, about
 from sluiceway.cosim.trajectory import Trajectory
-from sluiceway.errors import InputError, suggest
+from sluiceway.errors import InputError
 from sluiceway.tables.names import find
-from sluiceway.tables.reading import from_rows, read_table
-from sluiceway.tables.table import MAX_CELLS, Hints, Table
+from sluiceway.tables.reading import from_rows, read_table, with_units
+from sluiceway.tables.table import MAX_CELLS, Hints, Reading
+from sluiceway.tables.times import SERIALS
 from sluiceway.units import describe_duration
 
-FUTURE = "future"
+_SLIVER = 0.05  # of the run: a table without a time unit that covers less is probably not in seconds
 
 
-class Playback(Source):
-    """Steps at each row. Before time zero it gives `steady`, or else its value at zero."""
+class TablePlayback(Playback):
+    """It says which unit a column without one is taken in, and why a column that is asked for is left out."""
 
-    def __init__(self, course: Trajectory, steady: Floats | None = None) -> None:
-        ports = [Port(name, unit) for name, unit in zip(course.names, course.units, strict=True)]
-        future = Port(FUTURE, description="The whole table: the true future", is_trajectory=True)
-        super().__init__([], [*ports, future], None)
-        self.course = self.published[FUTURE] = course
-        self.ramps = bool(course.slopes.any())
-        self.steady = course.at(np.zeros(1))[0] if steady is None else steady
-        self._ticks = np.round(course.times * clock.PER_SECOND).astype(np.int64)
-        self._requested: set[str] = set()
+    def __init__(self, course: Trajectory, table: Reading, context: Context, is_file: bool) -> None:
+        super().__init__(course)
+        self._left_out, self._context, self._is_file = table.remarks.left_out, context, is_file
 
     def find_output(self, name: str) -> str | None:
-        """A column takes the spelling by which the scenario first asks for it."""
-        found = find(name, self.known_outputs())
-        if found is not None and found not in self._requested:
-            index = self.known_outputs().index(found)
-            self.outputs[index], found = replace(self.outputs[index], name=name), name
-            self._requested.add(name)
+        if (found := super().find_output(name)) is None and (other := find(name, self._left_out)):
+            raise InputError(f"the column {other} cannot be used: {self._left_out[other]}.")
         return found
 
-    def _row(self, now: int) -> int:
-        return int(self._ticks.searchsorted(now, "right")) - 1
-
-    def step(self, time: float) -> None:
-        row = int(self.course.times.searchsorted(time + 6e-10, "right")) - 1
-        if time < 0:
-            self.y[:-1], self.slopes[:] = self.steady, 0
-        else:
-            self.slopes[:-1] = self.course.slopes[row]
-            self.y[:-1] = self.course.values[row] + self.slopes[:-1] * max(time - self.course.times[row], 0)
-
-    def due_after(self, now: int) -> int:
-        row = self._row(max(now, 0)) + 1
-        return int(self._ticks[row]) if row < len(self._ticks) else clock.NEVER
+    def resolve(self) -> None:
+        pairs = [port for port, unit in zip(self.outputs, self.course.units, strict=False) if not unit]
+        taken = [f"{port.name} as {port.unit}" for port in pairs if port.unit]
+        others = [port.name for port in pairs if not port.unit and self._is_file]
+        taken += [
+            f"{', '.join(others[:8])}{', ...' * (len(others) > 8)} in the unit of whatever reads it"
+        ] * bool(others)
+        if taken:
+            self._context.notes.append(
+                f"{self._context.name}: columns with no unit are taken so: {'; '.join(taken)}."
+            )
 
 
 class TableFile(Settings):
@@ -68,8 +59,16 @@ class TableFile(Settings):
     decimal: Literal[".", ","] | None = None
     fill: Literal["linear", "hold"] | Number | None = None
     sheet: str | None = None
+    timezone: str | None = None
+    below_limit: Literal["half", "zero", "limit", "missing"] | None = None
+    missing: list[str | Number] | None = None
+    tag_column: str | None = None
+    good_quality: list[str | Number] | None = None
 
     def hints(self) -> Hints:
+        if self.timezone:
+            with about("timezone"):
+                dates.zone_of(self.timezone)
         return Hints(**{name: getattr(self, name) for name in TableFile.model_fields})
 
 
@@ -78,49 +77,96 @@ class TableSettings(TableFile):
     rows: list[list[Number]] | None = None
     units: dict[str, Unit] = {}
     interpolation: Literal["linear", "hold"] = "linear"
+    at_start: Literal["hold", "shift"] | None = None
     at_end: Literal["error", "hold", "repeat"] = "error"
     repeat_period: Period | None = None
 
     def build(self, context: Context) -> Component:
-        return Playback(self.course(self.table(context), context))
+        return self.playback(self.table(context), context)
 
-    def table(self, context: Context) -> Table:
+    def table(self, context: Context, needs: Callable[[str], bool] | None = None) -> Reading:
         if (self.file is None) == (self.rows is None):
             raise InputError('a table needs either "file", or "columns" and "rows".')
+        zone = self.timezone or context.calendar.zone or None
+        hints = replace(self.hints(), timezone=zone, sparse=self.interpolation, needs=needs)
         if self.file is None:
-            table = from_rows(self.rows or [], self.hints())
+            table = from_rows(self.rows or [], hints)
         else:
-            table = read_table(self.file, self.hints())
+            table = read_table(self.file, hints, shelf=context.shelf)
             context.depends_on(self.file)
-        stated = list(table.units)
-        for name, unit in self.units.items():
-            found = find(name, table.names)
-            if found is None:
-                raise InputError(f'units: there is no column "{name}". {suggest(name, table.names)}')
-            stated[table.names.index(found)] = unit
+            if not table.has_time_unit:
+                table.remarks.notes.append("its time has no unit, and is taken in seconds (time_unit).")
+        context.notes += [f"{context.name}: {each}" for each in table.remarks.notes]
+        context.warnings += [f"{context.name}: {each}" for each in table.remarks.warnings]
+        return with_units(table, self.units)
+
+    def playback(self, table: Reading, context: Context) -> Playback:
         if FUTURE in table.names:
             raise InputError(f'a column cannot be named "{FUTURE}". Rename it with "columns".')
-        return replace(table, units=stated)
-
-    def course(self, table: Table, context: Context) -> Trajectory:
-        times, values, duration = table.times, table.values, context.duration / clock.PER_SECOND
-        what = self.file or "the table"
-        if times[0] > 0:
-            raise InputError(
-                f"{what} starts at {describe_duration(times[0])}, and the run at 0. Add a row for 0."
-            )
-        if np.abs(times).max() > clock.LONGEST / clock.PER_SECOND:
-            raise InputError(f"{what} spans more than 100 years. Is its time unit right?")
+        times, values, duration = (
+            self._placed(table, context),
+            table.values,
+            context.duration / clock.PER_SECOND,
+        )
+        self._check_cover(times, table, context)
+        if times[0] > 0 and self.at_end != "repeat":
+            times, values = np.append(0, times), np.vstack([values[:1], values])
         if self.at_end == "repeat":
             times, values = self._repeated(times, values, duration)
-        elif self.at_end == "error" and times[-1] < duration:
-            raise InputError(
-                f"{what} ends at {describe_duration(times[-1])}, "
-                f"before the run does at {describe_duration(duration)}. "
-                'Set at_end = "hold" or "repeat", or check its time unit (seconds, where it states none).'
-            )
         make = Trajectory.held if self.interpolation == "hold" else Trajectory
-        return make(times, table.names, table.units, values)
+        return TablePlayback(make(times, table.names, table.units, values), table, context, bool(self.file))
+
+    def _placed(self, table: Reading, context: Context) -> Floats:
+        calendar = context.calendar
+        if self.at_start == "shift":
+            return np.asarray(table.times - table.times[0])
+        if table.dated:
+            context.first_dates[context.name] = table.dated
+            with about(str(self.file)):
+                return table.times if calendar.start is None else table.times + calendar.time_of(table.dated)
+        if calendar.start is not None:
+            is_daily = self.at_end == "repeat" and not calendar.describe(0).endswith(" 00:00")
+            (context.warnings if is_daily else context.notes).append(
+                f"{context.name}: it has no dates, so its time 0 is the start, {calendar.describe(0)}."
+            )
+        return table.times
+
+    def _check_cover(self, times: Floats, table: Reading, context: Context) -> None:
+        what, duration = self.file or "the table", context.duration / clock.PER_SECOND
+        is_dated = bool(table.dated) and context.calendar.start is not None and self.at_start != "shift"
+        when = context.calendar.describe if is_dated else describe_duration
+        if np.abs(times).max() > clock.LONGEST / clock.PER_SECOND:
+            raise InputError(f"{what} reaches more than 100 years from the start. Is its time right?")
+        is_short = times[-1] < duration and self.at_end == "error"
+        is_late = times[0] > np.diff(times).max(initial=0) and self.at_start is None
+        if not table.has_time_unit and (is_late or (is_short and times[-1] < _SLIVER * duration)):
+            serial = ', or "excel" for a spreadsheet\'s dates' * bool(SERIALS[0] < times[0] < SERIALS[1])
+            raise InputError(
+                f"{what} starts at {when(times[0])} and ends at "
+                f"{when(times[-1])} if its time is in seconds, and the "
+                f'run takes {when(duration)}. Give its time_unit: "s", "min", "h" or "d"{serial}.'
+            )
+        if is_late:
+            remedy = (
+                "Move the start, or set"
+                if is_dated
+                else 'Set at_start = "shift" to count from its first row, or'
+            )
+            raise InputError(
+                f"{what} starts at {when(times[0])}, and the run at {when(0)}. "
+                f'{remedy} at_start = "hold" to hold its first row until then.'
+            )
+        if is_short:
+            remedy = "Move the start, shorten the run, or set" if is_dated else "Shorten the run, or set"
+            raise InputError(
+                f"{what} ends at {when(times[-1])}, before the run does at {when(duration)}. "
+                f'{remedy} at_end = "hold" or "repeat".'
+            )
+        if times[0] >= duration or (times[-1] <= 0 < np.ptp(times) and self.at_end == "hold"):
+            context.warnings.append(f"{context.name}: all its rows lie outside the run, so it is constant.")
+        elif times[0] > 0:
+            before = "its cycle runs" if self.at_end == "repeat" else "its first row holds"
+            context.notes.append(f"{context.name}: it starts at {when(times[0])}, and {before} until then.")
 
     def _repeated(self, times: Floats, values: Floats, duration: float) -> tuple[Floats, Floats]:
         """A last row that equals the first closes the cycle. Otherwise the cycle is one row longer."""
@@ -134,6 +180,7 @@ class TableSettings(TableFile):
             raise InputError(
                 f"repeat_period is shorter than the table, which spans {describe_duration(span)}."
             )
+        times = times - np.ceil(times[0] / cycle) * cycle
         count = int((duration - times[0]) // cycle) + 2
         if count * values.size > MAX_CELLS:
             raise InputError(

@@ -103,7 +103,7 @@ class EconomicNmpc(Optimizer):
             np.array(list(settings.cost.values())),
             np.array(list(settings.terminal.values())),
         )
-        self._tariff = settings.tariff
+        self._tariff, self._calendar = settings.tariff, context.calendar
         self.other_forecasts = [settings.tariff.signal] if settings.tariff and settings.tariff.signal else []
         self._is_tariffed = np.array(
             [bool(settings.tariff and name in settings.tariff.of) for name in settings.cost]
@@ -127,11 +127,11 @@ class EconomicNmpc(Optimizer):
                 )
             factors = giving[0].select([name], [""]).means(time + self.horizon.edges)
         if self._tariff and self._tariff.factors:
-            daily = np.tile(self._tariff.factors, math.ceil(self.horizon.edges[-1] / DAY) + 2)
+            daily = np.tile(self._tariff.factors, math.ceil(self.seconds / DAY) + 2)
             starts = np.arange(len(daily)) * DAY / len(self._tariff.factors)
-            factors = Trajectory.held(starts, [""], [""], daily[:, None]).means(
-                time % DAY + self.horizon.edges
-            )
+            day, edges = Trajectory.held(starts, [""], [""], daily[:, None]), self.horizon.edges
+            hours = [self._calendar.time_of_day(time + each) for each in edges[:-1]]
+            factors = day.means(np.column_stack([hours, hours + self.horizon.spans]).ravel())[::2]
         return np.asarray(
             self.horizon.shares[:, None] * self._prices * np.where(self._is_tariffed, factors, 1)
         )

@@ -12,6 +12,7 @@ from pydantic import BaseModel, ConfigDict, Field, PlainValidator
 from sluiceway import cache, units
 from sluiceway.cosim import clock
 from sluiceway.cosim.component import Component
+from sluiceway.dates import Calendar, Dated
 from sluiceway.errors import InputError
 
 T = TypeVar("T")
@@ -50,9 +51,7 @@ def _quantity(value: float | str) -> float | str:
 
 
 def _unit(value: float | str) -> str:
-    if value and not units.is_unit(str(value)):
-        raise InputError(f'"{value}" is not a known unit. Write units like m3/d, g/m3 or 1/h.')
-    return str(value)
+    return units.check(str(value)) if value else str(value)
 
 
 _A_DURATION = 'a duration, such as "15 min"'
@@ -88,6 +87,9 @@ class Context:
         default_factory=dict
     )  # of files that format 1's identity leaves out
     warnings: list[str] = field(default_factory=list)
+    calendar: Calendar = field(default_factory=Calendar)
+    first_dates: dict[str, Dated] = field(default_factory=dict)  # of the tables that have dates, by component
+    shelf: dict[object, Any] = field(default_factory=dict)  # what was read, for others that use the same file
     front_ends: dict[str, str] = field(default_factory=dict)  # by component
 
     def also_depends_on(self, file: Path) -> None:

@@ -57,10 +57,10 @@ class Trajectory(Table):
     @cached_property
     def slopes(self) -> Floats:
         """From each row to the next."""
-        spans = np.diff(self.times)[:, None]
-        rises = np.diff(self.values, axis=0)
-        slopes = np.divide(rises, spans, out=np.zeros_like(rises), where=spans > 0)
-        return np.vstack([slopes, np.zeros(len(self.names))])
+        spans, slopes = np.diff(self.times)[:, None], np.zeros(self.values.shape)
+        np.subtract(self.values[1:], self.values[:-1], out=slopes[:-1], where=spans > 0)
+        np.divide(slopes[:-1], spans, out=slopes[:-1], where=spans > 0)
+        return slopes
 
     @cached_property
     def _integrals(self) -> Floats:

@@ -29,7 +29,7 @@ from sluiceway.prediction.choice import dynamics_of
 from sluiceway.prediction.inputs import forecast_of
 from sluiceway.prediction.rollout import Prediction, Seeds
 from sluiceway.tables.names import matches
-from sluiceway.units import DAY
+from sluiceway.units import DAY, difference
 
 _INSTANT = 1e-9  # seconds: a prediction this short gives the outputs and their slopes at a state
 
@@ -90,7 +90,7 @@ class Ekf(Component):
         for name, measurement in settings.measurements.items():
             with about(f"measurements.{name}"):
                 ports.append(Port(f"measured.{name}", dynamics.variable(name).unit))
-                noises.append(amount("noise", measurement.noise, ports[-1].unit))
+                noises.append(amount("noise", measurement.noise, difference(ports[-1].unit)))
                 if noises[-1] <= 0 or (measurement.every or 0) % settings.period:
                     raise InputError('"noise" must be above zero, and "every" a multiple of the period.')
         self.measured = dynamics.watch_all(settings.measurements)

@@ -121,6 +121,7 @@ def _add_variables(parent: Element, layout: Layout) -> None:
         if variable.type == "Real":
             nominal = None if variable.nominal == 1 else variable.nominal
             details |= {"unit": variable.unit, "nominal": nominal, "derivative": state_of.get(variable.name)}
+            details["relativeQuantity"] = units.is_difference(variable.unit) or None
         _add(element, variable.type, **details)
         if variable.role == "input" and layout.model.variables[variable.name].start is None:
             # FMI demands a start value. This tells our master that it is no nominal point.

@@ -4,7 +4,7 @@ from typing import Literal
 
 import numpy as np
 
-from sluiceway.blocks.sources import Playback
+from sluiceway.blocks.playback import Playback
 from sluiceway.cosim import clock
 from sluiceway.cosim.component import Component
 from sluiceway.cosim.settings import Context, Settings

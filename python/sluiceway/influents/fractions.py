@@ -1,16 +1,17 @@
 """Flow, COD and ammonium, as a plant measures them, turned into the components of ASM1 or ASM3."""
 
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 
 from sluiceway import units
-from sluiceway.blocks.sources import Playback, TableSettings
+from sluiceway.blocks.playback import FUTURE
+from sluiceway.blocks.sources import TableSettings
 from sluiceway.cosim.component import Component
 from sluiceway.cosim.settings import Context, Weight, about
 from sluiceway.errors import InputError, suggest
 from sluiceway.tables.names import ASM1, ASM3, find
-from sluiceway.tables.table import Table
 
 # The defaults are the make-up of BSM1's mean influent. X_S takes the rest of the COD.
 _COD = 381.19
@@ -24,7 +25,7 @@ _USUAL_NAMES = {
 
 
 class PlantData(TableSettings):
-    """`flow`, `cod` and `ammonium` name the table's columns. Without units they are in m3/d and g/m3."""
+    """`flow`, `cod` and `ammonium` name the table's columns. Any others are passed on."""
 
     biology: Literal["ASM1", "ASM3"] = "ASM1"
     flow: str | None = None
@@ -34,17 +35,24 @@ class PlantData(TableSettings):
     alkalinity: Weight = 7.0
 
     def build(self, context: Context) -> Component:
-        named = [each for each in (self.flow, self.cod, self.ammonium) if each]
-        table = (
-            self.model_copy(update={"use": named}) if len(named) == 3 and self.use is None else self
-        ).table(context)
-        measured = []
+        sought = [
+            each
+            for key, usual in _USUAL_NAMES.items()
+            for each in ([getattr(self, key)] if getattr(self, key) else usual)
+        ]
+        table = self.table(context, lambda name: any(find(each, [name]) for each in sought))
+        measured, further = [], list(table.names)
         for (key, usual), unit in zip(_USUAL_NAMES.items(), ("m3/d", "g/m3", "g/m3"), strict=True):
             with about(key):
                 wanted = [getattr(self, key)] if getattr(self, key) else usual
                 name = next(filter(None, (find(each, table.names) for each in wanted)), None)
+                if name is None and (other := find(wanted[0], table.remarks.left_out)):
+                    raise InputError(f"the column {other} cannot be used: {table.remarks.left_out[other]}.")
                 if name is None:
                     raise InputError(f'there is no column "{wanted[0]}". {suggest(wanted[0], table.names)}')
+                further = [each for each in further if each != name]
+                if not table.units[table.names.index(name)]:
+                    context.notes.append(f"{context.name}: {name} has no unit, and is taken as {unit}.")
                 measured.append(
                     units.conversion(table.units[table.names.index(name)], unit)(table.column(name))
                 )
@@ -76,6 +84,14 @@ class PlantData(TableSettings):
         names = [*(ASM1 if self.biology == "ASM1" else ASM3), "Q"]
         stated = ", ".join(f"{name} {share:.3f}" for name, share in shares.items())
         context.notes.append(f"{context.name}: COD is split as {stated}.")
-        values = np.column_stack([parts.get(name, 0 * flow) for name in names])
+        if unused := [each for each in further if find(each, [*names, FUTURE])]:
+            context.notes.append(
+                f"{context.name}: the split gives {', '.join(unused)}, so the table's own is not used."
+            )
+        further = [each for each in further if each not in unused]
+        values = np.column_stack(
+            [*(parts.get(name, 0 * flow) for name in names), *map(table.column, further)]
+        )
         labels = [{"Q": "m3/d", "S_ALK": "mol/m3"}.get(name, "g/m3") for name in names]
-        return Playback(self.course(Table(table.times, names, labels, values), context))
+        labels += [table.units[table.names.index(each)] for each in further]
+        return self.playback(replace(table, names=[*names, *further], units=labels, values=values), context)

@@ -49,7 +49,7 @@ def read_influent(weather: Weather, folder: Path, context: Context) -> Table:
             f"It is looked for as influent_{weather}.csv, {weather}influent.ascii, "
             f"Inf_{weather}.txt and the like."
         )
-    table = read_table(path, Hints(usual_time_unit="d"), _LAYOUTS.get)
+    table = read_table(path, Hints(usual_time_unit="d", spelling="none"), _LAYOUTS.get)
     context.depends_on(path)
     context.notes.append(f"The {weather} influent is {path.name}.")
     if table.times[0] != 0 or not 13.9 * DAY <= table.times[-1] <= 14.1 * DAY:

@@ -18,7 +18,9 @@ from sluiceway.tables.table import Hints, Table
 
 @lru_cache(maxsize=1)
 def _read(path: Path, _digest: str) -> Table:
-    return read_table(path, Hints(usual_time_unit="d"), lambda width: ["t", *map(str, range(1, width))])
+    return read_table(
+        path, Hints(usual_time_unit="d", spelling="none"), lambda width: ["t", *map(str, range(1, width))]
+    )
 
 
 class Bsm1SensorSettings(SensorSettings):

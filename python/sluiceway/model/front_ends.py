@@ -1,8 +1,10 @@
 """Choosing who flattens a model: rumoca where it is right, and omc elsewhere."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import TypeVar
 
+from sluiceway import units
 from sluiceway.errors import InputError
 from sluiceway.model import limits, progress
 from sluiceway.model.omc import flattening as omc
@@ -40,18 +42,27 @@ def flattened(source: ModelSource, use: Callable[[FlatModel], T]) -> T:
                 raise InputError(f"{error} {_way_out(source)}") from error
         else:
             try:
-                return use(flat)
+                return use(_with_differences(flat, outline))
             except InputError as error:
                 if not has_omc:
                     raise
                 first_error = error
     progress.stage("flattening with omc")
     try:
-        return use(omc.flatten(source, outline))
+        return use(_with_differences(omc.flatten(source, outline), outline))
     except InputError as error:
         if first_error is None:
             raise
         raise first_error from error
+
+
+def _with_differences(flat: FlatModel, outline: Outline | None) -> FlatModel:
+    marked = {
+        name: replace(each, unit=units.difference(each.unit))
+        for name, each in flat.declarations.items()
+        if outline and each.unit in ("K", "degC", "degF") and outline.is_difference(name)
+    }
+    return replace(flat, declarations={**flat.declarations, **marked}) if marked else flat
 
 
 def _way_out(source: ModelSource) -> str:

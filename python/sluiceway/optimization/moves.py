@@ -1,7 +1,6 @@
 """What an optimiser may move, and which limits it must keep."""
 
 import math
-import re
 from collections.abc import Mapping
 from typing import Annotated, Literal, NamedTuple
 
@@ -39,10 +38,6 @@ class Limit(Section):
     relax: Annotated[Number, Field(gt=1)] | None = None
 
 
-def _zero_like(quantity: float | str) -> float | str:
-    return re.sub(r"^\s*[-+]?[\d.]+([eE][-+]?\d+)?", "0", quantity) if isinstance(quantity, str) else 0.0
-
-
 class Moves:
     """The optimiser's variables are the moves over `scale`."""
 
@@ -68,9 +63,7 @@ class Moves:
                     )
                 # A bound may be far away, so it only ever makes the scale smaller.
                 scale = known.nominal if known.nominal != 1 else min(abs(first) or 1, high - low or 1)
-                most = amount("max_change", move.max_change, known.unit, math.inf)
-                if move.max_change is not None:  # A change has no offset, as degC has from K.
-                    most -= amount("max_change", _zero_like(move.max_change), known.unit)
+                most = amount("max_change", move.max_change, units.difference(known.unit), math.inf)
                 if not most > 0:
                     raise InputError("max_change must be above zero.")
                 factor = units.conversion(known.unit, move.unit).factor

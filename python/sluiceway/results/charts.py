@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from sluiceway.arrays import Floats
-from sluiceway.results.panels import COLOURS, Panel, time_unit
+from sluiceway.dates import Calendar
+from sluiceway.results.panels import COLOURS, Panel, time_axis
 
 _PANEL, _GAP = 170, 62  # pixels
 _LOOK = {"font": {"family": "system-ui, sans-serif", "size": 12}, "plot_bgcolor": "white"}
@@ -29,9 +30,9 @@ def _packed(values: Floats) -> dict[str, str]:
     return {"dtype": "f8", "bdata": base64.b64encode(np.asarray(values, dtype="<f8").tobytes()).decode()}
 
 
-def time_chart(panels: Sequence[Panel]) -> dict[str, Any]:
+def time_chart(panels: Sequence[Panel], calendar: Calendar | None = None) -> dict[str, Any]:
     """Stack the panels on time axes that zoom together."""
-    unit, seconds = time_unit(panels)
+    axis_label, along = time_axis(panels, calendar)
     height = max(len(panels), 1) * (_PANEL + _GAP)
     margins = {"l": 60, "r": 10, "t": 10, "b": 45}
     layout: dict[str, Any] = _LOOK | {
@@ -46,8 +47,12 @@ def time_chart(panels: Sequence[Panel]) -> dict[str, Any]:
         suffix = str(index + 1) if index else ""
         x, y, legend = f"x{suffix}", f"y{suffix}", f"legend{suffix}"
         top = 1 - (index * (_PANEL + _GAP) + _GAP - 20) / height
-        title = {"text": f"time [{unit}]"} if index == len(panels) - 1 else None
-        layout[f"xaxis{suffix}"] = _AXIS | {"anchor": y, "title": title} | ({"matches": "x"} if index else {})
+        title = {"text": axis_label} if index == len(panels) - 1 else None
+        layout[f"xaxis{suffix}"] = (
+            _AXIS
+            | {"anchor": y, "title": title, "type": "date" if calendar else "linear"}
+            | ({"matches": "x"} if index else {})
+        )
         layout[f"yaxis{suffix}"] = _AXIS | {
             "anchor": x,
             "domain": [max(top - _PANEL / height, 0), top],
@@ -72,7 +77,7 @@ def time_chart(panels: Sequence[Panel]) -> dict[str, Any]:
                 "width": 1.3,
                 "dash": "dash" if curve.is_dashed else "solid",
             }
-            points = {"x": _packed(curve.times / seconds), "y": _packed(curve.values)}
+            points = {"x": _packed(along(curve.times)), "y": _packed(curve.values)}
             mode = "lines" if len(curve.times) > 1 else "markers"
             traces.append(common | points | {"name": _text(curve.label), "mode": mode, "line": line})
         for level in panel.limits:
@@ -85,8 +90,8 @@ def time_chart(panels: Sequence[Panel]) -> dict[str, Any]:
             place = {
                 "xref": x,
                 "yref": f"{y} domain",
-                "x0": band.start / seconds,
-                "x1": band.end / seconds,
+                "x0": along(band.start),
+                "x1": along(band.end),
                 "y0": 0,
                 "y1": 1,
             }

@@ -8,6 +8,7 @@ from pydantic import StrictBool, model_validator
 
 from sluiceway.arrays import Floats
 from sluiceway.cosim.settings import Number, Quantity, Section
+from sluiceway.dates import Span
 from sluiceway.units import SECONDS_PER
 
 Kind = Literal[
@@ -30,6 +31,7 @@ class Kpi(Section):
     squared: StrictBool = False
     percent: Number | None = None
     per: Literal["s", "min", "h", "d"] = "d"
+    by: Span | None = None
     unit: str | None = None
     description: str = ""
 

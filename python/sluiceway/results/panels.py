@@ -1,6 +1,6 @@
 """What a figure shows, apart from how it is drawn: panels of curves over one time axis."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -9,6 +9,7 @@ import numpy as np
 from sluiceway import units
 from sluiceway.arrays import Floats
 from sluiceway.cosim.settings import Quantity, Section
+from sluiceway.dates import Calendar
 from sluiceway.results.comparison import labels
 from sluiceway.results.run import Run, signal_names, signal_rows, stored_plans
 
@@ -54,12 +55,20 @@ class Panel:
     bands: list[Band] = field(default_factory=list)
 
 
-def time_unit(panels: Sequence[Panel]) -> tuple[str, float]:
+def time_axis(panels: Sequence[Panel], calendar: Calendar | None) -> tuple[str, Callable[[Any], Any]]:
+    """Return its label, and the map from seconds to it: for dates, the clock's milliseconds since 1970."""
+    if calendar:
+
+        def clock(times: Any) -> Any:
+            dates = calendar.dates(np.atleast_1d(times)).tz_localize(None)
+            return dates.to_numpy("datetime64[ms]").astype(float).reshape(np.shape(times))[()]
+
+        return calendar.zone, clock
     longest = max(
         (curve.times[-1] for panel in panels for curve in panel.curves if len(curve.times)), default=0
     )
     name = next((each for each in ("d", "h", "min") if longest >= 2 * units.SECONDS_PER[each]), "s")
-    return name, float(units.SECONDS_PER[name])
+    return f"time [{name}]", lambda times: times / float(units.SECONDS_PER[name])
 
 
 def thin(times: Floats, values: Floats, width: float) -> tuple[Floats, Floats]:

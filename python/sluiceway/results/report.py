@@ -10,11 +10,11 @@ from typing import Any
 
 import jinja2
 
-from sluiceway.errors import InputError, RunError
+from sluiceway.errors import InputError, RunError, writing
 from sluiceway.results import charts, comparison, figures, panels
-from sluiceway.results.run import REPORT, SOLVES, Run, whole_lines
+from sluiceway.results.run import REPORT, SIGNALS, SOLVES, Run, calendar_of, shown_calendar, whole_lines
 from sluiceway.results.storage import write_whole
-from sluiceway.results.text import number
+from sluiceway.results.text import number, period_tables
 from sluiceway.units import describe_duration
 
 _LAYERS = ("optimiser", "controller", "estimator", "sensor", "actuator", "plant", "source")
@@ -47,7 +47,9 @@ def write_page(template: str, path: Path, **content: Any) -> Path:
 
 def write_report(run: Run, path: Path | None = None) -> Path:
     if path and path.suffix.lower() in figures.SUFFIXES:
-        return figures.write_figure(panels.run_panels(run), path)
+        return figures.write_figure(panels.run_panels(run), path, shown_calendar(run))
+    if path and path.suffix.lower() == ".csv":
+        return write_signals(run, path)
     components = run.summary["components"]
     layers = {
         layer: {name: each for name, each in components.items() if each["layer"] == layer}
@@ -61,16 +63,29 @@ def write_report(run: Run, path: Path | None = None) -> Path:
         summary=run.summary,
         layers={layer: members for layer, members in layers.items() if members},
         troubled=list(itertools.islice((each for each in solves if each["fallback"]), _LISTED_SOLVES)),
-        charts={"signals": charts.time_chart(panels.run_panels(run))},
+        charts={"signals": charts.time_chart(panels.run_panels(run), shown_calendar(run))},
+        calendar=shown_calendar(run),
+        periods=period_tables(run),
     )
+
+
+def write_signals(run: Run, path: Path) -> Path:
+    """The headings have units, and the rows have dates if the run does."""
+    if path.resolve() in ((run.folder / each).resolve() for each in (SIGNALS, SOLVES)):
+        raise InputError(f"{path} is a part of the run. Name another file.")
+    has_dates = calendar_of(run).start is not None and not run.summary.get("start_doubt")
+    table = run.signals(dates=has_dates).rename(columns=lambda name: f"{name} [{run.units.get(name) or '-'}]")
+    with writing(path):
+        table.to_csv(path, index_label="date" if has_dates else "time [s]")
+    return path
 
 
 def write_comparison(runs: Sequence[Run], path: Path, signals: Sequence[str] = ()) -> Path:
     if path.suffix.lower() in figures.SUFFIXES:
-        return figures.write_figure(panels.overlaid_panels(runs), path)
+        return figures.write_figure(panels.overlaid_panels(runs), path, shown_calendar(*runs))
     rows = {row.name: row for row in comparison.kpi_rows(runs)}
     labels = comparison.labels(runs)
-    drawn = {"signals": charts.time_chart(panels.overlaid_panels(runs))}
+    drawn = {"signals": charts.time_chart(panels.overlaid_panels(runs), shown_calendar(*runs))}
     trade_off = [rows[name] for name in runs[0].summary.get("trade_off") or list(rows)[:2] if name in rows]
     if len(trade_off) == 2:
         cost, quality = trade_off

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sluiceway.arrays import Floats
+from sluiceway.dates import Calendar
 from sluiceway.errors import InputError, suggest
 from sluiceway.resources import StrPath
 from sluiceway.text import read_text
@@ -56,13 +57,25 @@ class Run:
     def __repr__(self) -> str:
         return f"Run({str(self.folder)!r})"
 
-    def signals(self, *names: str) -> "pd.DataFrame":
-        """Return the named signals, or all, indexed by the time in seconds."""
+    def signals(self, *names: str, dates: bool = False) -> "pd.DataFrame":
+        """Return the named signals, or all, indexed by the time in seconds or by `dates`."""
         import pandas as pd
 
         chosen = list(names) or signal_names(self)
         rows = signal_table(self, chosen)
-        return pd.DataFrame(rows[:, 1:], index=pd.Index(rows[:, 0], name="time"), columns=chosen)
+        if dates and (calendar_of(self).start is None or self.summary.get("start_doubt")):
+            raise InputError(f'{self.folder}: the run has no sure dates. Give its scenario a "start".')
+        index = calendar_of(self).dates(rows[:, 0]) if dates else pd.Index(rows[:, 0], name="time")
+        return pd.DataFrame(rows[:, 1:], index=index, columns=chosen)
+
+    def periods(self) -> "pd.DataFrame":
+        """Return a row for each KPI that has `by`, and each of its days, weeks or months."""
+        import pandas as pd
+
+        rows = [
+            {"kpi": name} | each for name, kpi in self.summary["kpis"].items() for each in kpi.get("by", ())
+        ]
+        return pd.DataFrame(rows, columns=["kpi", "period", "from", "to", "value"]).astype({"value": float})
 
     def solves(self) -> "pd.DataFrame":
         """Return a row for each call of an optimiser."""
@@ -87,6 +100,17 @@ class Run:
             for time, value in zip(plan["times"], values, strict=True)
         ]
         return pd.DataFrame(rows, columns=["component", "made", "name", "unit", "time", "value"])
+
+
+def calendar_of(run: Run) -> Calendar:
+    return Calendar.of(run.summary.get("start"), run.summary.get("timezone"))
+
+
+def shown_calendar(*runs: Run) -> Calendar | None:
+    """Dates are shown where the scenarios gave one and the same start."""
+    calendar = calendar_of(runs[0])
+    is_shared = all(calendar_of(each) == calendar and "start_from" not in each.summary for each in runs)
+    return calendar if is_shared and calendar.start is not None else None
 
 
 def stored_plans(run: Run) -> list[dict[str, Any]]:

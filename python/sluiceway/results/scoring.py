@@ -8,12 +8,15 @@ from typing import Any
 import numpy as np
 
 from sluiceway import units
+from sluiceway.arrays import Floats
 from sluiceway.cosim import clock
 from sluiceway.cosim.settings import about, amount
 from sluiceway.cosim.signals import Signals
 from sluiceway.cosim.wiring import End, Wiring
+from sluiceway.dates import Calendar, Span
 from sluiceway.errors import InputError, suggest
 from sluiceway.results.kpis import Accumulator, Kpi, Pieces
+from sluiceway.results.periods import Periods
 
 _BATCH = 2048
 _PER_TIME = ("mean", "share", "trend")
@@ -45,6 +48,43 @@ class Scorer:
         for name, terms in self._sums.items():
             self._units[name] = kpis[name].unit_for(self._units[next(iter(terms))] if terms else "")
 
+    def divide(self, calendar: Calendar, end: int) -> None:
+        """Prepare the KPIs that are also wanted `by` day, week or month. A sum needs its terms so too."""
+        self._end = end / clock.PER_SECOND
+        self._spans: dict[Span, list[tuple[float, str]]] = {}
+        self._periods: dict[tuple[str, Span], Periods] = {}
+
+        def need(name: str, span: Span) -> None:
+            for term in self._sums.get(name, ()):
+                need(term, span)
+            if name in self._parts and (name, span) not in self._periods:
+                self._periods[name, span] = Periods(
+                    self._parts[name][0], [t for t, _ in self._spans[span]], self._end
+                )
+
+        for name, kpi in self.kpis.items():
+            if kpi.by:
+                with about(f"kpis.{name}"):
+                    self._spans[kpi.by] = calendar.spans(kpi.by, self.first / clock.PER_SECOND, self._end)
+                need(name, kpi.by)
+
+    def _by(self, name: str, span: Span) -> Floats:
+        if name in self._parts:
+            return self._periods[name, span].values()
+        return sum(
+            (w * self._by(term, span) for term, w in self._sums[name].items()),
+            np.zeros(len(self._spans[span])),
+        )
+
+    def _period_results(self, name: str, span: Span) -> list[dict[str, Any]]:
+        starts, labels = zip(*self._spans[span], strict=True)
+        return [
+            {"period": label, "from": start, "to": end, "value": value if math.isfinite(value) else None}
+            for label, start, end, value in zip(
+                labels, starts, [*starts[1:], self._end], self._by(name, span).tolist(), strict=True
+            )
+        ]
+
     def _column(self, signal: str) -> tuple[int, str]:
         end = self._wiring.signal(signal)
         if end not in self._ends:
@@ -59,7 +99,8 @@ class Scorer:
             minus = other, units.conversion(other_unit, unit)
         else:
             minus = amount("minus", kpi.minus, unit, 0.0)
-        zone = amount("above", kpi.above, unit, math.inf), amount("below", kpi.below, unit, -math.inf)
+        judged = unit if kpi.minus is None else units.difference(unit)
+        zone = amount("above", kpi.above, judged, math.inf), amount("below", kpi.below, judged, -math.inf)
         weight = None if kpi.weight is None else self._column(kpi.weight)[0]
         self._parts[name], self._units[name] = (
             (Accumulator(kpi, *zone), column, minus, weight),
@@ -94,7 +135,7 @@ class Scorer:
         spans, left, right = np.diff(self._times[: count + 1]), self._left[:count], self._right[:count]
         if not self.period:
             left[:, self._lagging] = right[:, self._lagging]
-        for accumulator, column, minus, weight in self._parts.values() if count else ():
+        for name, (accumulator, column, minus, weight) in self._parts.items() if count else ():
             start, end = (
                 each[:, column] - (minus if isinstance(minus, float) else minus[1](each[:, minus[0]]))
                 for each in (left, right)
@@ -104,7 +145,10 @@ class Scorer:
                 if weight is None
                 else Pieces(spans, left[:, weight], (left if self.period else right)[:, weight])
             )
-            accumulator.add(Pieces(spans, start, start if self.period else end), weights, float(end[-1]))
+            pieces = Pieces(spans, start, start if self.period else end)
+            accumulator.add(pieces, weights, float(end[-1]))
+            for periods in (each for (own, _), each in self._periods.items() if own == name):
+                periods.add(self._times[: count + 1], pieces, weights)
 
     def _values(self, share: float) -> dict[str, float]:
         opened = self._count
@@ -132,6 +176,7 @@ class Scorer:
         return {
             name: {"value": values[name] if math.isfinite(values[name]) else None, "unit": self._units[name]}
             | ({"description": kpi.description} if kpi.description else {})
+            | ({"by": self._period_results(name, kpi.by)} if kpi.by else {})
             for name, kpi in self.kpis.items()
         }
 
@@ -142,7 +187,11 @@ class Scorer:
         return {
             "batch": [each[:rows].copy() for each in (self._times, self._left, self._right)],
             "parts": parts,
+            "periods": [[dict(each.totals), each.samples] for each in self._period_parts()],
         }
+
+    def _period_parts(self) -> list[Accumulator]:
+        return [part for each in self._periods.values() for part in each.parts]
 
     def restore(self, state: dict[str, Any]) -> None:
         for target, saved in zip((self._times, self._left, self._right), state["batch"], strict=True):
@@ -150,3 +199,5 @@ class Scorer:
         self._count = len(state["batch"][0]) - 1
         for name, part in self._parts.items():
             part[0].totals, part[0].samples = dict(state["parts"][name][0]), state["parts"][name][1]
+        for each, (totals, samples) in zip(self._period_parts(), state.get("periods", []), strict=True):
+            each.totals, each.samples = dict(totals), samples

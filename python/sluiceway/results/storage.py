@@ -11,6 +11,7 @@ import numpy as np
 
 from sluiceway.cosim.component import NotSavable
 from sluiceway.cosim.trajectory import Trajectory
+from sluiceway.units import Declared
 
 CHECKPOINT_FORMAT = 1
 
@@ -31,6 +32,8 @@ def _encode(value: object) -> object:
     """JSON alone would turn tuples into lists, and keys into texts."""
     if value is None or type(value) in (bool, int, float, str):
         return value
+    if isinstance(value, Declared):
+        return str(value)
     if type(value) is list:
         return [_encode(each) for each in value]
     if type(value) in (tuple, set):

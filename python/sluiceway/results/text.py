@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from sluiceway.results.run import Run
 from sluiceway.text import printable
 
+_PRINTED_PERIODS = 40  # The report has all.
+
 
 def number(value: float | None, digits: int = 5) -> str:
     if value is None or math.isnan(value):
@@ -25,10 +27,24 @@ def aligned(rows: Sequence[Sequence[str]], text_columns: int = 1) -> str:
     return printable("\n".join(line.rstrip() for line in lines))
 
 
+def period_tables(run: Run) -> list[list[list[str]]]:
+    """Return a table, with its header, for the KPIs of each kind of period."""
+    groups: dict[tuple[str, ...], dict[str, list[str]]] = {}
+    for name, kpi in run.summary["kpis"].items():
+        if periods := kpi.get("by"):
+            groups.setdefault(tuple(each["period"] for each in periods), {})[name] = [
+                number(each["value"]) for each in periods
+            ]
+    return [
+        [["", *kpis], *map(list, zip(labels, *kpis.values(), strict=True))] for labels, kpis in groups.items()
+    ]
+
+
 def describe(run: Run) -> str:
     summary = run.summary
     rows = [[name, run.units[name], number(value)] for name, value in run.kpis.items()]
     remarks = [
+        *(aligned(each) for each in period_tables(run) if len(each) <= _PRINTED_PERIODS),
         *(
             [f"Front end: {', '.join(sorted(set(used.values())))}"]
             if (used := summary["provenance"].get("front_ends"))

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
@@ -11,79 +10,20 @@ from sluiceway import units
 from sluiceway.arrays import Floats
 from sluiceway.errors import EmptyTableError, InputError, suggest
 from sluiceway.resources import StrPath
-from sluiceway.results import charts, panels
+from sluiceway.results import charts, findings, panels
+from sluiceway.results.findings import HEADER, Finding, Tolerances
 from sluiceway.results.references import Expected, Selection, read_reference
 from sluiceway.results.report import write_page
-from sluiceway.results.run import Run, signal_names, signal_table
-from sluiceway.results.text import aligned, number
+from sluiceway.results.run import Run, shown_calendar, signal_names, signal_table
+from sluiceway.results.text import aligned
 from sluiceway.tables.names import find, matches
 
-_RELATIVE = 0.01
 _PLOTTED = 20
-Stated = float | Mapping[str, float | str] | None
+_SLIVER = 0.05  # of the run
 
 
-class Tolerances(NamedTuple):
-    absolute: Stated
-    relative: Stated
-    time: float
-
-
-class Finding(NamedTuple):
-    """How one name fares at its worst point, in the reference's unit."""
-
-    name: str
-    passed: bool
-    unit: str = ""
-    expected: float = math.nan
-    found: float = math.nan
-    allowed: float = math.nan
-    time: float | None = None
-    remark: str = ""
-
-    def cells(self) -> list[str]:
-        deviation = self.found - self.expected
-        share = (
-            f"{100 * deviation / abs(self.expected):+.2g} %"
-            if self.expected and math.isfinite(deviation)
-            else ""
-        )
-        when = "" if self.time is None else units.describe_duration(self.time)
-        figures = (
-            number(self.expected, 6),
-            number(self.found, 6),
-            number(deviation, 2),
-            share,
-            number(self.allowed, 2),
-        )
-        return [self.name, "ok" if self.passed else "MISS", self.unit, *figures, when]
-
-
-HEADER = ("name", "result", "unit", "reference", "run", "deviation", "", "allowed", "at")
-
-
-def _tolerance(stated: Stated, name: str) -> float | None:
-    """The longest pattern that matches counts."""
-    by_pattern = stated if isinstance(stated, Mapping) else {} if stated is None else {"*": stated}
-    pattern = max((each for each in by_pattern if matches(name, each)), key=len, default=None)
-    if pattern is None:
-        return None
-    value = units.magnitude(by_pattern[pattern], "1")
-    if value < 0:
-        raise InputError(f"A tolerance cannot be negative, as {value:g} is.")
-    return value
-
-
-def _nearest(times: Floats, values: Floats, at: Floats, wanted: Floats, slack: float) -> Floats:
-    """Return the value closest to `wanted` that the signal takes within `slack` of each time."""
-    early, late = np.interp(at - slack, times, values), np.interp(at + slack, times, values)
-    low, high = np.minimum(early, late), np.maximum(early, late)
-    if slack:
-        edges = np.column_stack([np.searchsorted(times, at - slack), np.searchsorted(times, at + slack)])
-        inside, padded = edges[:, 0] < edges[:, 1], np.append(values, 0)
-        low = np.where(inside, np.minimum(low, np.minimum.reduceat(padded, edges.ravel())[::2]), low)
-        high = np.where(inside, np.maximum(high, np.maximum.reduceat(padded, edges.ravel())[::2]), high)
-    return np.asarray(np.clip(wanted, low, high))
+def _not_a_number(name: str, unit: str, where: str) -> Finding:
+    return Finding(name, False, unit, remark=f"the {where} has a value that is not a number.")
 
 
 class Validation:
@@ -101,14 +41,18 @@ class Validation:
         self._logged = signal_names(run)
         self._panels: list[tuple[bool, panels.Panel]] = []
         try:
-            expected = read_reference(reference, selection)
+            expected, self._notes, self._has_time_unit = read_reference(reference, selection, run)
         except EmptyTableError:
-            expected = []
-        for kind, given in (("--map", names), ("--abs", tolerances.absolute), ("--rel", tolerances.relative)):
+            expected, self._notes = [], []
+        self._assumed: list[str] = []
+        by_name = {"map": names, "abs": tolerances.absolute, "rel": tolerances.relative}
+        for kind, given in (
+            by_name | {each: getattr(tolerances, each) for each in ("bias", "rmse", "nse")}
+        ).items():
             for name in given if isinstance(given, Mapping) and expected else ():
                 if not any(matches(each.name, name) or each.name.startswith(f"{name}.") for each in expected):
                     raise InputError(
-                        f'{kind}: the reference has no "{name}". '
+                        f'--{kind}: the reference has no "{name}". '
                         f"{suggest(name, (each.name for each in expected))}"
                     )
         targets = [self._target(each) for each in expected]
@@ -153,72 +97,79 @@ class Validation:
         except InputError as error:
             return Finding(name, False, remark=str(error))
         values = convert(np.array([run.kpis[target]]) if is_kpi else self._signals[target])
-        unit, wanted, found, at, remark = (
-            expected.unit or run.units.get(target, ""),
-            expected.values,
-            values[-1:],
-            None,
-            "",
-        )
+        unit = expected.unit or run.units.get(target, "")
+        if unit and not expected.unit:
+            self._assumed.append(f"{name} as {unit}")
         if expected.times is not None:
-            times = expected.times
-            inside = (times >= self._times[0] - 1e-6) & (times <= self._times[-1] + 1e-6)
-            spans = " and the run ".join(
-                " to ".join(map(units.describe_duration, each[[0, -1]])) for each in (times, self._times)
-            )
-            if not inside.any() or (np.ptp(times[inside]) == 0 < np.ptp(times)):
-                return Finding(
-                    name,
-                    False,
-                    remark=f"no overlap in time: the reference covers {spans}. See --time-unit and --shift.",
-                )
-            remark = "" if inside.all() else f"only a part is compared: the reference covers {spans}."
-            at, wanted = times[inside], wanted[inside]
-            found = _nearest(self._times, values, at, wanted, self._tolerances.time)
-            covered = values[(self._times >= at[0]) & (self._times <= at[-1])]
-            found = found if np.isfinite(covered).all() else np.full(len(at), math.nan)
-        if not (np.isfinite(expected.values).all() and np.isfinite(found).all()):
-            where = "run" if np.isfinite(expected.values).all() else "reference"
-            return Finding(name, False, unit, remark=f"the {where} has a value that is not a number.")
-        allowed = self._allowed(expected, wanted)
-        ratios = np.abs(found - wanted) / np.maximum(allowed, 1e-300)
-        if at is not None:  # At a jump the reference has two values, and either may match.
-            starts = np.flatnonzero(np.diff(at, prepend=-np.inf))
-            best = np.repeat(np.minimum.reduceat(ratios, starts), np.diff(starts, append=len(at)))
-            ratios = np.where(ratios > best, 0, ratios)
-        worst = int(ratios.argmax())
-        passed = bool(ratios[worst] <= 1)
-        if at is not None:
-            self._plot(
+            return self._judge_course(expected, expected.times, values, unit)
+        wanted, found = expected.values[0], values[-1]
+        if not math.isfinite(wanted + found):
+            return _not_a_number(name, unit, "run" if math.isfinite(wanted) else "reference")
+        allowed = findings.allowance(self._tolerances, expected, expected.values)[0]
+        return Finding(name, bool(abs(found - wanted) <= allowed), unit, wanted, found, allowed)
+
+    def _lack_of_cover(self, times: Floats, inside: Floats) -> str:
+        """Return why the reference's times are no test of the run, if they are none."""
+        first, last = self._times[[0, -1]]
+        if not len(inside) or np.ptp(inside) == 0 < np.ptp(times):
+            return f"no overlap in time: {self._spans(times)} See --time-unit and --shift."
+        is_the_end = len(times) == 1 and times[0] >= last - 1e-6
+        if np.ptp(inside) >= _SLIVER * (last - first) or is_the_end or self._tolerances.partial:
+            return ""
+        remedy = (
+            "If that is meant, add --partial."
+            if self._has_time_unit
+            else "Its time has no unit, so give --time-unit."
+        )
+        return f"only a sliver of the run is covered: {self._spans(times)} {remedy}"
+
+    def _spans(self, times: Floats) -> str:
+        spans = (" to ".join(map(units.describe_duration, each[[0, -1]])) for each in (times, self._times))
+        return "the reference covers {} and the run {}.".format(*spans)
+
+    def _judge_course(self, expected: Expected, times: Floats, values: Floats, unit: str) -> Finding:
+        name, is_empty = expected.name, np.isnan(expected.values)
+        inside = (times >= self._times[0] - 1e-6) & (times <= self._times[-1] + 1e-6)
+        if lack := self._lack_of_cover(times, times[inside]):
+            return Finding(name, False, remark=lack)
+        at, wanted = times[inside & ~is_empty], expected.values[inside & ~is_empty]
+        if not len(at) or not np.isfinite(wanted).all():
+            cause = 'has a value that is not a number. If that means "not measured", add --missing nan.'
+            return Finding(
                 name,
+                False,
                 unit,
-                passed,
-                {"run": (self._times, values), "reference": (at, wanted)},
-                {"deviation": (at, found - wanted), "allowed": (at, allowed), "-allowed": (at, -allowed)},
+                remark=f"the reference {cause if len(at) else 'has no value within the run.'}",
             )
-        return Finding(
+        found = findings.nearest(self._times, values, at, wanted, self._tolerances.time)
+        if not np.isfinite([*found, *values[(self._times >= at[0]) & (self._times <= at[-1])]]).all():
+            return _not_a_number(name, unit, "run")
+        remarks = [f"only a part is compared: {self._spans(times)}"] * (not inside.all())
+        if skipped := np.count_nonzero(is_empty & inside):
+            remarks.append(f"{skipped:,} of {np.count_nonzero(inside):,} rows are empty, and are skipped.")
+        allowed, errors = findings.allowance(self._tolerances, expected, wanted), found - wanted
+        ratios = np.abs(errors) / np.clip(allowed, 1e-300, 1e300)
+        # At a jump the reference has two values, and either may match.
+        starts = np.flatnonzero(np.diff(at, prepend=-np.inf))
+        counted = np.flatnonzero(
+            ratios == np.repeat(np.minimum.reduceat(ratios, starts), np.diff(starts, append=len(at)))
+        )
+        worst = counted[ratios[counted].argmax()]
+        finding = Finding(
             name,
-            passed,
+            bool(ratios[worst] <= 1),
             unit,
             wanted[worst],
             found[worst],
             allowed[worst],
-            None if at is None else at[worst],
-            remark,
+            at[worst],
+            " ".join(remarks),
         )
-
-    def _allowed(self, expected: Expected, wanted: Floats) -> Floats:
-        """A tolerance from the caller wins over one in the file."""
-        relative, absolute = (
-            _tolerance(each, expected.name) for each in (self._tolerances.relative, self._tolerances.absolute)
-        )
-        relative, absolute = (
-            given if given is not None else stated
-            for given, stated in ((relative, expected.relative), (absolute, expected.absolute))
-        )
-        relative = relative if relative is not None else _RELATIVE if absolute is None else 0.0
-        absolute = absolute if absolute is not None else 0.1 * relative * float(np.abs(wanted).max()) + 1e-12
-        return np.asarray(np.maximum(absolute, relative * np.abs(wanted)))
+        finding = findings.with_statistics(finding, errors[counted], wanted[counted], self._tolerances)
+        bounds = {"allowed": (at, allowed), "-allowed": (at, -allowed)} if np.isfinite(allowed).all() else {}
+        curves = {"run": (self._times, values), "reference": (at, wanted)}
+        self._plot(name, unit, finding.passed, curves, {"deviation": (at, errors)} | bounds)
+        return finding
 
     def _plot(self, name: str, unit: str, passed: bool, *groups: Mapping[str, tuple[Floats, Floats]]) -> None:
         width = max(self._times[-1], 1e-9) / panels.BUCKETS
@@ -233,7 +184,9 @@ class Validation:
         by_text: dict[str, list[str]] = {}
         for each in (each for each in self.findings if each.remark):
             by_text.setdefault(each.remark, []).append(each.name)
-        return [
+        assumed = ", ".join(self._assumed[:8]) + ", ..." * (len(self._assumed) > 8)
+        notes = [*self._notes, *[f"names with no unit are taken in the run's: {assumed}."] * bool(assumed)]
+        return [f"{self._reference.name}: {each}" for each in notes] + [
             f"{names[0]}{f' and {len(names) - 1} more' if names[1:] else ''}: {text}"
             for text, names in by_text.items()
         ]
@@ -267,6 +220,6 @@ class Validation:
             Path(output),
             title=title,
             verdict=self._verdict(),
-            charts={"signals": charts.time_chart(shown)},
+            charts={"signals": charts.time_chart(shown, shown_calendar(self._run))},
             **content,
         )

@@ -3,6 +3,7 @@
 import os
 import re
 import tomllib
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,11 @@ MAX_BYTES = 5_000_000
 MAX_DEPTH = 20
 PATH_KEYS = ("file", "source", "fmu")
 REMOVABLE = ("components", "connections", "kpis", "plots")
+
+_LONG_KEY = re.compile(
+    r"""(?:^|[\[{,])[ \t]*+(?:(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+){200}""",
+    re.MULTILINE,
+)
 
 Document = dict[str, Any]
 
@@ -41,6 +47,8 @@ def read(path: Path, children: tuple[Path, ...] = ()) -> Document:
         raise InputError(f'{path}: "extends" leads in a circle, or through over {MAX_DEPTH} files.')
     text = read_text(path, MAX_BYTES)
     try:
+        if _LONG_KEY.search(text):  # tomllib's time grows with the square of a key's parts.
+            raise RecursionError
         document = tomllib.loads(text)
     except RecursionError as error:
         raise InputError(f"{path}: tables and lists nest more than {MAX_DEPTH} deep.") from error
@@ -80,6 +88,8 @@ def complete(document: Document, folder: Path, children: tuple[Path, ...] = ()) 
     if not isinstance(document.get("variants", []), list):
         raise InputError('"variants" must be a list of tables, each under [[variants]].')
     document = dict(document)
+    if isinstance(document.get("start"), date):  # TOML's own, without quotes
+        document["start"] = str(document["start"])
     if "connections" in document:
         document["connections"] = dict(_flat_connections(document["connections"], ""))
     if "components" in document:

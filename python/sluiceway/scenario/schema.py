@@ -2,7 +2,7 @@
 
 import typing
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import BaseModel, Field, StrictBool, ValidationError
 
@@ -25,7 +25,10 @@ class Top(Section):
     description: str = ""
     duration: Period
     seed: Annotated[int, Field(strict=True, ge=0)] = 0
+    start: str | None = None
+    timezone: str | None = None
     settle: Duration = 0
+    settle_on: Literal["first", "mean"] | None = None
     log_period: Period | None = None
     log: list[str] | None = None
     score_last: Period | None = None

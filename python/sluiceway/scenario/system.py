@@ -6,11 +6,13 @@ from pathlib import Path
 from typing import Any
 
 from sluiceway import units
+from sluiceway.blocks.playback import Playback
 from sluiceway.cosim import clock
 from sluiceway.cosim.component import Component, Plant
 from sluiceway.cosim.master import Master
 from sluiceway.cosim.settings import Context, about, amount
 from sluiceway.cosim.wiring import Connection, End, Wiring
+from sluiceway.dates import Calendar
 from sluiceway.errors import InputError, suggest
 from sluiceway.results.panels import Plot
 from sluiceway.results.scoring import Scorer
@@ -34,11 +36,22 @@ class System:
             raise InputError("kpis.solver_failures: every run has this KPI already. Choose another name.")
         plant = top.components.get("plant", {})
         self.context = Context(
-            "", top.duration, top.seed, data, plant if plant.get("kind") == "modelica" else {}
+            "",
+            top.duration,
+            top.seed,
+            data,
+            plant if plant.get("kind") == "modelica" else {},
+            calendar=Calendar.of(top.start, top.timezone),
         )
         self.wiring = Wiring(
             self._components(), [_connection(*each) for each in top.connections.items()], freed
         )
+        self.context.shelf.clear()
+        self.dating = self._dating()
+        if top.settle:
+            self._choose_what_settles()
+        elif top.settle_on:
+            self.context.notes.append('settle_on does nothing without "settle".')
         self.notes = list(dict.fromkeys([*self.context.notes, *self.wiring.notes]))
         self.log_period = top.log_period or clock.default_step(top.duration)
         self._check_step_counts()
@@ -46,6 +59,7 @@ class System:
         self.scorer = Scorer(
             top.kpis, self.wiring, max(top.duration - (top.score_last or top.duration), 0), top.score_period
         )
+        self.scorer.divide(self.context.calendar, top.duration)
         for name in (each for each in top.trade_off or () if each not in top.kpis):
             raise InputError(f'trade_off: there is no KPI "{name}". {suggest(name, top.kpis)}')
         self.logged = dict.fromkeys(self._logged(declared))
@@ -73,6 +87,29 @@ class System:
             with about(f"component {name}"):
                 components[name] = each.build(replace(self.context, name=name))
         return components
+
+    def _dating(self) -> dict[str, Any]:
+        """Return what the summary says of dates. Without a start, they are those of the first dated table."""
+        context = self.context
+        if context.calendar.start is not None or not context.first_dates:
+            return context.calendar.store()
+        (name, first), *others = context.first_dates.items()
+        if any(each.first != first.first for _, each in others):
+            begins = ", ".join(
+                f"{name} at {Calendar(each.first, each.zone).describe(0)}"
+                for name, each in context.first_dates.items()
+            )
+            context.warnings.append(
+                f"The tables begin at different dates ({begins}), yet each first row is taken as time zero. "
+                'Give the scenario a "start" to line them up.'
+            )
+        return Calendar(first.first, first.zone).store() | {"start_from": name, "start_doubt": first.doubt}
+
+    def _choose_what_settles(self) -> None:
+        for name, each in self.wiring.components.items():
+            if isinstance(each, Playback):
+                read = {end.port for end in self.wiring.links.values() if end.component == name}
+                each.settle(self.top.settle_on, read, replace(self.context, name=name))
 
     def _check_step_counts(self) -> None:
         top = self.top

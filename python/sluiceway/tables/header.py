@@ -4,29 +4,33 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
-from sluiceway import units
+from sluiceway import spellings, units
 from sluiceway.errors import EmptyTableError, InputError, suggest
 from sluiceway.tables import names as naming
-from sluiceway.tables.grid import Grid, looks_like_value
+from sluiceway.tables.grid import Grid
+from sluiceway.tables.splitting import looks_like_value
+from sluiceway.tables.stamps import is_date
 from sluiceway.tables.table import Hints
 
+_MOST_TITLES = 50
+_DATE_PATTERN = re.compile(r"(?i)(dd|tt|mm|yyyy|hh)[-./:]\w")
 
-@dataclass(frozen=True)
-class Header:
-    """A name and a unit for each column; which one is the time; and which ones are wanted."""
+
+class Header(NamedTuple):
+    """A name and a unit for each column, and which one is the time, or else the first."""
 
     names: list[str]
     units: list[str]
     time: int
-    wanted: list[int]
+    is_time_named: bool
 
 
-def take_headings(grid: Grid) -> list[str] | None:
-    """Remove the rows above the data, and return each column's heading with its unit in brackets."""
-    first = next((index for index, row in enumerate(grid.rows) if _is_data(row)), None)
+def take_headings(grid: Grid) -> tuple[list[str] | None, list[list[str]]]:
+    """Remove the rows above the data. Return the headings with their units in brackets, and those rows."""
+    first = _first_data(grid.rows)
     if first is None:
         raise EmptyTableError(
             f"{grid.path}: no row has a time and numbers. A table needs at least two columns."
@@ -34,18 +38,36 @@ def take_headings(grid: Grid) -> list[str] | None:
     # Rows under the header that have a time and nothing else are data with gaps.
     while first > 1 and len(grid.rows[first - 1]) == 1 and looks_like_value(grid.rows[first - 1][0]):
         first -= 1
-    above = [row for row in grid.rows[:first] if sum(map(bool, row)) > 1 or not row[0]]
+    removed = grid.rows[:first]
+    above = [row for row in removed if sum(map(bool, row)) > 1 or not row[0]]
     del grid.rows[:first], grid.lines[:first]
+    if grid.comment and _is_time(grid.comment[0]) and len(grid.comment) == len((above or grid.rows)[0]):
+        above = [grid.comment, *above] if len(above) < 2 else above
     if len(above) > 1 and _is_units(above[-1], above[-2]):
         padded = [*above[-1], *[""] * len(above[-2])]
-        return [_with_unit(grid.path, *pair) for pair in zip(above[-2], map(_bare, padded), strict=False)]
-    if above:
-        return above[-1]
-    is_named = (
-        len(grid.comment) == len(grid.rows[0])
-        and naming.key(naming.split_unit(grid.comment[0])[0]) in naming.TIME_KEYS
-    )
-    return grid.comment if is_named else None
+        return [
+            _with_unit(grid.path, *pair) for pair in zip(above[-2], map(_bare, padded), strict=False)
+        ], removed
+    return above[-1] if above else None, removed
+
+
+def _is_time(heading: str) -> bool:
+    return naming.key(naming.split_unit(heading)[0]) in naming.TIME_KEYS
+
+
+def _first_data(rows: list[list[str]]) -> int | None:
+    """Labelled lines such as "Exported, 2024-03-01, 08:15" look like data, but may stand above the header."""
+    data = [index for index, row in enumerate(rows) if _is_data(row)]
+    for index, row in enumerate(rows[:_MOST_TITLES]):
+        first = next((each for each in data if each > index), None)
+        if first is None or (index in data and looks_like_value(next(filter(None, row)))):
+            break
+        is_words = sum(map(bool, row)) > 1 and not any(map(looks_like_value, row))
+        if is_words and any(_is_time(cell) or naming.key(cell) == "year" for cell in row):
+            return first
+        if is_words and data[0] < index and all(len(rows[each]) < len(row) for each in data if each < index):
+            return first
+    return data[0] if data else None
 
 
 def _with_unit(path: Path, heading: str, unit: str) -> str:
@@ -63,7 +85,10 @@ def _with_unit(path: Path, heading: str, unit: str) -> str:
 def _is_data(row: list[str]) -> bool:
     filled = [cell for cell in row if cell]
     values = sum(map(looks_like_value, filled))
-    return len(filled) > 1 and (looks_like_value(filled[0]) or 2 * values > len(filled))
+    has_stamp = any(map(is_date, filled)) or (values > 1 and not any(map(_is_time, filled)))
+    return len(filled) > 1 and (
+        looks_like_value(filled[0]) or 2 * values > len(filled) or (has_stamp and len(filled) > 2)
+    )
 
 
 def _bare(unit: str) -> str:
@@ -75,53 +100,59 @@ def _is_units(row: list[str], names: list[str]) -> bool:
         naming.key(naming.split_unit(cell)[0]) in ("time", "t") for cell in row[:1]
     ):
         return False
-    if any(_bare(cell).lower() in units.SECONDS_PER for cell in row[:1]):
-        return True
+    if any(_bare(cell).lower() in units.SECONDS_PER or _DATE_PATTERN.match(_bare(cell)) for cell in row[:1]):
+        return not any(cell[:1].isupper() and cell[1:].islower() for cell in row[:1]) or _is_time(names[0])
     filled = [cell for cell in row if cell]
-    return 2 * sum(cell != _bare(cell) or units.is_unit(cell) for cell in filled) >= len(filled)
+    return 2 * sum(cell != _bare(cell) or units.is_unit(_unit(cell)) for cell in filled) >= len(filled)
 
 
 def _unit(text: str) -> str:
-    """Exports in capitals write M3/H, which would be molar cubed per henry."""
-    if text == "-":
-        return ""
-    return text.lower() if text.isupper() and re.search(r"M3|MG|KG|KWH|/[DHLS]$", text) else text
+    return "" if text == "-" else spellings.without_capitals(text)
 
 
 def interpret(path: Path, headings: Sequence[str] | None, width: int, hints: Hints) -> Header:
     if hints.columns is not None:
         if len(hints.columns) != max(width, len(headings or ())):
             raise InputError(
-                f'{path}: "columns" names {len(hints.columns)} columns, but the file has {width}.'
+                f"{path}: {hints.option('columns')} names {len(hints.columns)} columns, "
+                f"but the file has {max(width, len(headings or ()))}."
             )
         headings = hints.columns
     elif headings is None:
-        raise InputError(
-            f'{path}: the file has no header. Name its {width} columns, as in columns = ["time [d]", '
-            '"Q [m3/d]"].'
-        )
+        example = hints.option("columns", '["time [d]", "Q [m3/d]"]')
+        raise InputError(f"{path}: the file has no header. Name its {width} columns, as in {example}.")
     pairs = [naming.split_unit("" if each == "-" else each) for each in headings]
-    spellings = Counter(naming.key(name) for name, _ in pairs)
-    names = [naming.usual_spelling(name) if spellings[naming.key(name)] == 1 else name for name, _ in pairs]
+    # C(S) beside C(N) has an index, and not the unit siemens.
+    stems = Counter(name for name, _ in pairs)
+    pairs = [
+        (each, "") if stems[name] > 1 and each == f"{name}({unit})" else (name, unit)
+        for each, (name, unit) in zip(headings, pairs, strict=True)
+    ]
+    counts = Counter(naming.key(name) for name, _ in pairs)
+    names = [naming.usual_spelling(name) if counts[naming.key(name)] == 1 else name for name, _ in pairs]
     # A capital T after the first column is a temperature.
     keys = ["" if name == "T" and index else naming.key(name) for index, name in enumerate(names)]
-    time = next((keys.index(each) for each in naming.TIME_KEYS if each in keys), 0)
-    wanted = [index for index, name in enumerate(names) if name and index != time]
+    time = next((keys.index(each) for each in naming.TIME_KEYS if each in keys), None)
+    return Header(names, ["" if unit == "-" else unit for _, unit in pairs], time or 0, time is not None)
+
+
+def chosen(path: Path, names: Sequence[str], among: Sequence[int], hints: Hints) -> list[int]:
+    """Return the columns to read."""
+    wanted = [index for index in among if names[index]]
     if hints.use is not None:
-        wanted = [_index(path, name, names) for name in dict.fromkeys(hints.use)]
+        known = [names[index] for index in wanted]
+        found = {name: naming.find(name, known) for name in hints.use}
+        for name in (each for each in found if found[each] is None and not naming.find(each, names)):
+            raise InputError(f'{path}: there is no column "{name}". {suggest(name, known)}')
+        wanted = [index for name in dict.fromkeys(found.values()) for index in wanted if names[index] == name]
     seen: dict[str, int] = {}
     for index in wanted:
-        if seen.setdefault(names[index], index) != index:
+        if seen.setdefault(names[index], index) != index and (
+            hints.needs is None or hints.needs(names[index])
+        ):
             raise InputError(
                 f'{path}: columns {seen[names[index]] + 1} and {index + 1} are both "{names[index]}".'
             )
     if not wanted:
         raise InputError(f"{path}: there is no column beside the time.")
-    return Header(names, [_unit(unit) for _, unit in pairs], time, wanted)
-
-
-def _index(path: Path, name: str, names: list[str]) -> int:
-    found = naming.find(name, filter(None, names))
-    if found is None:
-        raise InputError(f'{path}: there is no column "{name}". {suggest(name, filter(None, names))}')
-    return names.index(found)
+    return list(seen.values())

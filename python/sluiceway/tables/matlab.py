@@ -11,11 +11,11 @@ import numpy as np
 from sluiceway.arrays import Floats
 from sluiceway.errors import InputError
 from sluiceway.tables.grid import choose
-from sluiceway.tables.table import MAX_BYTES, MAX_CELLS
+from sluiceway.tables.table import MAX_BYTES, MAX_CELLS, Hints
 from sluiceway.text import read_bytes
 
 
-def read_matrix(path: Path, variable: str | None) -> tuple[list[str] | None, Floats]:
+def read_matrix(path: Path, hints: Hints) -> tuple[list[str] | None, Floats]:
     """Return the headings, where the file has them, and a row for each time."""
     from scipy.io import loadmat, whosmat
 
@@ -40,12 +40,12 @@ def read_matrix(path: Path, variable: str | None) -> tuple[list[str] | None, Flo
     }
     vectors = {name: value.ravel() for name, value in arrays.items() if 1 in value.shape}
     if (
-        variable is None
+        hints.sheet is None
         and len(vectors) == len(arrays) > 1
         and len({len(each) for each in vectors.values()}) == 1
     ):
         return list(vectors), np.column_stack(list(vectors.values()))
-    return None, arrays[choose(path, "numeric array", list(arrays), variable)]
+    return None, arrays[choose(path, "numeric array", list(arrays), hints)]
 
 
 def _result(path: Path, content: dict[str, Any]) -> tuple[list[str], Floats]:

@@ -1,19 +1,58 @@
-"""Cells as numbers: decimal commas, thousands separators and gaps."""
+"""Cells as numbers: decimal commas, thousands separators, and what stands in a number's place."""
 
+import itertools
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Sequence
+from enum import IntEnum
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from sluiceway.arrays import Floats
 from sluiceway.errors import InputError
-from sluiceway.tables.grid import Grid
-from sluiceway.tables.table import Hints
+from sluiceway.tables.columns import Coder, Column
+from sluiceway.tables.table import Hints, Remarks
+
+
+class Kind(IntEnum):
+    NUMBER = 0
+    EMPTY = 1
+    MISSING = 2  # a word or a number that is known to mean a gap
+    NOT_FINITE = 3
+    BELOW = 4  # the value is the limit
+    ABOVE = 5
+    UNDETECTED = 6  # below a limit that is not given
+    TRUTH = 7
+    WORD = 8
+    GARBLED = 9  # it has digits, but is no number
+    BAD_QUALITY = 10
+
+
+class Cells(NamedTuple):
+    values: Floats
+    kinds: np.typing.NDArray[np.int8]
+
 
 _PLAIN = str.maketrans(
-    {"\u2212": "-", "\xa0": " ", "\u202f": " ", "\u2019": " ", "'": " ", "D": "e", "d": "e"}
+    {"\u2212": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u2019": " ", "'": " ", "D": "e", "d": "e"}
 )
+_WORDS = {
+    **dict.fromkeys(("true", "on", "yes", "wahr", "ein", "ja"), (1.0, Kind.TRUTH)),
+    **dict.fromkeys(("false", "off", "no", "falsch", "aus", "nein"), (0.0, Kind.TRUTH)),
+    **dict.fromkeys(
+        ("nd", "n.d.", "bdl", "bld", "n.n.", "not detected", "non-detect"), (0.0, Kind.UNDETECTED)
+    ),
+    **dict.fromkeys(("nan", "-nan", "inf", "-inf", "+inf", "infinity"), (math.nan, Kind.NOT_FINITE)),
+    **dict.fromkeys(
+        ("-", "--", "---", "?", "na", "n/a", "n.a.", "null", "none", "bad", "no data"),
+        (math.nan, Kind.MISSING),
+    ),
+    "": (math.nan, Kind.EMPTY),
+}
+_LIMIT = re.compile(r"([<\u2264>\u2265])=?\s*(.+)")
+_NOT_PLAIN = {decimal: re.compile(rf"[^-+0-9eE\n{decimal}]") for decimal in ".,"}
 
 
 def _pattern(decimal: str) -> re.Pattern[str]:
@@ -26,66 +65,75 @@ _NUMBER = {decimal: _pattern(decimal) for decimal in ".,"}
 
 
 def parse(cell: str, decimal: str) -> float | None:
-    cell = cell.translate(_PLAIN)
-    if not _NUMBER[decimal].fullmatch(cell):
+    if not _NUMBER[decimal].fullmatch(cell) and not _NUMBER[decimal].fullmatch(
+        cell := cell.translate(_PLAIN)
+    ):
         return None
-    return float(re.sub(r"[ .]" if decimal == "," else r"[ ,]", "", cell).replace(",", "."))
+    return float(cell.replace(" ", "").replace("." if decimal == "," else ",", "").replace(",", "."))
 
 
-def decimal_mark(grid: Grid, cells: Iterable[str]) -> str:
-    """Return the mark that the cells show. 1,234 alone could be either, and is refused."""
-    everything = list(cells)
-    if "," not in "".join(everything):
-        return "."
-    with_comma = [
-        cell for cell in everything if "," in cell and (parse(cell, ","), parse(cell, ".")) != (None, None)
-    ]
-    if not with_comma:
-        return "."
-    for cell in (*with_comma, *everything):
-        readings = [decimal for decimal in ".," if parse(cell, decimal) is not None]
-        if len(readings) == 1:
-            return readings[0]
-    raise InputError(
-        f'{grid.path}: in "{with_comma[0]}" the comma could mark decimals or thousands. '
-        'Say which with decimal = "," or ".".'
+def decimal_mark(
+    path: Path, columns: Sequence[Column], separator: str, hints: Hints, remarks: Remarks
+) -> str:
+    """Return the mark that the cells show. 1,234 could be either, and so could 1.234 among semicolons."""
+    if hints.decimal:
+        return hints.decimal
+    blocks, doubtful = [block for column in columns for block in column.blocks], ""
+    for mark in ",.":
+        for cell in itertools.chain.from_iterable(block.split("\n") for block in blocks if mark in block):
+            number = cell.lstrip("<>= ")
+            readings = [each for each in ".," if mark in cell and parse(number, each) is not None]
+            if len(readings) == 1:
+                return readings[0]
+            doubtful = doubtful or (cell if readings else "")
+    cause = (
+        f'in "{doubtful}" the {"comma" if "," in doubtful else "point"} could mark decimals or thousands. '
+        f'Give the decimal mark: {hints.option("decimal", chr(34) + "," + chr(34))} or ".".'
+    )
+    if "," in doubtful or (doubtful and separator == ";"):
+        raise InputError(f"{path}: {cause}")
+    if doubtful and separator in ("\t", "|"):
+        remarks.warnings.append(f"{cause} The point is taken for it.")
+    return "."
+
+
+def _meaning(cell: str, decimal: str, missing: Collection[str]) -> tuple[float, Kind]:
+    if (number := parse(cell, decimal)) is not None:
+        return (number, Kind.NUMBER) if math.isfinite(number) else (math.nan, Kind.GARBLED)
+    if (word := cell.casefold()) in missing or cell.startswith("#"):
+        return math.nan, Kind.MISSING
+    if limit := _LIMIT.fullmatch(cell):
+        is_below = limit[1] in "<\u2264"
+        if (number := parse(limit[2], decimal)) is not None and math.isfinite(number):
+            return number, Kind.BELOW if is_below else Kind.ABOVE
+        if is_below and limit[2].replace(".", "").isalpha():
+            return 0.0, Kind.UNDETECTED
+    return _WORDS.get(word) or (math.nan, Kind.GARBLED if any(map(str.isdigit, cell)) else Kind.WORD)
+
+
+def _block(text: str, decimal: str, missing: Collection[str]) -> Cells:
+    if not _NOT_PLAIN[decimal].search(text):
+        cells = text.replace(",", ".").split("\n")
+        try:
+            cells = [each or "nan" for each in cells] if "" in cells else cells
+            values = np.fromiter(map(float, cells), float, len(cells))
+            if not np.isinf(values).any():
+                return Cells(values, np.isnan(values).astype(np.int8))
+        except ValueError:
+            pass
+    codes = (coder := Coder()).codes(text.split("\n"))
+    meanings = np.array([_meaning(cell, decimal, missing) for cell in coder])
+    return Cells(meanings[codes, 0], meanings[codes, 1].astype(np.int8))
+
+
+def read_cells(column: Column, decimal: str, missing: Iterable[str | float] = ()) -> Cells:
+    words = {str(each).casefold() for each in missing}
+    parts = [_block(block, decimal, words) for block in column.blocks]
+    return Cells(
+        np.concatenate([each.values for each in parts]), np.concatenate([each.kinds for each in parts])
     )
 
 
-def column_values(
-    grid: Grid, column: int, name: str, cells: list[str], decimal: str, has_fill: bool
-) -> Floats:
-    """Return a column, with NaN for each gap. Gaps are empty cells and words; a garbled number is none."""
-    if decimal == ".":
-        try:
-            values = np.array(cells, dtype=float)
-            if np.isfinite(values).all() and "_" not in "".join(cells):
-                return values
-        except ValueError:
-            pass
-    values = np.full(len(cells), np.nan)
-    for row, cell in enumerate(cells):
-        number = parse(cell, decimal)
-        if number is not None and math.isfinite(number):
-            values[row] = number
-        elif any(map(str.isdigit, cell)) and not cell.startswith("#"):
-            raise grid.error(row, column, name, f'"{cell[:40]}" is not a number. Correct the cell.')
-        elif not has_fill:
-            found = f'"{cell[:40]}" is not a number' if cell else "the cell is empty"
-            remedy = 'Correct it, say how to fill gaps (fill = "linear", "hold" or a number)'
-            raise grid.error(row, column, name, f'{found}. {remedy}, or leave the column out of "use".')
-    return values
-
-
-def fill_gaps(times: Floats, values: Floats, hints: Hints) -> Floats | None:
-    """Return the column without NaN, or None if it has no number to fill from."""
-    known = np.isfinite(values)
-    if known.all():
-        return values
-    if not isinstance(hints.fill, str):
-        return None if hints.fill is None else np.where(known, values, hints.fill)
-    if not known.any():
-        return None
-    if hints.fill == "linear":
-        return np.where(known, values, np.interp(times, times[known], values[known]))
-    return values[np.maximum.accumulate(np.where(known, np.arange(len(values)), np.argmax(known)))]
+def of_numbers(values: Floats) -> Cells:
+    is_finite = np.isfinite(values)
+    return Cells(np.where(is_finite, values, np.nan), np.where(is_finite, 0, Kind.NOT_FINITE).astype(np.int8))

@@ -4,17 +4,19 @@ import io
 import itertools
 import math
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 from xml.etree import ElementTree
 
 import fmpy
 
+from sluiceway import units
 from sluiceway.errors import InputError
 from sluiceway.export import NO_START
 
 Mode = Literal["co-simulation", "model-exchange"]
+Definition = tuple[str, units.Conversion] | None
 
 _NOT_NUMBERS = ("String", "Binary", "Clock")
 
@@ -48,11 +50,12 @@ class Interface:
             archive.writestr("modelDescription.xml", xml)
         try:
             self.description: Any = fmpy.read_model_description(packed, validate=False)
-            unstarted = _without_start(xml)
+            marks = _Marks(xml)
+            definitions = {each.name: _definition(each) for each in self.description.unitDefinitions}
             self.scalars = {
                 each.name: each
                 for variable in self.description.modelVariables
-                for each in _scalars(variable, unstarted)
+                for each in _scalars(variable, marks, definitions)
             }
         except Exception as error:  # FMPy raises bare Exceptions, and lxml its own.
             raise InputError(f"{origin}: its modelDescription.xml cannot be read: {error}") from error
@@ -116,23 +119,52 @@ class Interface:
         }
 
 
-def _without_start(xml: bytes) -> set[str | None]:
-    """FMPy does not read annotations."""
-    if NO_START.encode() not in xml:
-        return set()
-    variables = ElementTree.fromstring(xml).findall("ModelVariables/*")
-    return {
-        each.get("name")
-        for each in variables
-        if any(NO_START in mark.attrib.values() for mark in each.iter())
-    }
+class _Marks:
+    """What FMPy does not read: annotations, and whether a variable is a difference."""
+
+    def __init__(self, xml: bytes) -> None:
+        has_any = NO_START.encode() in xml or b"relativeQuantity" in xml
+        root = ElementTree.fromstring(xml if has_any else "<none/>")
+
+        def is_relative(element: ElementTree.Element, otherwise: bool) -> bool:
+            stated = (each.get("relativeQuantity") for each in (element, *element))
+            return next((each in ("true", "1") for each in stated if each), otherwise)
+
+        types = {each.get("name") for each in root.findall("TypeDefinitions/*") if is_relative(each, False)}
+        self.unstarted: set[str | None] = set()
+        self.relative: set[str | None] = set()
+        for each in root.findall("ModelVariables/*"):
+            if any(NO_START in mark.attrib.values() for mark in each.iter()):
+                self.unstarted.add(each.get("name"))
+            if is_relative(each, any(part.get("declaredType") in types for part in (each, *each))):
+                self.relative |= {part.get("name") for part in (each, *each)}
 
 
 def _number(text: str | None, otherwise: float) -> float:
     return otherwise if text is None else float({"true": "1", "false": "0"}.get(text, text))
 
 
-def _scalars(variable: Any, unstarted: set[str | None]) -> Iterator[Scalar]:
+def _definition(unit: Any) -> Definition:
+    """Return a unit's BaseUnit, unless it says nothing, or only what the name does."""
+    base = unit.baseUnit
+    exponents = {
+        name: int(getattr(base, name, 0) or 0) for name in ("kg", "m", "s", "A", "K", "mol", "cd", "rad")
+    }
+    if base is None or not float(base.factor) or (not any(exponents.values()) and float(base.factor) == 1):
+        return None
+    stated = units.Conversion(float(base.factor), float(base.offset))
+    if units.is_unit(unit.name):
+        ours = units.in_si(unit.name)
+        # Tools differ on whether a turn is 1 or 2 pi, and have no base unit for a normal volume or for money.
+        if ours is None or "rad" in ours[0] or exponents["rad"]:
+            return None
+        is_alike = ours[0] == {name: power for name, power in exponents.items() if power}
+        if is_alike and all(math.isclose(a, b, rel_tol=1e-4) for a, b in zip(ours[1], stated, strict=True)):
+            return None
+    return units.product(exponents), stated
+
+
+def _scalars(variable: Any, marks: _Marks, definitions: Mapping[str, Definition]) -> Iterator[Scalar]:
     if variable.type in _NOT_NUMBERS:
         return
     declared = variable.declaredType
@@ -140,18 +172,21 @@ def _scalars(variable: Any, unstarted: set[str | None]) -> Iterator[Scalar]:
     def attribute(name: str) -> Any:
         return getattr(variable, name) or getattr(declared, name, None)
 
+    unit, is_difference = attribute("unit") or "", variable.name in marks.relative
+    if unit and (is_difference or definitions.get(unit)):
+        unit = units.Declared(unit, is_difference, definitions.get(unit))
     shape = variable.shape or ()
     size = math.prod(shape)
     if size > 1_000_000:
         raise ValueError(f"{variable.name} has over a million elements.")
-    starts = [] if variable.name in unstarted else (variable.start or "").split()
+    starts = [] if variable.name in marks.unstarted else (variable.start or "").split()
     for element, index in enumerate(itertools.product(*(range(1, length + 1) for length in shape))):
         yield Scalar(
             name=f"{variable.name}[{','.join(map(str, index))}]" if shape else variable.name,
             reference=variable.valueReference,
             type=variable.type,
             causality=variable.causality,
-            unit=attribute("unit") or "",
+            unit=unit,
             description=variable.description or "",
             start=_number(starts[element % len(starts)], 0) if starts else None,
             min=_number(attribute("min"), -math.inf),

@@ -1,5 +1,6 @@
 """A model's instances and variables, with all else that they use. An array of components counts as one."""
 
+import re
 from collections.abc import Iterator
 from functools import cached_property
 
@@ -12,6 +13,9 @@ from sluiceway.model.sources import ModelSource
 MAX_DECLARATIONS = 100_000
 ATTRIBUTES = ("start", "min", "max", "nominal")
 OF_A_TYPE = 1000  # the level of a start value that comes with a type
+
+# The parser drops annotations, so this one is read from the text of a declaration.
+_ABSOLUTE = re.compile(r"""(?:[^;"]|"(?:[^"\\]|\\.)*+")*?\babsoluteValue\s*=\s*(true|false)""")
 
 
 class Outline:
@@ -110,6 +114,15 @@ class Outline:
                     f"differ on "
                     "which counts. Bind the whole record here, or modify the record that it is bound to."
                 )
+
+    def is_difference(self, name: str) -> bool:
+        """Whether the variable, or else the nearest of its types, says absoluteValue=false."""
+        if (element := self.variables.get(s.unsubscripted(name))) is None:
+            return False
+        places = [(element.written_in.definition.file, element.declaration.position)]
+        places += [(each.file, each.position) for each in element.contents.shorts]
+        stated = (_ABSOLUTE.match(file.text, position) for file, position in places)
+        return next((each[1] == "false" for each in stated if each), False)
 
     def start_level(self, name: str) -> int:
         element = self.variables.get(s.unsubscripted(name))
