@@ -6,6 +6,8 @@ IWA ?= $(wildcard ../shared/data/bsm1)
 
 MODELS ?= 3000
 CONDA ?= $(firstword $(foreach each,micromamba mamba conda,$(shell command -v $(each))))
+CREATE = $(CONDA) create -q -y --override-channels -c conda-forge
+NEEDS_CONDA = @test -n "$(CONDA)" || { echo "This needs micromamba, mamba or conda." >&2; exit 1; }
 
 BIN := .venv/bin
 SLUICEWAY := $(BIN)/sluiceway
@@ -15,7 +17,7 @@ SOURCES := $(shell find modelica python/sluiceway/model python/sluiceway/export 
 STRUCTURES := fixed static-rto dynamic-rto full pi
 STUDIES := $(filter-out common tune,$(basename $(notdir $(wildcard studies/*.py))))
 
-.PHONY: omc bench fuzz run tune test fmus validate studies clean
+.PHONY: test-newest omc bench fuzz run tune test fmus validate studies clean
 .DELETE_ON_ERROR:
 
 run: fmus/NRemoval.fmu
@@ -31,6 +33,18 @@ test: .venv/with-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/pytest -n auto
+
+# PyFMI comes only from conda-forge, so its tests share an environment with the newest Python.
+test-newest: .newest/installed
+	.newest/bin/python -m pytest tests/cosim/test_pyfmi.py tests/test_manual.py::test_the_tutorial
+	.newest/bin/actionlint .github/workflows/*.yml
+
+.newest/installed: pyproject.toml
+	$(NEEDS_CONDA)
+	test -d .newest || $(CREATE) -p "$(CURDIR)/.newest" python=3.14 pip pyfmi actionlint
+	.newest/bin/python -m pip install --quiet --editable . pytest hypothesis
+	.newest/bin/python -c "import pyfmi.fmi"
+	touch $@
 
 fmus: $(PLANTS:%=fmus/%.fmu) $(PLANTS:%=fmus/fmi3/%.fmu)
 
@@ -55,8 +69,8 @@ fuzz: .venv/with-dev
 omc: .omc/bin/omc
 
 .omc/bin/omc:
-	@test -n "$(CONDA)" || { echo "This needs micromamba, mamba or conda. Or see openmodelica.org/download." >&2; exit 1; }
-	$(CONDA) create -q -y -p "$(CURDIR)/.omc" --override-channels -c conda-forge omcompiler=1.26.3
+	$(NEEDS_CONDA)
+	$(CREATE) -p "$(CURDIR)/.omc" omcompiler=1.26.3
 
 bench: .venv/with-bench
 	$(BIN)/python benchmarks/run.py $(IWA) $(BENCH)

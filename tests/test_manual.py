@@ -15,7 +15,7 @@ from sluiceway import Run
 
 
 def test_the_tutorial(tmp_path):
-    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    environment = os.environ | {"PATH": f"{sysconfig.get_path('scripts')}{os.pathsep}{os.environ['PATH']}"}
     blocks = re.findall(
         r"(?:`([\w.]+)`:\n\n)?```(\w+)\n(.*?)```", (ROOT / "docs/tutorial.md").read_text(), re.DOTALL
     )
@@ -23,8 +23,8 @@ def test_the_tutorial(tmp_path):
         if name:
             (tmp_path / name).write_text(text)
         else:
-            program = {"sh": ["sh", "-e"], "python": [sys.executable]}[language]
-            subprocess.run([*program, "-c", text], cwd=tmp_path, env=environment, check=True)
+            for command in text.splitlines() if language == "sh" else [[sys.executable, "-c", text]]:
+                subprocess.run(command, shell=language == "sh", cwd=tmp_path, env=environment, check=True)
     pi, nmpc = (Run(tmp_path / "runs" / name).kpis for name in ("pi", "nmpc"))
     assert nmpc["unrest"] < 0.5 * pi["unrest"]
     assert (nmpc["solver_failures"], nmpc["highest"] < 3.52) == (0, True)

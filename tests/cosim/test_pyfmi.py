@@ -59,7 +59,10 @@ def test_a_state_saved_under_one_importer_goes_on_under_the_other(tmp_path):
     file = Path(fmu_of(tmp_path, f"model M {TANK} end M;"))
     interface, folder = Interface(archive.description(file), file), tmp_path / "unpacked"
     archive.unpack(file, folder)
-    both = [Instance(folder, interface, "co-simulation", print), PyfmiInstance(folder, interface, print)]
+    both = [
+        Instance(folder, interface, "co-simulation", print),
+        PyfmiInstance(folder, interface, "co-simulation", print),
+    ]
     levels = np.zeros((2, 1))
     for each in both:
         each.enter_initialization(1e-8, 0)
@@ -101,12 +104,23 @@ def test_a_missing_pyfmi_is_refused_with_its_source(tmp_path, monkeypatch):
         scenario({"plant": modelica(tmp_path, TANK, importer="pyfmi")}).check()
 
 
-def test_model_exchange_is_refused(tmp_path):
-    with pytest.raises(InputError, match=r'co-simulation only.*importer = "fmpy"'):
-        scenario({"plant": modelica(tmp_path, TANK, importer="pyfmi", mode="model-exchange")}).check()
+@needs_pyfmi
+@pytest.mark.parametrize("fmi", [2, 3])
+def test_model_exchange_with_events_equals_that_under_fmpy(tmp_path, fmi):
+    text = """model M input Boolean on(start=false); input Integer n(start=1);
+    output Real x(start=0, fixed=true);
+    output Integer count(start=0, fixed=true); equation der(x) = if on then n/100 else 0;
+    when x > 7 then reinit(x, 0); count = pre(count) + 1; end when; end M;"""
+    plant = {"kind": "fmu", "file": fmu_of(tmp_path, text, fmi=fmi), "mode": "model-exchange"}
+    ours, theirs = (
+        run(tmp_path, {"plant": plant | {"importer": each}}, {"plant.on": True, "plant.n": 2}).signals()
+        for each in ("fmpy", "pyfmi")
+    )
+    assert list(theirs[["plant.x", "plant.count"]].iloc[-1]) == pytest.approx([2, 10])
+    assert theirs.equals(ours)
 
 
-def test_fmi_3_is_refused(fmi3):
+def test_fmi_3_co_simulation_is_refused(fmi3):
     with pytest.raises(InputError, match=r'cannot load FMI 3.*importer = "fmpy"'):
         scenario({"plant": fmi3 | {"importer": "pyfmi"}}).check()
 

@@ -141,7 +141,16 @@ def test_binary_and_sources_need_only_the_c_runtime(lag, tmp_path, part):
     with zipfile.ZipFile(lag) as archive:
         archive.extractall(tmp_path)
     (tmp_path / "host.c").write_text(HOST)
-    build = ["cc", "host.c", str(tmp_path / part), f"-I{fmi_headers()}", "-lm", "-o", "host"]
+    build = [
+        "cc",
+        "-DDISABLE_PREFIX",
+        "host.c",
+        str(tmp_path / part),
+        f"-I{fmi_headers()}",
+        "-lm",
+        "-o",
+        "host",
+    ]
     subprocess.run(build, cwd=tmp_path, check=True)
     guid = fmpy.read_model_description(lag).guid
     printed = subprocess.check_output([tmp_path / "host", guid], env={})

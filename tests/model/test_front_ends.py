@@ -100,6 +100,11 @@ def test_both_front_ends_give_the_same_plant(plant):
 
 
 @needs_omc
+@needs_omc
+def test_a_record_built_by_position_in_a_constraint_is_not_lost(tmp_path):
+    assert verdict(1136, tmp_path) == "refused"
+
+
 def test_the_summary_names_the_front_end(tmp_path):
     parts = {
         name: {"kind": "modelica", "source": str(FOLDER / f"{name}.mo"), "model": name}

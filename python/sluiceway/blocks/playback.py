@@ -28,9 +28,10 @@ class Playback(Source):
         super().__init__([], [*ports, future], None)
         self.course = self.published[FUTURE] = course
         self.ramps = bool(course.slopes.any())
-        self.steady = course.at(np.zeros(1))[0] if steady is None else steady
+        self.steady = course.at(np.zeros(1))[0] if steady is None else steady.copy()
         self._ticks = np.round(course.times * clock.PER_SECOND).astype(np.int64)
         self._requested: set[str] = set()
+        self._held: list[int] = []
         self._has_own_steady = steady is not None
 
     def find_output(self, name: str) -> str | None:
@@ -42,6 +43,12 @@ class Playback(Source):
             self._requested.add(name)
         return found
 
+    def hold(self, output: str) -> bool:
+        course, column = self.course, self.known_outputs().index(output)
+        self._held.append(column)
+        self.steady[column] = course.values[max(self._row(0), 0), column]
+        return bool(course.slopes[:, column].any())
+
     def _row(self, now: int) -> int:
         return int(self._ticks.searchsorted(now, "right")) - 1
 
@@ -51,6 +58,8 @@ class Playback(Source):
             self.y[:-1], self.slopes[:] = self.steady, 0
         else:
             self.slopes[:-1] = self.course.slopes[row]
+            if self._held:
+                self.slopes[self._held] = 0
             self.y[:-1] = self.course.values[row] + self.slopes[:-1] * max(time - self.course.times[row], 0)
 
     def due_after(self, now: int) -> int:
@@ -62,6 +71,7 @@ class Playback(Source):
         if self._has_own_steady or choice == "first":
             return
         means, flow = self._means(context)
+        means[self._held] = self.steady[self._held]
         if choice == "mean":
             self.steady = means
             weighted = f", weighted by {flow} for concentrations" if flow else ""

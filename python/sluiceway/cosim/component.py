@@ -33,6 +33,7 @@ class Port:
     like: str = ""
     is_trajectory: bool = False
     is_logged: bool = True
+    is_whole: bool = False  # a Boolean or an integer
     determined_by: tuple[str, ...] = ()  # the inputs that give this output without any state
 
 
@@ -104,6 +105,10 @@ class Source(Component):
     layer = "source"
     ramps = False  # whether any slope is ever other than zero
     slopes: Floats
+
+    def hold(self, output: str) -> bool:
+        """Make this output keep each value until the next. Return whether it would have ramped."""
+        return False
 
 
 class Plant(Component):

@@ -4,9 +4,9 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Protocol
 
-from pydantic import BeforeValidator, StrictBool
+from pydantic import BeforeValidator, StrictBool, StrictStr
 
-from sluiceway.cosim.settings import Context, Quantity, Section, about, amount
+from sluiceway.cosim.settings import Context, Number, Section, about, amount, quantity
 from sluiceway.errors import InputError, suggest
 from sluiceway.model.loading import facts
 from sluiceway.model.sources import ModelSource
@@ -31,7 +31,7 @@ def _flatten(value: object) -> object:
     return dict(_scalars(value, "")) if isinstance(value, dict) else value
 
 
-Parameters = Annotated[dict[str, StrictBool | Quantity], BeforeValidator(_flatten)]
+Parameters = Annotated[dict[str, StrictBool | StrictStr | Number], BeforeValidator(_flatten)]
 
 
 class Bounded(Protocol):
@@ -58,7 +58,9 @@ def parameter_values(
                     )
                 raise InputError(f'the model has no parameter "{name}". {suggest(name, settable)}')
             known = settable[name]
-            values[name] = amount(name, value, known.unit)
+            with about(name):
+                number = quantity(value)
+            values[name] = amount(name, number, known.unit)
             if not known.min <= values[name] <= known.max:
                 raise InputError(
                     f"{name} = {values[name]:g} is outside its range, "

@@ -42,7 +42,7 @@ def _positive(value: float | str) -> int:
     return clock.ticks(value)
 
 
-def _quantity(value: float | str) -> float | str:
+def quantity(value: float | str) -> float | str:
     if isinstance(value, str):
         number, unit = units.split_quantity(value)
         units.magnitude(float(number), "")
@@ -57,7 +57,7 @@ def _unit(value: float | str) -> str:
 _A_DURATION = 'a duration, such as "15 min"'
 Period = Annotated[int, _checked(_positive, _A_DURATION)]  # in ticks
 Duration = Annotated[int, _checked(_not_negative, _A_DURATION)]  # in ticks
-Quantity = Annotated[float | str, _checked(_quantity, 'a number, or one with a unit, such as "40 m2"')]
+Quantity = Annotated[float | str, _checked(quantity, 'a number, or one with a unit, such as "40 m2"')]
 Unit = Annotated[str, _checked(_unit, "a unit, such as m3/d")]
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
 Positive = Annotated[Number, Field(gt=0)]
@@ -87,6 +87,7 @@ class Context:
         default_factory=dict
     )  # of files that format 1's identity leaves out
     warnings: list[str] = field(default_factory=list)
+    settle: int = 0
     calendar: Calendar = field(default_factory=Calendar)
     first_dates: dict[str, Dated] = field(default_factory=dict)  # of the tables that have dates, by component
     shelf: dict[object, Any] = field(default_factory=dict)  # what was read, for others that use the same file

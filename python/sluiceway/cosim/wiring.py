@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from sluiceway import units
-from sluiceway.cosim.component import Component, Plant, Port
+from sluiceway.cosim.component import Component, Plant, Port, Source
 from sluiceway.cosim.settings import about, amount
 from sluiceway.errors import InputError, suggest
 
@@ -174,6 +174,9 @@ class Wiring:
     def _convert(self, target: End, connection: Connection) -> None:
         port = self.port(target)
         if target in self.links:
+            source, giver = self.links[target], self.components[self.links[target].component]
+            if port.is_whole and isinstance(giver, Source) and giver.hold(source.port):
+                self.notes.append(f"{source} is held from row to row, as {target} takes only whole values.")
             with about(f"{target} from {self.links[target]}"):
                 self.conversions[target] = units.conversion(self.port(self.links[target]).unit, port.unit)
             return

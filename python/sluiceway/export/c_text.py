@@ -56,6 +56,10 @@ def functions(
     code = str(generator.dump())
     for name in rare:
         code = re.sub(rf"(/\* casadi_{name}:.*\n)(?=static int)", r"\1RARE ", code)
+    # Nothing of CasADi's may be global, or two FMUs could not be linked into one program.
+    code = re.sub(
+        r"(?m)^(?=(?:const )?(?:void|int|char|casadi_int|casadi_real)\*? \w+\(.*\) ?\{)", "static ", code
+    )
     return _PREAMBLE + code + "".join(wrappers)
 
 

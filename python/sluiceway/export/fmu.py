@@ -17,6 +17,11 @@ from sluiceway.model.sources import ModelSource, short_name
 from sluiceway.version import __version__
 
 _RUNTIME = Path(__file__).parent / "runtime"
+_PREFIX = """/* Each FMU in a program needs its own names. Define DISABLE_PREFIX for a shared library. */
+#if !defined(DISABLE_PREFIX) && !defined(FMI{fmi}_FUNCTION_PREFIX)
+#define FMI{fmi}_FUNCTION_PREFIX {name}_
+#endif
+"""
 
 
 @dataclass(frozen=True)
@@ -96,24 +101,29 @@ def _assemble(source: ModelSource, target: Target, archive: Path) -> None:
     sources = shutil.copytree(
         _RUNTIME, tree / "sources", ignore=shutil.ignore_patterns(f"fmi[!{target.fmi}].c")
     )
-    (sources / "model.c").write_text(model_source(layout, _token(source)))
+    prefix = _PREFIX.format(fmi=target.fmi, name=short_name(source.model))
+    (sources / "model.c").write_text(prefix + model_source(layout, _token(source)), "utf-8", newline="\n")
     description = description_file(source).read_bytes()
     if target.fmi == 3:
         description = description3.upgraded(description, layout)
         (sources / "buildDescription.xml").write_bytes(description3.build_description(source.model))
     (tree / "modelDescription.xml").write_bytes(description)
+    binaries = {}
     for platform in platforms.chosen(target.platforms):
         # It is built outside the tree, as Zig leaves more files beside it.
         built = archive.with_name(f"{short_name(source.model)}{platform.suffix}")
         toolchain.compile_library(
             sources / f"fmi{target.fmi}.c",
             built,
-            ["-O1", "-ftree-vectorize", f"-I{fmi_headers()}"],
+            ["-O1", "-ftree-vectorize", "-DDISABLE_PREFIX", f"-I{fmi_headers()}"],
             platform.target,
         )
-        folder = tree / "binaries" / platform.folders[target.fmi]
-        folder.mkdir(parents=True)
-        built.rename(folder / built.name)
+        binaries[platform.folders[3]] = platform, built.read_bytes()
+    for name, content in platforms.placed(
+        list(binaries.values()), target.fmi, short_name(source.model)
+    ).items():
+        (tree / name).parent.mkdir(parents=True, exist_ok=True)
+        (tree / name).write_bytes(content)
     with zipfile.ZipFile(archive, "w") as packed:
         for path in sorted(each for each in tree.rglob("*") if each.is_file()):
             # A fixed date makes equal sources give equal bytes.

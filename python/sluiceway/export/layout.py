@@ -25,7 +25,10 @@ class Layout:
         self.variables = [
             Variable("time", "algebraic", unit="s", description="Simulation time"),
             *model.states,
-            *(replace(each, start=each.start or 0.0) for each in model.inputs),
+            *(
+                replace(each, start=min(max(0.0, each.min), each.max) if each.start is None else each.start)
+                for each in model.inputs
+            ),
             *model.parameters,
             *self.derivatives,
             *self.outputs,
@@ -38,9 +41,9 @@ class Layout:
 
     @cached_property
     def dependencies(self) -> dict[str, list[int]]:
-        """For each derivative and output, the references of the states and inputs that it depends on."""
+        """For each derivative and output, the references of the time, states and inputs it depends on."""
         model = self.model
-        knowns, events = ca.vertcat(model.x, model.u), model.events
+        knowns, events = ca.vertcat(model.t, model.x, model.u), model.events
         hidden = ca.vertcat(model.loop.unknown, model.modes.held, events.memory, events.left_limits)
         unknowns = ca.vertcat(model.derivative, self.values(model.outputs))
         defining = ca.vertcat(events.residual, events.modes, events.update, events.left_values)
@@ -57,6 +60,10 @@ class Layout:
         while reach.nnz != count:
             count = reach.nnz
             reach = reach + reach @ pattern(defining, hidden) @ sparse.csr_array(together)
+        # A delayed value changes with time alone.
+        timed = ca.vertcat(model.t, model.delays.value)
+        is_timed = (pattern(unknowns, timed) + reach @ pattern(defining, timed)).sum(axis=1) > 0
         total = (pattern(unknowns, knowns) + reach @ pattern(defining, knowns)).tolil()
+        total[np.flatnonzero(is_timed), 0] = True
         names = [each.name for each in (*self.derivatives, *model.outputs)]
-        return {name: [1 + int(index) for index in row] for name, row in zip(names, total.rows, strict=True)}
+        return {name: [int(index) for index in row] for name, row in zip(names, total.rows, strict=True)}

@@ -18,13 +18,28 @@ SUFFIX = {"win32": ".dll", "darwin": ".dylib"}.get(sys.platform, ".so")
 _FLAGS = ("-shared", "-fPIC", "-std=c99", "-fvisibility=hidden", "-fno-math-errno", "-ffp-contract=off")
 
 
+def _words(command: str) -> list[str]:
+    """A backslash is a part of a path, and a path that exists may have spaces without quotes."""
+    if os.path.isfile(command):  # noqa: PTH113 (this one accepts any text)
+        return [command]
+    words = shlex.shlex(command, posix=True)
+    words.whitespace_split, words.commenters = True, ""
+    words.escape = "\\" if sys.platform != "win32" and "\\ " in command else ""
+    try:
+        return list(words)
+    except ValueError as error:
+        raise RunError(f"CC cannot be read: {error}.") from error
+
+
 def compiler(target: str = "") -> list[str]:
     """Return the command in CC, or the first C compiler on the PATH, or else Zig, which serves any target."""
     if not target:
         if os.environ.get("CC"):
-            return shlex.split(os.environ["CC"])
-        for name in filter(shutil.which, ("cc", "gcc", "clang")):
-            return [name]
+            return _words(os.environ["CC"])
+        # On Windows, Zig is installed with us, and a compiler on the PATH may lack its libraries.
+        if sys.platform != "win32" or not find_spec("ziglang"):
+            for name in filter(shutil.which, ("cc", "gcc", "clang")):
+                return [name]
     if find_spec("ziglang"):
         return [sys.executable, "-m", "ziglang", "cc", "-g0", "-s", *(["-target", target] if target else [])]
     need = (

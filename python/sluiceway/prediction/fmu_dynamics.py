@@ -17,10 +17,9 @@ import numpy as np
 from sluiceway.arrays import Floats
 from sluiceway.cosim.fmu import archive
 from sluiceway.cosim.fmu.instance import Instance
-from sluiceway.cosim.fmu.interface import Interface, Scalar
-from sluiceway.cosim.fmu.kinds import ControllerModel, settable
+from sluiceway.cosim.fmu.interface import OUTPUT_ALIAS, Interface, Scalar
+from sluiceway.cosim.fmu.kinds import ControllerModel, start_values
 from sluiceway.cosim.fmu.ports import renamed
-from sluiceway.cosim.modelica import parameter_values
 from sluiceway.cosim.settings import Context
 from sluiceway.errors import InputError
 from sluiceway.export import sparse_lu
@@ -74,15 +73,13 @@ class FmuDynamics(Dynamics):
         for structure in tree.iterfind("ModelStructure"):
             structure[:] = [each for each in structure if each.tag != "InitialUnknown"]
         tree.write(self._folder / "modelDescription.xml", encoding="UTF-8")
-        given = parameter_values(keys.parameters, settable(scalars), scalars)
-        self._given = {scalars[name].name: value for name, value in given.items()}
+        self._given = start_values(keys.parameters, interface, scalars)
         with _explained(file):
             self._dae = ca.DaeBuilder("model", str(self._folder))
         public = {each.name: name for name, each in scalars.items()}
         outputs = {each.reference: name for name, each in scalars.items() if each.causality == "output"}
         states = [scalars[public[name]] for name in self._dae.x()]
-        # omc gives this prefix to a state that is an output.
-        own = [public.get(each.name.removeprefix("_D_outputAlias_"), public[each.name]) for each in states]
+        own = [public.get(each.name.removeprefix(OUTPUT_ALIAS), public[each.name]) for each in states]
         self.state_labels = [
             outputs.get(each.reference, name) for each, name in zip(states, own, strict=True)
         ]

@@ -4,6 +4,7 @@ import base64
 import hashlib
 import json
 import os
+import time
 from pathlib import Path
 from typing import Any
 
@@ -23,9 +24,20 @@ def write_whole(path: Path, text: str) -> None:
             file.write(text.encode(errors="replace"))
             file.flush()
             os.fsync(file.fileno())
-        partial.replace(path)
+        _replace(partial, path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def _replace(new: Path, old: Path) -> None:
+    """Windows does not replace a file that a reader holds open, but lets it be written."""
+    for pause in (0.01, 0.05, 0.2):
+        try:
+            new.replace(old)
+            return
+        except PermissionError:
+            time.sleep(pause)
+    old.write_bytes(new.read_bytes())
 
 
 def _encode(value: object) -> object:

@@ -15,7 +15,7 @@ M = TypeVar("M", bound=BaseModel)
 
 
 class Link(Section):
-    source: str | Number = Field(alias="from")
+    source: str | StrictBool | Number = Field(alias="from")
     previous: StrictBool = False
 
 

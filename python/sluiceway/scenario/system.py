@@ -41,6 +41,7 @@ class System:
             top.seed,
             data,
             plant if plant.get("kind") == "modelica" else {},
+            settle=top.settle,
             calendar=Calendar.of(top.start, top.timezone),
         )
         self.wiring = Wiring(
@@ -206,4 +207,6 @@ class System:
 def _connection(target: str, value: object) -> Connection:
     with about(f'connection "{target}"'):
         link = parse(Link, value if isinstance(value, Mapping) else {"from": value})
-    return Connection(target, link.source, link.previous)
+    return Connection(
+        target, float(link.source) if isinstance(link.source, bool) else link.source, link.previous
+    )

@@ -1,41 +1,37 @@
-"""Advancing a Model Exchange FMU under CVODE, with its time, state and step events."""
+"""Advancing a Model Exchange FMU, with its time, state and step events."""
 
-import ctypes
 import math
-from collections.abc import Callable, Sequence
-from types import SimpleNamespace
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
-from fmpy.sundials import CVodeSolver
-from fmpy.sundials.libraries import sundials_cvode
 
 from sluiceway.arrays import Floats
-from sluiceway.cosim.fmu.instance import ASKS_TO_END, Instance
-from sluiceway.cosim.fmu.interface import Interface, Scalar
+from sluiceway.cosim.fmu.instance import ASKS_TO_END, AnyInstance
+from sluiceway.cosim.fmu.interface import Scalar
+from sluiceway.cosim.fmu.solvers import solver_for
 from sluiceway.errors import RunError
 
+# A solver's steps know nothing of conditions and delayed signals, so the FMU is asked at least this often.
+LOOK = 60.0  # seconds
+
 _MAX_EVENTS = 100_000  # in one communication step
+_MAX_STEPS = 1_000_000  # the same, of the solver
 _MAX_ITERATIONS = 1000  # of one event
 
 
 class ModelExchange:
-    """A jump of an input is an event, after which CVODE starts afresh."""
+    """A jump of an input is an event, after which the solver starts afresh. `look` is in the FMU's time."""
 
     def __init__(
         self,
-        instance: Instance,
-        interface: Interface,
+        instance: AnyInstance,
         inputs: Sequence[Scalar],
         u: Floats,
         slopes: Floats | None,
         tolerance: float,
+        look: float,
     ) -> None:
-        self._fmu, self._version, self._tolerance = instance.fmu, instance.version, tolerance
-        self._counts = (
-            interface.description.numberOfContinuousStates,
-            interface.description.numberOfEventIndicators,
-        )
+        self._fmu, self._tolerance, self._look = instance.equations(), tolerance, look
         self._u, self._slopes = u, np.zeros(len(u)) if slopes is None else slopes
         self._applied, self._write = (applied := np.full(len(u), np.nan)), instance.writer(inputs, applied)
         self._ramping = np.flatnonzero([each.is_continuous and slopes is not None for each in inputs])
@@ -44,86 +40,96 @@ class ModelExchange:
         self._start, self._next_event = 0.0, math.inf
         self._failure: Exception | None = None
 
-    def _guarded(self, call: Callable[..., object]) -> Callable[..., None]:
-        """An exception cannot pass through CVODE. It gets NaN, and tries a shorter step."""
-
-        def guarded(values: Any, count: int) -> None:
-            try:
-                call(values, count)
-            except Exception as error:
-                self._failure = error
-                np.ctypeslib.as_array(values, (count,))[:] = np.nan
-
-        return guarded
-
-    def _set_time(self, time: float) -> None:
-        self._fmu.setTime(time)
+    def _set(self, time: float, states: Floats) -> None:
+        self._fmu.set_time(time)
+        self._fmu.set_states(states)
         if len(self._now):
             self._now[:] = (self._u + self._slopes * (time - self._start))[self._ramping]
             self._write_ramps()
 
+    def _rates(self, time: float, states: Floats) -> Floats:
+        """An exception cannot pass through a solver. It gets NaN, and tries a shorter step."""
+        try:
+            self._set(time, states)
+            return self._fmu.rates()
+        except Exception as error:
+            self._failure = error
+            return np.full(len(states), np.nan)
+
     def begin(self, time: float) -> None:
         self._start = time
-        self._settle()
-        fmu, is_old = self._fmu, self._version == 2
-        self._solver = CVodeSolver(
-            *self._counts,
-            get_x=fmu.getContinuousStates,
-            set_x=fmu.setContinuousStates,
-            get_dx=self._guarded(fmu.getDerivatives if is_old else fmu.getContinuousStateDerivatives),
-            get_z=self._guarded(fmu.getEventIndicators),
-            get_nominals=fmu.getNominalsOfContinuousStates,
-            set_time=self._set_time,
-            input=SimpleNamespace(apply=lambda _: None),
-            startTime=time,
-            relativeTolerance=self._tolerance,
-            maxNumSteps=1_000_000,
-        )
+        self._iterate()
+        self._solver = solver_for(self._rates, len(self._fmu.states()), self._tolerance)
+        self._restart(time)
 
-    def _settle(self) -> None:
-        update = self._fmu.newDiscreteStates if self._version == 2 else self._fmu.updateDiscreteStates
+    def _iterate(self) -> None:
         for _ in range(_MAX_ITERATIONS):
-            again, stops, _, _, has_next, next_event = update()
-            if stops:
-                raise RunError(ASKS_TO_END)
+            again, self._has_ended, self._next_event = self._fmu.update()
+            if self._has_ended:
+                return
             if not again:
-                self._next_event = next_event if has_next else math.inf
-                self._fmu.enterContinuousTimeMode()
+                self._fmu.leave_event()
                 return
         raise RunError("the FMU's event iteration does not end.")
 
-    def _event(self, time: float, sets_inputs: bool) -> None:
-        self._fmu.enterEventMode()
+    def _restart(self, time: float) -> None:
+        if not self._has_ended:
+            nominals = np.abs(self._fmu.nominals())
+            self._solver.restart(time, self._fmu.states(), np.where(nominals > 0, nominals, 1))
+            self._sides = self._fmu.indicators() > 0
+
+    def _event(self, time: float, sets_inputs: bool = False) -> None:
+        self._fmu.enter_event()
         if sets_inputs:
             self._write()
-        self._settle()
-        self._solver.reset(time)
+        self._iterate()
+        self._restart(time)
+
+    def _has_crossed(self, time: float) -> bool:
+        self._set(time, self._solver.at(time))
+        return bool(len(self._sides) and ((self._fmu.indicators() > 0) != self._sides).any())
+
+    def _follow(self, start: float, end: float, grain: float) -> tuple[float, bool]:
+        """Lead the FMU through a step of the solver. Return where it got, and whether an event is due."""
+        count = max(math.ceil((end - start) / self._look - 1e-9), 1)
+        for time in [start + (end - start) * number / count for number in range(1, count)] + [end]:
+            if is_crossing := self._has_crossed(time):
+                while time - start > grain:
+                    middle = (start + time) / 2
+                    start, time = (start, middle) if self._has_crossed(middle) else (middle, time)
+                self._has_crossed(time)
+            wants_event, self._has_ended = self._fmu.complete_step()
+            if is_crossing or wants_event or self._has_ended:
+                return time, not self._has_ended
+            start = time
+        return end, False
 
     def advance(self, start: float, end: float) -> None:
-        self._start, time = start, start
-        if not np.allclose(self._applied, self._u, rtol=1e-12, atol=0):
+        self._start, time, events = start, start, 0
+        if not self._has_ended and not np.allclose(self._applied, self._u, rtol=1e-12, atol=0):
             self._applied[:] = self._u
             self._event(start, sets_inputs=True)
-        for _ in range(_MAX_EVENTS):
-            grain = 1e-13 * max(abs(end), 1)
-            stop, is_root = min(self._next_event, end), False
-            if stop - time > grain:
-                # CVODE must not look past the step: the inputs there are not known yet.
-                sundials_cvode.CVodeSetStopTime(
-                    ctypes.c_void_p(self._solver.cvode_mem), ctypes.c_double(stop)
-                )
-                try:
-                    _, roots, time = self._solver.step(time, stop)
-                except RuntimeError as error:
-                    raise RunError(f"CVODE failed: {self._failure or error}") from error
-                is_root = bool(roots.any())
-            self._set_time(time)
-            wants_event, stops = self._fmu.completedIntegratorStep()
-            if stops:
+        grain = 1e-13 * max(abs(start), abs(end), end - start)
+        for _ in range(_MAX_STEPS):
+            if self._has_ended:
                 raise RunError(ASKS_TO_END)
-            if is_root or wants_event or self._next_event - time <= grain:
-                self._event(time, sets_inputs=False)
-            if end - time <= grain:
+            stop, is_due = min(self._next_event, end), False
+            if stop - time > 2 * grain:
+                self._failure = None
+                try:
+                    reached = self._solver.step(stop)
+                except RunError as error:
+                    raise RunError(f"{error} {self._failure or ''}".strip()) from error
+                time, is_due = self._follow(time, reached, grain)
+            elif stop > time:
+                self._fmu.set_time(time := stop)
+            if not self._has_ended and (is_due or self._next_event <= time + grain):
+                self._event(time)
+                if (events := events + 1) > _MAX_EVENTS:
+                    raise RunError(
+                        f"the FMU has over {_MAX_EVENTS:,} events in one step. Shorten its period."
+                    )
+            if time >= end or (self._has_ended and end - time <= 2 * grain):
                 self._applied[:] = self._u + self._slopes * (end - start)
                 return
-        raise RunError(f"the FMU has over {_MAX_EVENTS:,} events in one step. Shorten its period.")
+        raise RunError(f"the solver takes over {_MAX_STEPS:,} steps in one of the FMU's. Shorten its period.")

@@ -2,21 +2,25 @@
 
 import contextlib
 import ctypes
+import importlib
 import itertools
 import math
+import shutil
 import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, Protocol
 
+import fmpy
 import numpy as np
 from fmpy import fmi2, fmi3
 from fmpy.fmi1 import FMICallException
-from fmpy.logging import addLoggerProxy
 
 from sluiceway.arrays import Floats
+from sluiceway.cosim.fmu.equations import Equations, FmpyEquations
 from sluiceway.cosim.fmu.interface import Interface, Mode, Scalar
 from sluiceway.errors import RunError
+from sluiceway.export import platforms
 
 Log = Callable[[int, str], None]  # an FMI status and a message
 
@@ -28,6 +32,7 @@ _CLASSES = {
 }
 _DOUBLES = ("Real", "Float64")
 ASKS_TO_END = "the FMU asks to end the simulation. Shorten the duration."
+DISCARDS = "the FMU discards the step, as one that it cannot take. Shorten its period."
 
 # FMPy formats FMI 2 messages through one native proxy for the whole process, so the instance's name
 # tells whose message it is.
@@ -57,6 +62,10 @@ class AnyInstance(Protocol):
 
     def stepper(self) -> Callable[[float, float], None]: ...
 
+    def equations(self) -> Equations: ...
+
+    def set_text(self, reference: int, text: str) -> None: ...
+
     def enter_initialization(self, tolerance: float, time: float) -> None: ...
 
     def exit_initialization(self) -> None: ...
@@ -68,20 +77,46 @@ class AnyInstance(Protocol):
     def close(self, is_running: bool) -> None: ...
 
 
+def library_of(folder: Path, interface: Interface, mode: Mode) -> Path:
+    identifier = interface.modes[mode].modelIdentifier
+    if not identifier.isidentifier():
+        raise RunError(f"the FMU's model identifier {identifier!r} is not a plain name.")
+    name: str = identifier + platforms.native().suffix
+    paths = [folder.absolute() / "binaries" / each / name for each in platforms.loadable(interface.version)]
+    if found := next((each for each in paths if each.is_file()), None):
+        return found
+    raise RunError(
+        f"the FMU cannot be loaded: it has no {paths[0].relative_to(folder.absolute()).as_posix()}."
+    )
+
+
+def _place_for_fmpy(library: Path) -> None:
+    """For FMI 3, FMPy ignores the path that it is given."""
+    home = library.parents[1] / fmpy.platform_tuple
+    if home != library.parent:
+        shutil.copytree(library.parent, home, dirs_exist_ok=True)
+    (home / library.name).replace(home / (library.stem + fmpy.sharedLibraryExtension))
+
+
 class Instance:
     def __init__(self, folder: Path, interface: Interface, mode: Mode, log: Log) -> None:
         self.version = interface.version
         self._key = f"instance{next(_numbers)}".encode()
-        identifier = interface.modes[mode].modelIdentifier
-        if not identifier.isidentifier():
-            raise RunError(f"the FMU's model identifier {identifier!r} is not a plain name.")
+        identifier, library = interface.modes[mode].modelIdentifier, library_of(folder, interface, mode)
+        self._counts = (
+            interface.description.numberOfContinuousStates,
+            interface.description.numberOfEventIndicators,
+        )
         try:
+            if self.version == 3:
+                _place_for_fmpy(library)
             with contextlib.chdir(Path.cwd()):  # FMPy stays in the FMU's folder if loading fails.
                 self.fmu: Any = _CLASSES[self.version, mode](
                     guid=interface.description.guid,
                     modelIdentifier=identifier,
                     unzipDirectory=str(folder),
                     instanceName=self._key.decode(),
+                    libraryPath=str(library),
                 )
             _logs[self._key] = log
             self._instantiate(log)
@@ -100,7 +135,10 @@ class Instance:
         callbacks.logger = _LOGGER
         callbacks.allocateMemory = fmi2.defaultCallbacks.allocateMemory
         callbacks.freeMemory = fmi2.defaultCallbacks.freeMemory
-        addLoggerProxy(ctypes.byref(callbacks))
+        with contextlib.suppress(
+            OSError
+        ):  # FMPy has no proxy for Linux on Arm. Messages then stay unformatted.
+            importlib.import_module("fmpy.logging").addLoggerProxy(ctypes.byref(callbacks))
         self.fmu.instantiate(callbacks=callbacks)
 
     def _direct(self, name: str, *arguments: object) -> Callable[[], None]:
@@ -171,24 +209,41 @@ class Instance:
             call = self._direct("fmi3DoStep", time, size, ctypes.c_bool(True), *results)
 
         def step(start: float, length: float) -> None:
+            if stops.value:
+                raise RunError(ASKS_TO_END)
             time.value, size.value = start, length
             try:
                 call()
             except FMICallException as error:
-                if not self._has_ended(error.status):
+                if error.status != fmi2.fmi2Discard:
                     raise
-                stops.value = True
-            if stops.value:
-                raise RunError(ASKS_TO_END)
+                stops.value, reached.value = self._end_after_discard(stops.value, reached.value)
+            # An FMU may end with the run, so a whole step that asks for the end fails only the next one.
+            if (stops.value or early.value) and reached.value < start + length * (1 - 1e-6):
+                if stops.value:
+                    raise RunError(ASKS_TO_END)
+                if reached.value <= start:
+                    raise RunError(DISCARDS)
+                step(reached.value, start + length - reached.value)
 
         return step
 
-    def _has_ended(self, status: int) -> bool:
-        """An FMI 2 FMU that wants to end discards the step, and says why when asked."""
-        with contextlib.suppress(FMICallException):
-            if self.version == 2 and status == fmi2.fmi2Discard:
-                return bool(self.fmu.getBooleanStatus(fmi2.fmi2Terminated))
-        return False
+    def _end_after_discard(self, stops: bool, reached: float) -> tuple[bool, float]:
+        """An FMI 2 FMU that wants to end discards the step, and says why and when if it is asked."""
+        if self.version == 2:
+            reached = -math.inf
+            with contextlib.suppress(FMICallException):
+                stops = bool(self.fmu.getBooleanStatus(fmi2.fmi2Terminated))
+                reached = self.fmu.getRealStatus(fmi2.fmi2LastSuccessfulTime)
+        if not stops:
+            raise RunError(DISCARDS)
+        return stops, reached
+
+    def equations(self) -> Equations:
+        return FmpyEquations(self.fmu, self.version, *self._counts)
+
+    def set_text(self, reference: int, text: str) -> None:
+        self.fmu.setString([reference], [text])
 
     def enter_initialization(self, tolerance: float, time: float) -> None:
         if self.version == 2:

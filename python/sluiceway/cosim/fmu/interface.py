@@ -6,6 +6,7 @@ import math
 import zipfile
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Literal
 from xml.etree import ElementTree
 
@@ -18,6 +19,8 @@ from sluiceway.export import NO_START
 Mode = Literal["co-simulation", "model-exchange"]
 Definition = tuple[str, units.Conversion] | None
 
+FLOATS = ("Real", "Float32", "Float64")
+OUTPUT_ALIAS = "_D_outputAlias_"  # omc gives this prefix to a state that is an output
 _NOT_NUMBERS = ("String", "Binary", "Clock")
 
 
@@ -39,6 +42,11 @@ class Scalar:
     nominal: float | None = None
     element: int = 0
     size: int = 1
+
+    @property
+    def place(self) -> tuple[str, int, int]:
+        """Aliases share it."""
+        return "Integer" if self.type == "Enumeration" else self.type, self.reference, self.element
 
 
 class Interface:
@@ -67,6 +75,44 @@ class Interface:
             "model-exchange": self.description.modelExchange,
         }
         self.modes = {mode: details for mode, details in offered.items() if details is not None}
+
+    @property
+    def strings(self) -> dict[str, int]:
+        """The references of the texts that can be set before the start."""
+        return {
+            each.name: each.valueReference
+            for each in self.description.modelVariables
+            if each.type == "String" and each.causality in ("parameter", "input") and not each.shape
+        }
+
+    @property
+    def input_clocks(self) -> list[str]:
+        return [
+            each.name
+            for each in self.description.modelVariables
+            if each.type == "Clock" and each.causality == "input"
+        ]
+
+    @property
+    def is_ours(self) -> bool:
+        return (self.description.generationTool or "").startswith("Sluiceway")
+
+    @property
+    def start_time(self) -> float:
+        return float(getattr(self.description.defaultExperiment, "startTime", None) or 0)
+
+    def holder(self, scalar: Scalar) -> Scalar:
+        """Return what holds its start value: itself, an alias, or the state that omc renamed."""
+        alike = (self.scalars.get(OUTPUT_ALIAS + scalar.name), self._settable.get(scalar.place))
+        return (
+            scalar
+            if scalar.is_settable
+            else next((each for each in alike if each and each.is_settable), scalar)
+        )
+
+    @cached_property
+    def _settable(self) -> dict[tuple[str, int, int], Scalar]:
+        return {each.place: each for each in self.scalars.values() if each.is_settable}
 
     def having(self, causality: str) -> list[Scalar]:
         return [each for each in self.scalars.values() if each.causality == causality]
@@ -191,7 +237,7 @@ def _scalars(variable: Any, marks: _Marks, definitions: Mapping[str, Definition]
             start=_number(starts[element % len(starts)], 0) if starts else None,
             min=_number(attribute("min"), -math.inf),
             max=_number(attribute("max"), math.inf),
-            is_continuous=variable.variability == "continuous",
+            is_continuous=variable.variability == "continuous" and variable.type in FLOATS,
             is_settable=variable.start is not None
             and variable.variability != "constant"
             and variable.causality != "structuralParameter",  # It would change which scalars there are.

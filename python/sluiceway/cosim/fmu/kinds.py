@@ -1,5 +1,6 @@
 """The two kinds of plant in a scenario: a Modelica model, and an FMU file."""
 
+import re
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Annotated, Literal
@@ -11,17 +12,58 @@ from sluiceway.cosim.component import Component
 from sluiceway.cosim.fmu import archive, pyfmi_instance
 from sluiceway.cosim.fmu.interface import Interface, Mode, Scalar
 from sluiceway.cosim.fmu.plant import FmuPlant, Setup
-from sluiceway.cosim.fmu.ports import Alias, renamed
+from sluiceway.cosim.fmu.ports import Alias, is_readable, renamed
+from sluiceway.cosim.fmu.solvers import has_cvode
 from sluiceway.cosim.modelica import ModelKeys, Parameters, note_model, parameter_values
 from sluiceway.cosim.settings import Context, Number, Period, Section, Settings
 from sluiceway.errors import InputError
 from sluiceway.export import fmu as export
-from sluiceway.export.platforms import native
-from sluiceway.units import SECONDS_PER
+from sluiceway.export.platforms import loadable
+from sluiceway.units import SECONDS_PER, is_unit
 
 
-def settable(scalars: Mapping[str, Scalar]) -> dict[str, Scalar]:
-    return {name: each for name, each in scalars.items() if each.is_settable and each.causality != "input"}
+def start_values(
+    given: Mapping[str, float | str], interface: Interface, scalars: Mapping[str, Scalar]
+) -> dict[str, float]:
+    """Check parameters, and return them in the FMU's units and by its own names for what holds them."""
+    holders = {name: interface.holder(each) for name, each in scalars.items()}
+    settable = {
+        name: scalars[name]
+        for name, each in holders.items()
+        if each.is_settable and each.causality != "input"
+    }
+    return {holders[name].name: value for name, value in parameter_values(given, settable, scalars).items()}
+
+
+def _remark(interface: Interface, mode: Mode, context: Context) -> None:
+    """Say what is special about a foreign FMU."""
+    name, stated = (
+        context.name,
+        {each.unit for each in interface.scalars.values() if each.causality in ("input", "output")},
+    )
+    for unit in sorted(stated):
+        if (definition := getattr(unit, "definition", None)) and is_unit(unit):
+            context.notes.append(
+                f"{name}: the FMU defines {unit} as {definition[1].factor:g} {definition[0]}, which counts."
+            )
+    if unknown := sorted(each for each in stated if not is_readable(each)):
+        context.warnings.append(
+            f"{name}: the units {', '.join(unknown)} are not known, "
+            'so values pass as they are. State them under "ports".'
+        )
+    if clocks := interface.input_clocks:
+        if mode == "model-exchange":
+            raise InputError(f"the FMU waits for the clock {clocks[0]}, and clocks are not supported.")
+        context.warnings.append(f"{name}: nothing makes the FMU's clock {clocks[0]} tick.")
+    if mode == "model-exchange" and not has_cvode():
+        context.notes.append(
+            f"{name}: FMPy has no CVODE for this machine, so SciPy's slower BDF solves the FMU."
+        )
+    if mode == "model-exchange" and interface.description.numberOfEventIndicators and not interface.is_ours:
+        context.notes.append(
+            f"{name}: a condition that lasts under a minute may be missed. "
+            'A shorter "period" looks more often.'
+        )
 
 
 class ForeignKeys(Section):
@@ -47,9 +89,11 @@ class PlantSettings(Settings):
         scalars: Mapping[str, Scalar],
         file: Callable[[], Path],
         time_unit: str = "s",
+        has_own_clock: bool = False,
     ) -> Component:
-        needs_own_solver = self.importer == "pyfmi" and "co-simulation" in interface.modes
-        mode = self.mode or ("co-simulation" if needs_own_solver else interface.default_mode)
+        mode = self.mode or (
+            pyfmi_instance.default_mode(interface) if self.importer == "pyfmi" else interface.default_mode
+        )
         if mode not in interface.modes:
             raise InputError(
                 f"the FMU has no {mode}. It has: {', '.join(interface.modes) or 'only scheduled execution'}."
@@ -61,10 +105,35 @@ class PlantSettings(Settings):
                 raise InputError(
                     f"parameters: {name} is structural. Export the FMU again with the new value."
                 )
-        values = parameter_values(self.parameters, settable(scalars), scalars)
+        texts = {name: each for name, each in self.parameters.items() if name in interface.strings}
+        for name in (each for each in texts if not isinstance(texts[each], str) or "\0" in str(texts[each])):
+            raise InputError(f"parameters: {name} takes a text, in quotes.")
+        numbers = {name: each for name, each in self.parameters.items() if name not in texts}
+        values, strings = (
+            start_values(numbers, interface, scalars),
+            {name: str(each) for name, each in texts.items()},
+        )
+        _remark(interface, mode, context)
+        if has_own_clock and (context.settle or interface.start_time):
+            reads = interface.start_time + context.settle / clock.PER_SECOND / SECONDS_PER[time_unit]
+            context.notes.append(
+                f"{context.name}: the FMU's own clock reads {reads:g} {time_unit} at time zero."
+            )
         seconds = float(SECONDS_PER[time_unit])
         plant = FmuPlant(
-            Setup(interface, scalars, file, mode, values, self.tolerance, seconds, self.importer), self.period
+            Setup(
+                interface,
+                scalars,
+                file,
+                mode,
+                values,
+                self.tolerance,
+                seconds,
+                self.importer,
+                strings,
+                has_own_clock,
+            ),
+            self.period,
         )
         # An FMU with a fixed inner step is right only at multiples of it.
         inner = float(getattr(interface.modes[mode], "fixedInternalStepSize", None) or 0) * seconds
@@ -93,7 +162,12 @@ class ModelicaSettings(PlantSettings, ModelKeys):
             note_model(source, context)
             description = export.description_file(source).read_bytes()
         interface = Interface(description, source.path)
-        return self.plant(context, interface, interface.scalars, lambda: export.cached_fmu(source, target))
+        # The model keeps the run's time where it can, but omc's sample() stands still before zero.
+        texts = source.packages[source.root].values() if self.compiler == "omc" else ()
+        samples = any(re.search(r"\bsample\s*\(", each) for each in texts)
+        return self.plant(
+            context, interface, interface.scalars, lambda: export.cached_fmu(source, target), "s", samples
+        )
 
 
 class FmuSettings(PlantSettings, ForeignKeys):
@@ -101,12 +175,18 @@ class FmuSettings(PlantSettings, ForeignKeys):
 
     def build(self, context: Context) -> Component:
         interface, built = Interface(archive.description(self.file), self.file), archive.platforms(self.file)
-        if (needed := native().folders[interface.version]) not in built:
+        if set(built).isdisjoint(folders := loadable(interface.version)):
             raise InputError(
-                f"{self.file}: the FMU has no binary for {needed}, only for: {', '.join(built) or 'none'}. "
+                f"{self.file}: the FMU has no binary for {folders[0]}, "
+                f"only for: {', '.join(built) or 'none'}. "
                 "Export it for this platform."
             )
         context.depends_on(self.file)
         return self.plant(
-            context, interface, renamed(interface.scalars, self.ports), lambda: self.file, self.time_unit
+            context,
+            interface,
+            renamed(interface.scalars, self.ports),
+            lambda: self.file,
+            self.time_unit,
+            not interface.is_ours,
         )

@@ -2,6 +2,7 @@
 
 import math
 import tempfile
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
@@ -12,17 +13,22 @@ import numpy as np
 from fmpy.fmi1 import FMICallException
 
 from sluiceway.cosim.component import NotSavable, Plant, Port
-from sluiceway.cosim.fmu import archive
-from sluiceway.cosim.fmu.instance import AnyInstance, Instance
-from sluiceway.cosim.fmu.interface import Interface, Mode, Scalar
+from sluiceway.cosim.fmu import archive, exchange
+from sluiceway.cosim.fmu.instance import AnyInstance, Instance, library_of
+from sluiceway.cosim.fmu.interface import FLOATS, Interface, Mode, Scalar
 from sluiceway.cosim.fmu.pyfmi_instance import PyfmiInstance
 from sluiceway.cosim.fmu.stepping import CoSimulation, Stepping
-from sluiceway.errors import RunError
+from sluiceway.errors import InputError, RunError
+
+_running_once: Counter[str] = Counter()  # by GUID
 
 
 @dataclass(frozen=True)
 class Setup:
-    """`scalars` holds the FMU's variables under the names and units that the scenario uses."""
+    """`scalars` holds the FMU's variables under the names and units that the scenario uses.
+
+    `parameters` and `texts` have the FMU's own names.
+    """
 
     interface: Interface
     scalars: Mapping[str, Scalar]
@@ -32,6 +38,8 @@ class Setup:
     tolerance: float = 1e-6
     time_unit: float = 1.0  # in seconds
     importer: str = "fmpy"
+    texts: Mapping[str, str] = field(default_factory=dict)
+    has_own_clock: bool = False  # which starts at the FMU's start time, also where the system first settles
 
 
 class FmuPlant(Plant):
@@ -39,7 +47,13 @@ class FmuPlant(Plant):
         self.setup = setup
         self._public = {each.name: name for name, each in setup.scalars.items()}
         self._memoryless = setup.interface.memoryless_outputs()
-        inputs = [name for name, each in setup.scalars.items() if each.causality == "input"]
+        # An input's aliases are one port, by the name that the scenario gave it, or else by its first.
+        named: dict[object, str] = {}
+        for name, each in setup.scalars.items():
+            if each.causality == "input" and (each.place not in named or name != each.name):
+                named[each.place] = name
+        inputs = list(named.values())
+        self._offered: dict[object, str] = {}
         outputs = [name for name, each in setup.scalars.items() if each.causality == "output"]
         outputs = outputs or [self._public[each.name] for each in setup.interface.states]
         super().__init__(
@@ -58,8 +72,23 @@ class FmuPlant(Plant):
         )
         default = scalar.start if scalar.causality == "input" else None
         return Port(
-            name, scalar.unit, default, scalar.description, scalar.min, scalar.max, determined_by=causes
+            name,
+            scalar.unit,
+            default,
+            scalar.description,
+            scalar.min,
+            scalar.max,
+            is_whole=scalar.type not in FLOATS,
+            determined_by=causes,
         )
+
+    def offer_input(self, name: str) -> None:
+        scalar = self.setup.scalars.get(name)
+        if scalar is not None and scalar.causality == "input":
+            if (other := self._offered.setdefault(scalar.place, name)) != name:
+                raise InputError(f"{name} is another name of {other}, which is connected already.")
+            places = [self.setup.scalars[each.name].place for each in self.inputs]
+            self.inputs[places.index(scalar.place)] = self._port(name)
 
     def known_outputs(self) -> list[str]:
         inner = [
@@ -70,7 +99,7 @@ class FmuPlant(Plant):
     def find_output(self, name: str) -> str | None:
         """Any variable can be read, also one that the FMU does not call an output."""
         scalar = self.setup.scalars.get(name)
-        if scalar is not None and scalar.causality != "input" and not super().find_output(name):
+        if scalar is not None and all(each.name != name for each in (*self.inputs, *self.outputs)):
             self.outputs.append(self._port(name))
         return super().find_output(name)
 
@@ -97,8 +126,12 @@ class FmuPlant(Plant):
     def start(self, time: float) -> None:
         setup = self.setup
         self.fmu_file = setup.file()
-        folder = Path(self._resources.enter_context(tempfile.TemporaryDirectory(prefix="sluiceway-")))
+        scratch = tempfile.TemporaryDirectory(prefix="sluiceway-", ignore_cleanup_errors=True)
+        folder = Path(self._resources.enter_context(scratch))
         archive.unpack(self.fmu_file, folder)
+        self._claim(folder)
+        self._origin = time - setup.interface.start_time * setup.time_unit if setup.has_own_clock else 0.0
+        self._whole = [index for index, port in enumerate(self.inputs) if port.is_whole]
         inputs, outputs = (
             [setup.scalars[port.name] for port in ports] for ports in (self.inputs, self.outputs)
         )
@@ -110,29 +143,43 @@ class FmuPlant(Plant):
             instance = self._instance = self._load(folder)
             self._resources.callback(lambda: instance.close(self._is_running))
             self._set_parameters()
-            instance.enter_initialization(setup.tolerance, time / setup.time_unit)
+            instance.enter_initialization(setup.tolerance, self._own(time))
             self._write, self._read = instance.writer(inputs, self.u), instance.reader(outputs, self.y)
             self._stepping = self._make_stepping(inputs)
         self._time = time
 
+    def _own(self, time: float) -> float:
+        return (time - self._origin) / self.setup.time_unit
+
+    def _claim(self, folder: Path) -> None:
+        """Each plant loads its own copy of the binary. Libraries beside that are shared."""
+        interface, mode = self.setup.interface, self.setup.mode
+        if not interface.can(mode, "canBeInstantiatedOnlyOncePerProcess"):
+            return
+        library, token = library_of(folder, interface, mode), interface.description.guid
+        if _running_once[token]:
+            once = "the FMU says that it can run only once in a process, and it runs already"
+            if sum(library.suffix in each.suffixes for each in library.parent.iterdir()) > 1:
+                raise InputError(f"{once}. Export it so that it can have several instances.")
+            self.journal.warn(
+                self.name, f"{once}. This is a separate copy, but what else it calls is shared."
+            )
+        _running_once[token] += 1
+        self._resources.callback(_running_once.subtract, [token])
+
     def _load(self, folder: Path) -> AnyInstance:
         if self.setup.importer == "pyfmi":
-            return PyfmiInstance(folder, self.setup.interface, self._log)
+            return PyfmiInstance(folder, self.setup.interface, self.setup.mode, self._log)
         return Instance(folder, self.setup.interface, self.setup.mode, self._log)
 
     def _set_parameters(self) -> None:
         """An array is set whole, so its other elements get their start values."""
-        given = {self.setup.scalars[name].name: value for name, value in self.setup.parameters.items()}
-        touched = {
-            (each.type, each.reference)
-            for each in self.setup.scalars.values()
-            if each.name in given and each.size > 1
-        }
-        scalars = [
-            each
-            for each in self.setup.scalars.values()
-            if each.name in given or (each.type, each.reference) in touched
-        ]
+        given, known = self.setup.parameters, self.setup.interface.scalars.values()
+        for name, text in self.setup.texts.items():
+            self._instance.set_text(self.setup.interface.strings[name], text)
+        touched = {(each.type, each.reference) for each in known if each.name in given and each.size > 1}
+        whole = {each.place: each for each in known if (each.type, each.reference) in touched}
+        scalars = list((whole | {each.place: each for each in known if each.name in given}).values())
         self._instance.writer(
             scalars, np.array([given.get(each.name, each.start) for each in scalars], dtype=float)
         )()
@@ -140,11 +187,9 @@ class FmuPlant(Plant):
     def _make_stepping(self, inputs: list[Scalar]) -> Stepping:
         interface, mode = self.setup.interface, self.setup.mode
         if mode == "model-exchange":
-            from sluiceway.cosim.fmu.exchange import ModelExchange
-
-            assert isinstance(self._instance, Instance)
-            return ModelExchange(
-                self._instance, interface, inputs, self.u, self._slopes, self.setup.tolerance
+            look = exchange.LOOK / self.setup.time_unit
+            return exchange.ModelExchange(
+                self._instance, inputs, self.u, self._slopes, self.setup.tolerance, look
             )
         interpolates = interface.interpolates_inputs and all(each.is_continuous for each in inputs)
         return CoSimulation(self._instance, inputs, self.u, self._slopes, interpolates)
@@ -161,15 +206,22 @@ class FmuPlant(Plant):
         with self._explained():
             self._instance.exit_initialization()
             self._is_running = True
-            self._stepping.begin(self._time / self.setup.time_unit)
+            self._stepping.begin(self._own(self._time))
             self._read()
 
     def advance(self, start: float, end: float) -> None:
-        unit = self.setup.time_unit
+        for index in self._whole:
+            if self.u[index] % 1:
+                self.journal.warn(
+                    self.name,
+                    f"{self.inputs[index].name} gets fractions. "
+                    "An integer is rounded, and a Boolean is true unless it is 0.",
+                )
+                self._whole = [each for each in self._whole if each != index]
         if self._scales_slopes and self.input_slopes is not None:
             np.multiply(self.input_slopes, self._slope_scale, out=self._slopes)
         try:
-            self._stepping.advance(start / unit, end / unit)
+            self._stepping.advance(self._own(start), self._own(end))
             self._read()
         except (FMICallException, RunError) as error:
             raise self._failure(error) from error
@@ -178,16 +230,16 @@ class FmuPlant(Plant):
     def save(self) -> dict[str, Any]:
         interface, mode = self.setup.interface, self.setup.mode
         if mode == "model-exchange":
-            raise NotSavable(f"the state of CVODE in {self.name} cannot be saved")
+            raise NotSavable(f"the state of the solver in {self.name} cannot be saved")
         if not interface.can(mode, "canSerializeFMUstate", "canSerializeFMUState"):
             raise NotSavable(f"the FMU of {self.name} cannot serialise its state")
         with self._explained():
-            return {"state": self._instance.serialize(), "time": self._time}
+            return {"state": self._instance.serialize(), "time": self._time, "origin": self._origin}
 
     def restore(self, state: dict[str, Any]) -> None:
         with self._explained():
             self._instance.deserialize(state["state"])
-            self._time = state["time"]
+            self._time, self._origin = state["time"], state.get("origin", 0.0)
 
     def close(self) -> None:
         self._resources.close()

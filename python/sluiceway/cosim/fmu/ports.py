@@ -16,6 +16,10 @@ class Alias(Section):
     unit: Unit = ""
 
 
+def is_readable(unit: str) -> bool:
+    return not unit or units.is_unit(unit) or getattr(unit, "definition", None) is not None
+
+
 def renamed(scalars: Mapping[str, Scalar], ports: Mapping[str, str | Alias]) -> dict[str, Scalar]:
     """Return the variables by the names that the scenario uses. A unit that we cannot read counts as none."""
     aliases: dict[str, tuple[str, str]] = {}
@@ -31,7 +35,5 @@ def renamed(scalars: Mapping[str, Scalar], ports: Mapping[str, str | Alias]) -> 
     for own, scalar in scalars.items():
         name, unit = aliases.get(own, (own, ""))
         if own in aliases or name not in ports:
-            result[name] = replace(
-                scalar, unit=unit or (scalar.unit if not scalar.unit or units.is_unit(scalar.unit) else "")
-            )
+            result[name] = replace(scalar, unit=unit or (scalar.unit if is_readable(scalar.unit) else ""))
     return result

@@ -1,7 +1,8 @@
-"""One running FMI 2 co-simulation FMU under PyFMI, which is optional and imported only on demand."""
+"""One running FMU under PyFMI, which is optional and imported only on demand."""
 
 import contextlib
 import io
+import math
 import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -10,29 +11,29 @@ from typing import Any
 import numpy as np
 
 from sluiceway.arrays import Floats
-from sluiceway.cosim.fmu.instance import ASKS_TO_END, Log, typed
+from sluiceway.cosim.fmu.equations import Equations, Update
+from sluiceway.cosim.fmu.instance import ASKS_TO_END, DISCARDS, Log, library_of, typed
 from sluiceway.cosim.fmu.interface import Interface, Mode, Scalar
 from sluiceway.errors import InputError, RunError
 
 _STATUSES = {"Warning": 1, "Discard": 2, "Error": 3, "Fatal": 4}
 _MESSAGE = re.compile(r"\[FMU status:(\w+)\] (.*)", re.DOTALL)
 _INFO = 4  # PyFMI's log level, at which it passes on why a step was discarded
-_TERMINATED = 3  # fmi2Terminated
-_ACCESSORS = {"Real": "real", "Integer": "integer", "Enumeration": "integer", "Boolean": "boolean"}
+_LAST_TIME, _TERMINATED = 2, 3  # kinds of status
+
+
+def default_mode(interface: Interface) -> Mode:
+    is_old = interface.version == 2 and "co-simulation" in interface.modes
+    return "co-simulation" if is_old or "model-exchange" not in interface.modes else "model-exchange"
 
 
 def check(interface: Interface, mode: Mode) -> None:
     """Refuse what cannot run under PyFMI here."""
-    if mode != "co-simulation":
-        other = "co-simulation" in interface.modes and interface.version == 2
-        raise InputError(
-            'importer = "pyfmi" runs co-simulation only, not model-exchange. Set importer = "fmpy"'
-            + (', or mode = "co-simulation".' if other else ".")
-        )
-    if interface.version != 2:
-        raise InputError(
-            'PyFMI cannot load FMI 3 co-simulation. Set importer = "fmpy", or export the FMU as FMI 2.'
-        )
+    if interface.version == 3 and mode == "co-simulation":
+        other = ', or mode = "model-exchange"' * ("model-exchange" in interface.modes)
+        raise InputError(f'PyFMI cannot load FMI 3 co-simulation. Set importer = "fmpy"{other}.')
+    if any(each.size > 1 for each in interface.scalars.values()):
+        raise InputError('PyFMI cannot read the arrays of FMI 3. Set importer = "fmpy".')
     try:
         import pyfmi.fmi  # noqa: F401
     except ImportError as error:
@@ -57,21 +58,23 @@ class _Messages(io.TextIOBase):
 class PyfmiInstance:
     """PyFMI frees the FMU with the last reference to it, so only `_model` may hold one."""
 
-    def __init__(self, folder: Path, interface: Interface, log: Log) -> None:
-        from pyfmi.fmi import FMUException, FMUModelCS2
+    def __init__(self, folder: Path, interface: Interface, mode: Mode, log: Log) -> None:
+        from pyfmi import fmi
 
-        self._refusal: type[Exception] = FMUException
-        identifier = interface.modes["co-simulation"].modelIdentifier
-        if not identifier.isidentifier():
-            raise RunError(f"the FMU's model identifier {identifier!r} is not a plain name.")
+        self._refusal: type[Exception] = fmi.FMUException
+        self._version, self._has_ended = interface.version, False
+        library_of(folder, interface, mode)
+        kind = getattr(fmi, f"FMUModel{'CS' if mode == 'co-simulation' else 'ME'}{self._version}", None)
+        if kind is None:
+            raise RunError('this PyFMI cannot load FMI 3. Upgrade it, or set importer = "fmpy".')
         try:
-            self._model: Any = FMUModelCS2(
+            self._model: Any = kind(
                 str(folder), log_file_name=_Messages(log), log_level=_INFO, allow_unzipped_fmu=True
             )
-        except FMUException as error:
+        except fmi.FMUException as error:
             raise RunError(f"the FMU cannot be loaded by PyFMI: {error}") from error
         # PyFMI turns on the FMU's debug messages along with its own log.
-        with contextlib.suppress(FMUException):
+        with contextlib.suppress(self._refusal):
             self._model.set_debug_logging(False)
         self._model.set_log_level(_INFO)
 
@@ -82,7 +85,7 @@ class PyfmiInstance:
             raise RunError(f"PyFMI's {name} failed: {error}") from error
 
     def reader(self, scalars: Sequence[Scalar], buffer: Floats) -> Callable[[], None]:
-        groups = _groups(scalars)
+        groups = _groups(scalars, self._version)
 
         def read() -> None:
             for accessor, places, references in groups:
@@ -91,7 +94,7 @@ class PyfmiInstance:
         return read
 
     def writer(self, scalars: Sequence[Scalar], buffer: Floats) -> Callable[[], None]:
-        groups = _groups(scalars)
+        groups = _groups(scalars, self._version)
 
         def write() -> None:
             for accessor, places, references in groups:
@@ -106,21 +109,33 @@ class PyfmiInstance:
 
     def stepper(self) -> Callable[[float, float], None]:
         def step(start: float, length: float) -> None:
-            if (status := self._model.do_step(start, length, True)) > 1:
-                raise RunError(
-                    ASKS_TO_END if self._has_ended(status) else f"fmi2DoStep failed with status {status}."
-                )
+            if self._has_ended:
+                raise RunError(ASKS_TO_END)
+            if (status := self._model.do_step(start, length, True)) > _STATUSES["Discard"]:
+                raise RunError(f"fmi2DoStep failed with status {status}.")
+            if status == _STATUSES["Discard"]:
+                with contextlib.suppress(self._refusal):
+                    self._has_ended = bool(self._model.get_boolean_status(_TERMINATED))
+                    if self._has_ended and self._model.get_real_status(_LAST_TIME) >= start + length * (
+                        1 - 1e-6
+                    ):
+                        return
+                raise RunError(ASKS_TO_END if self._has_ended else DISCARDS)
 
         return step
 
-    def _has_ended(self, status: int) -> bool:
-        with contextlib.suppress(self._refusal):
-            return status == _STATUSES["Discard"] and bool(self._model.get_boolean_status(_TERMINATED))
-        return False
+    def equations(self) -> Equations:
+        return _Equations(self)
+
+    def set_text(self, reference: int, text: str) -> None:
+        self._call("set_string", [reference], [text])
 
     def enter_initialization(self, tolerance: float, time: float) -> None:
-        self._call("setup_experiment", tolerance=tolerance, start_time=time)
-        self._call("enter_initialization_mode")
+        if self._version == 2:
+            self._call("setup_experiment", tolerance=tolerance, start_time=time)
+            self._call("enter_initialization_mode")
+        else:
+            self._call("enter_initialization_mode", tolerance=tolerance, start_time=time)
 
     def exit_initialization(self) -> None:
         self._call("exit_initialization_mode")
@@ -148,9 +163,54 @@ class PyfmiInstance:
         del self._model
 
 
-def _groups(scalars: Sequence[Scalar]) -> list[tuple[str, list[int], list[int]]]:
+class _Equations:
+    def __init__(self, instance: PyfmiInstance) -> None:
+        self._call = instance._call
+        self._has_states, self._has_indicators = map(bool, self._call("get_ode_sizes"))
+
+    def _attribute(self, name: str) -> Floats:
+        return np.array(self._call("__getattribute__", name) if self._has_states else [], dtype=float)
+
+    def set_time(self, time: float) -> None:
+        self._call("__setattr__", "time", time)
+
+    def set_states(self, states: Floats) -> None:
+        if self._has_states:
+            self._call("__setattr__", "continuous_states", np.array(states))
+
+    def states(self) -> Floats:
+        return self._attribute("continuous_states")
+
+    def nominals(self) -> Floats:
+        return self._attribute("nominal_continuous_states")
+
+    def rates(self) -> Floats:
+        return np.array(self._call("get_derivatives"))
+
+    def indicators(self) -> Floats:
+        return np.array(self._call("get_event_indicators") if self._has_indicators else [], dtype=float)
+
+    def complete_step(self) -> tuple[bool, bool]:
+        wants_event, stops = self._call("completed_integrator_step")
+        return bool(wants_event), bool(stops)
+
+    def enter_event(self) -> None:
+        self._call("enter_event_mode")
+
+    def update(self) -> Update:
+        self._call("event_update", True)
+        found = self._call("get_event_info")
+        time = found.nextEventTime if found.nextEventTimeDefined else math.inf
+        return Update(bool(found.newDiscreteStatesNeeded), bool(found.terminateSimulation), time)
+
+    def leave_event(self) -> None:
+        self._call("enter_continuous_time_mode")
+
+
+def _groups(scalars: Sequence[Scalar], version: int) -> list[tuple[str, list[int], list[int]]]:
     """For each type: PyFMI's name for it, the places in the buffer, and the references."""
     groups: dict[str, list[int]] = {}
     for place, each in enumerate(scalars):
-        groups.setdefault(_ACCESSORS[each.type], []).append(place)
+        name = {2: "integer", 3: "enum"}[version] if each.type == "Enumeration" else each.type.lower()
+        groups.setdefault(name, []).append(place)
     return [(name, places, [scalars[at].reference for at in places]) for name, places in groups.items()]

@@ -271,9 +271,13 @@ class Evaluator:
             raise Unsupported("sample() needs a start and an interval that are parameters.")
         self.require(interval > 0, "the interval of sample() must be above zero")
         elapsed = (symbols.time - first) / interval
-        number = timed._floor(v.select(timed._relation(">=", symbols.time, first), elapsed, -0.5))
+        # A start within the first interval is only a phase, so sampling goes on while a system settles.
+        is_phase = v.both(first >= 0, first < interval)
+        is_begun = v.either(is_phase, timed._relation(">=", symbols.time, first))
+        number = timed._floor(v.select(is_begun, elapsed, -0.5))
+        before = ca.ceil(elapsed - 1e-12) - 1
         # A sample at the very start comes after the initialisation.
-        passed = v.select(symbols.events.initial, ca.fmax(ca.ceil(elapsed - 1e-12) - 1, -1), number)
+        passed = v.select(symbols.events.initial, v.select(is_phase, before, ca.fmax(before, -1)), number)
         return v.both(v.negation(symbols.events.initial), number > symbols.events.before(passed, self.place))
 
     def when_branches(self, clause: s.When) -> list[tuple[Value, Evaluator, Sequence[s.Statement]]]:

@@ -54,9 +54,16 @@ def _sources(layer: Layer) -> Iterator[Element]:
             case s.Index(first) | s.Call("fill", [first, *_]):
                 pending.append(first)
             case s.Name(name) | s.Call(name):
-                is_given = isinstance(node, s.Call) and (not layer.fields or layer.fields[0] in node.named)
+                is_given = isinstance(node, s.Call) and (not layer.fields or _passes(node, layer))
                 found = None if is_given else layer.scope.find(".".join((name, *layer.fields)))
                 yield from [found] if found else []
+
+
+def _passes(call: s.Call, layer: Layer) -> bool:
+    """Whether a record's constructor is given the layer's field, by name or by position."""
+    record = layer.scope.find(call.function)
+    fields = [each.declaration.name for each in record.contents.components()] if record else []
+    return layer.fields[0] in (*call.named, *fields[: len(call.arguments)])
 
 
 def _origins(layer: Layer | None, links: int = 0) -> Iterator[Layer]:
