@@ -14,7 +14,7 @@ from sluiceway.errors import InputError, RunError
 from sluiceway.model.outline.outline import Outline, names_in
 from sluiceway.model.parsing.tokens import File
 from sluiceway.model.rumoca.audit import Audit
-from sluiceway.model.rumoca.staging import Copy, Span, source_id
+from sluiceway.model.rumoca.staging import Copy, Span, source_ids
 from sluiceway.model.rumoca.translate import Json, Translator
 from sluiceway.model.sources import ModelSource
 from sluiceway.model.syntax import FlatModel, Place
@@ -59,7 +59,7 @@ def flatten(source: ModelSource, outline: Outline, is_last_resort: bool) -> Flat
         flat, copies = _run(source, files, needed, disguises_jumps=True)
     if "error" in flat:
         raise _explain(flat["error"], outline, copies)
-    by_id = {source_id(path): copy for path, copy in copies.items()}
+    by_id = {each: copy for path, copy in copies.items() for each in source_ids(path)}
 
     def span_of(span: Json) -> Span | None:
         copy = by_id.get(span["source"]) if span else None
@@ -145,8 +145,8 @@ def _explain(message: str, outline: Outline, copies: Mapping[Path, Copy]) -> Inp
     place = outline.place
     if stated := re.search(r" \[([^\[]+):(\d+):\d+\](?:$|; )", cause):
         cause = cause[: stated.start()]
-        if Path(stated[1]) in copies:
-            place = Place(str(copies[Path(stated[1])].file.path), int(stated[2]))
+        if (path := Path(stated[1].removeprefix("\\\\?\\"))) in copies:
+            place = Place(str(copies[path].file.path), int(stated[2]))
     elif quoted := re.findall(r"['`]([A-Za-z_][\w.]*)['`]", cause):
         place = _first_use(quoted[0], outline) or place
     remedy = next((text for sign, text in _REMEDIES.items() if sign in cause), "")

@@ -64,9 +64,14 @@ class Copy:
         return min(position, *self._positions[index + 1 : index + 2], len(self.file.text))
 
 
-def source_id(path: Path) -> int:
-    """Return the number that stands for a file in rumoca's spans: the FNV-1a hash of its name."""
-    value = 0xCBF29CE484222325
-    for byte in path.as_posix().encode():
-        value = (value ^ byte) * 0x100000001B3 % 2**64
-    return value
+def source_ids(path: Path) -> Iterator[int]:
+    """Yield the numbers that may stand for a file in rumoca's spans: the FNV-1a hash of its name.
+
+    On Windows, a library's files have their names in the extended form.
+    """
+    plain = path.as_posix()
+    for name in (plain, f"//?/{plain}", f"//?/UNC{plain[1:]}"):
+        value = 0xCBF29CE484222325
+        for byte in name.encode():
+            value = (value ^ byte) * 0x100000001B3 % 2**64
+        yield value
