@@ -198,6 +198,20 @@ def bound(
     )
 
 
+def steady(scenario: "Scenario", folder: StrPath | None = None, *, overwrite: bool = False) -> Run:
+    """Find the steady state at the sources' means, and return it as a run of one instant."""
+    from sluiceway.analysis.steady import find_steady
+
+    return find_steady(scenario, None if folder is None else Path(folder), overwrite)
+
+
+def describe(name: str, source: StrPath | None = None) -> str:
+    """List the ports, parameters, units and defaults of a Modelica class or of a kind of component."""
+    from sluiceway.analysis import describing
+
+    return describing.describe(name, None if source is None else Path(source))
+
+
 def new(name: str, folder: StrPath) -> Path:
     """Copy a bundled scenario and its plant into a new folder, and return the scenario's file."""
     from sluiceway.scenario.starter import copy_study

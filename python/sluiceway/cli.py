@@ -121,6 +121,17 @@ def _bound(given: Arguments) -> int:
     return 0
 
 
+def _steady(given: Arguments) -> None:
+    from sluiceway.results import streams, text
+
+    run = sluiceway.steady(_scenario(given), given.output, overwrite=given.overwrite)
+    print(f"{text.framed(run, streams.describe(run))}\nFolder: {run.folder}")
+
+
+def _describe(given: Arguments) -> None:
+    print(printable(sluiceway.describe(given.name, given.source)))
+
+
 def _new(given: Arguments) -> None:
     print(
         "Run it with: sluiceway run "
@@ -314,6 +325,19 @@ def _parser() -> argparse.ArgumentParser:
     sweep.add_argument("--seed", type=int, default=0, metavar="N", help="of the random samples")
     sweep.add_argument("--workers", type=int, metavar="N", help="local processes (default: one a core)")
     sweep.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+
+    steady = takes_scenario(
+        command("steady", _steady, "find the steady state at the sources' means", "the run folder")
+    )
+    steady.add_argument("--overwrite", action="store_true", help="replace the run in the folder")
+
+    describe = command(
+        "describe", _describe, "list the ports, parameters, units and defaults of a class or a kind"
+    )
+    describe.add_argument("name", metavar="NAME", help="such as ASM2d.AeratedTank, or pi")
+    describe.add_argument(
+        "--source", metavar="PATH", help="a .mo file or package folder (default: our library)"
+    )
 
     new = command("new", _new, "copy a bundled scenario and its plant, to change them")
     new.add_argument("name", metavar="SCENARIO")

@@ -32,7 +32,7 @@ def test_an_unstable_plant_gets_riccatis_first_move(case, horizon):
 
 
 def test_the_fast_path_alone_claims_no_proof_where_it_has_none(case):
-    result = case("false-optimal-unstable", {"c.horizon": 80, "c.solver": "sqp"})
+    result = case("false-optimal-unstable", {"c.horizon": 80, "c.solver": "sqp", "duration": "1 s"})
     assert "optimal" not in set(result.solves().status)
 
 

@@ -160,6 +160,6 @@ def test_a_long_build_says_what_it_does(monkeypatch, capsys):
     assert "Building M: sorting" in said
 
 
-@pytest.mark.parametrize("plant", ["NRemoval", "BSM1", "MBR", "DIP", "BSMMBR"])
+@pytest.mark.parametrize("plant", ["NRemoval", "BSM1", "MBR", "DIP", "BSMMBR", "A2O"])
 def test_the_bundled_plants_need_no_omc(plant):
     assert facts(ModelSource(LIBRARY, f"Sluiceway.Plants.{plant}")).front_end == "rumoca"

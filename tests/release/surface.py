@@ -31,7 +31,7 @@ def arguments(name, function):
         facts = {each.VAR_POSITIONAL: ["variadic"], each.KEYWORD_ONLY: ["by name"]}.get(
             each.kind, ["by name", f"position {position}"]
         )
-        if each.kind != each.VAR_POSITIONAL:
+        if each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD):
             facts.append(REQUIRED if each.default is each.empty else f"default {each.default!r}")
         yield f"api {name}/{each.name}", facts
 

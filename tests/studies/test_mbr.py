@@ -52,8 +52,8 @@ def test_scheduling_mends_what_open_loop_breaks(tmp_path):
     signals = scheduled.signals().iloc[::3]
     assert signals.filter(like="ekf.").min().min() >= 0
     assert signals["ekf.aerobic.X_H"][0] > 1.05 * signals["plant.aerobic.X_H"][0]
-    second_day = signals.loc[86400 : 2 * 86400]
+    later = signals.loc[86400:]
     for name, noise in Scenario("mbr/scheduled").resolved()["components"]["ekf"]["measurements"].items():
-        true = second_day[f"plant.{name}"]
+        true = later[f"plant.{name}"]
         level = np.hypot(noise["noise"], noise.get("relative_noise", 0) * true)
-        assert np.sqrt((((second_day[f"ekf.{name}"] - true) / level) ** 2).mean()) < 1, name
+        assert np.sqrt((((later[f"ekf.{name}"] - true) / level) ** 2).mean()) < 1, name

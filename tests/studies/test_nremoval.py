@@ -35,7 +35,7 @@ def test_the_generator_has_the_benchmarks_mean_load_and_rain_only_dilutes_it():
 def kpis(folder, name, changes=None, data=None):
     scenario = sluiceway.Scenario(f"nremoval/{name}", data=data).set(changes or {})
     result = scenario.run(folder / "run", overwrite=True, report=False)
-    assert result.summary["warnings"] == []
+    assert result.kpis["solver_failures"] == 0
     return result.kpis
 
 

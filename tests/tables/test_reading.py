@@ -116,7 +116,7 @@ def test_numbers_come_back_exactly(tmp_path_factory, rows, marks):
     separator, decimal = marks
     lines = [["time", "a", "b"], *([f"{k}.0", *map(repr, row)] for k, row in enumerate(rows))]
     text = "".join(separator.join(cell.replace(".", decimal) for cell in line) + "\n" for line in lines)
-    assert read(tmp_path_factory.getbasetemp(), text).values.tolist() == rows
+    assert read(tmp_path_factory.getbasetemp(), text, missing=[]).values.tolist() == rows
 
 
 @given(st.sampled_from(list(FORMS.values())), st.data())

@@ -18,4 +18,6 @@ package Units "The units of wastewater engineering"
   type Power = Real(unit="kWh/d", nominal=1e3);
   type Load = Real(unit="kg/d", nominal=1e3);
   type Mass = Real(unit="kg", nominal=1e4);
+  type Air = Real(unit="Nm3/h", min=0, nominal=1e3) "At 0 C and one atmosphere";
+  type Hours = Real(unit="h", min=0);
 end Units;

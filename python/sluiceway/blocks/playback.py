@@ -22,6 +22,8 @@ _FLOWS = ("q", "qin", "flow", "inflow")
 class Playback(Source):
     """Steps at each row. Before time zero it gives `steady`, or else its value at zero."""
 
+    is_frozen = False  # whether it gives that at time zero too
+
     def __init__(self, course: Trajectory, steady: Floats | None = None) -> None:
         ports = [Port(name, unit) for name, unit in zip(course.names, course.units, strict=True)]
         future = Port(FUTURE, description="The whole table: the true future", is_trajectory=True)
@@ -54,7 +56,7 @@ class Playback(Source):
 
     def step(self, time: float) -> None:
         row = int(self.course.times.searchsorted(time + 6e-10, "right")) - 1
-        if time < 0:
+        if time < 0 or self.is_frozen:
             self.y[:-1], self.slopes[:] = self.steady, 0
         else:
             self.slopes[:-1] = self.course.slopes[row]

@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
+import numpy as np
+
 from sluiceway.arrays import Floats
 from sluiceway.cosim import clock
 from sluiceway.cosim.journal import Journal
@@ -127,6 +129,10 @@ class Plant(Component):
 
     def begin(self) -> None:
         """End the initialisation."""
+
+    def slow_values(self) -> tuple[list[str], Floats, Floats]:
+        """Return the name, value and size of all that must stand still in a steady state."""
+        return [port.name for port in self.outputs], self.y.copy(), np.ones(len(self.y))
 
     def advance(self, start: float, end: float) -> None:
         raise NotImplementedError

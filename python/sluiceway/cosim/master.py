@@ -67,7 +67,7 @@ class _Node:
 class Master:
     """Runs from `start`, which is negative where the system first settles, to `end`."""
 
-    def __init__(self, wiring: Wiring, start: int, end: int) -> None:
+    def __init__(self, wiring: Wiring, start: int, end: int, step: int | None = None) -> None:
         self.wiring, self.now, self.end = wiring, start, end
         self.signals, self.journal = Signals(wiring), Journal()
         self.observers: Sequence[Observer] = ()
@@ -78,7 +78,7 @@ class Master:
         self._plants = [
             (node, node.component) for node in nodes.values() if isinstance(node.component, Plant)
         ]
-        self._step = clock.default_step(end)
+        self._step = step or clock.default_step(end)
         for name, node in nodes.items():
             component = node.component
             component.name, component.journal = name, self.journal

@@ -51,9 +51,12 @@ class Wiring:
         self.made_by: dict[End, Connection] = {}
         self.notes: list[str] = []
         groups: dict[End, tuple[Connection, str]] = {}
-        for connection in sorted(connections, key=lambda each: each.target):
+        for connection in sorted(connections, key=lambda each: (each.target.endswith("*"), each.target)):
             with about(str(connection)):
-                groups |= self._add(connection)
+                if connection.target.endswith(".*"):
+                    self._add_agreeing(connection)
+                else:
+                    groups |= self._add(connection)
         for target, (connection, output) in groups.items():
             if target not in self.made_by:
                 with about(str(connection)):
@@ -142,6 +145,28 @@ class Wiring:
             else:
                 unmatched[End(owner, member, True)] = connection, output
         return unmatched
+
+    def _add_agreeing(self, connection: Connection) -> None:
+        """Link the inputs whose names the source has too, unless they have a line of their own."""
+        owner, _, prefix = connection.target.removesuffix("*").partition(".")
+        component, (source, _, group) = self.component(owner), str(connection.source).partition(".")
+        giver, count = self.component(source), 0
+        for port in [
+            each for each in component.inputs if each.name.startswith(prefix) and not each.is_trajectory
+        ]:
+            target, wanted = (
+                End(owner, port.name, True),
+                f"{group}.{port.name.removeprefix(prefix)}".lstrip("."),
+            )
+            if found := giver.find_output(wanted):
+                count += 1
+                if not (earlier := self.made_by.get(target)) or earlier.target.endswith("*"):
+                    self._link(target, connection, End(source, found, False))
+        if not count:
+            names = [each.name for each in component.inputs]
+            raise InputError(
+                f"no input of {owner} has the name of an output of {connection.source}. {suggest('', names)}"
+            )
 
     def _link(self, target: End, connection: Connection, source: End | None) -> None:
         if target in self.made_by:

@@ -158,8 +158,20 @@ class Model:
 
     @cached_property
     def state_labels(self) -> list[str]:
-        """The name by which users know each state: that of an output equal to it, or else its own."""
+        """The name by which users know each state: that of an output equal to it, or else its own.
+
+        In the units of Sluiceway.Works, tank.c[5] is known as tank.water.S_NH4.
+        """
         labels = {each.name: each.name for each in self.states}
+        for name, value in self.expressions.items():
+            owner, _, component = name.rpartition(".water.")
+            if (
+                owner
+                and component.isidentifier()
+                and value.is_symbolic()
+                and value.name().startswith(f"{owner}.c[")
+            ):
+                labels[value.name()] = name
         for output in reversed(self.outputs):
             value = self.expressions[output.name]
             if value.is_symbolic() and value.name() in labels and not self.variables[value.name()].is_output:

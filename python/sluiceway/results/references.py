@@ -128,7 +128,8 @@ def _value_header(grid: Grid) -> int | None:
     data = next((index for index in wide if any(map(looks_like_value, grid.rows[index]))), None)
     above = [index for index in wide if data is None or index < data]
     for index in above:
-        keys = {key(split_unit(cell)[0]) for cell in grid.rows[index]}
+        names = [split_unit(cell)[0] for cell in grid.rows[index]]
+        keys = {key(name) for column, name in enumerate(names) if name != "T" or not column}
         if (
             "value" in keys
             and keys & set(_NAME_KEYS)
@@ -176,5 +177,5 @@ def _values(grid: Grid, head: int, where: Mapping[str, str], hints: Hints) -> It
         place = "" if looks_like_value(row[0]) else f"{row[0]}."
         for heading, cell in list(zip(header, row, strict=True))[bool(place) :]:
             name, unit = split_unit(heading)
-            if key(name) not in ("note", "comment", "source", *map(key, where)):
+            if cell and key(name) not in ("note", "comment", "source", *map(key, where)):
                 yield Expected(place + name, unit, value(cell))

@@ -41,10 +41,15 @@ def period_tables(run: Run) -> list[list[list[str]]]:
 
 
 def describe(run: Run) -> str:
-    summary = run.summary
     rows = [[name, run.units[name], number(value)] for name, value in run.kpis.items()]
+    periods = [aligned(each) for each in period_tables(run) if len(each) <= _PRINTED_PERIODS]
+    return framed(run, aligned([["KPI", "unit", "value"], *rows], 2), *periods)
+
+
+def framed(run: Run, *tables: str) -> str:
+    """Put the run's title above the tables, and its notes and warnings below."""
+    summary = run.summary
     remarks = [
-        *(aligned(each) for each in period_tables(run) if len(each) <= _PRINTED_PERIODS),
         *(
             [f"Front end: {', '.join(sorted(set(used.values())))}"]
             if (used := summary["provenance"].get("front_ends"))
@@ -53,4 +58,4 @@ def describe(run: Run) -> str:
         *(f"Note: {each}" for each in summary["notes"]),
         *(f"Warning: {each}" for each in summary["warnings"]),
     ]
-    return printable("\n".join([summary["title"], aligned([["KPI", "unit", "value"], *rows], 2), *remarks]))
+    return printable("\n".join([summary["title"], *tables, *remarks]))

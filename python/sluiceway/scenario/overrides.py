@@ -80,6 +80,20 @@ def _assign(document: Document, key: str, value: object) -> None:
     )
 
 
+def _drop_connections(document: Document) -> None:
+    """A component that is removed takes its connections with it."""
+    removed = {name for name, keys in document.get("components", {}).items() if keys is False}
+
+    def is_gone(end: object) -> bool:
+        end = end.get("from") if isinstance(end, dict) else end
+        return isinstance(end, str) and end.partition(".")[0] in removed
+
+    connections = document.get("connections", {})
+    for target, source in connections.items() if removed else ():
+        left = [each for each in source if not is_gone(each)] or False if isinstance(source, list) else source
+        connections[target] = False if is_gone(target) or is_gone(source) else left
+
+
 def resolve(source: Document, changes: Mapping[str, object]) -> Document:
     """Return the scenario with its variants applied. An explicit change wins over a variant."""
     document = copy.deepcopy(source)
@@ -108,6 +122,7 @@ def resolve(source: Document, changes: Mapping[str, object]) -> Document:
                 apply(variant.set, "set")
     apply(changes, "--set")
     del document["options"]
+    _drop_connections(document)
     for key in (each for each in REMOVABLE if each in document):
         document[key] = {name: value for name, value in document[key].items() if value is not False}
     for keys in document.get("components", {}).values():

@@ -139,7 +139,7 @@ class Runner:
         self._summary.add_fmus()
         if state is not None:
             self._restore(state)
-        elif self.system.top.settle:
+        elif self.system.settle:
             settle(self.system, f"{self.name}, settling" if shows_progress else None)
 
     def _restore(self, state: Document) -> None:

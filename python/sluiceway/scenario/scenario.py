@@ -5,11 +5,12 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from sluiceway.cosim import clock
 from sluiceway.cosim.settings import about
 from sluiceway.errors import InputError
 from sluiceway.resources import StrPath
 from sluiceway.results.run import Run
-from sluiceway.scenario import files, overrides
+from sluiceway.scenario import files, overrides, steadiness
 from sluiceway.scenario.folders import default_folder
 from sluiceway.scenario.running import Options, Runner
 from sluiceway.scenario.system import System
@@ -52,7 +53,9 @@ class Scenario:
 
     def check(self) -> None:
         """Raise an InputError for the first fault, without compiling or running anything."""
-        build_system(self)
+        document = self.resolved()
+        with about(self._origin):
+            System(document, self._data)
 
     def run(
         self,
@@ -72,8 +75,13 @@ class Scenario:
         return runner.run(Options(resume, overwrite, progress, report))
 
 
-def build_system(scenario: Scenario, freed: Sequence[str] = ()) -> System:
+def build_system(scenario: Scenario, freed: Sequence[str] = (), is_steady: bool = False) -> System:
     """The inputs that are `freed` lose their connections."""
     document = scenario.resolved()
     with about(scenario._origin):
-        return System(document, scenario._data, freed)
+        if document.get("settle") != "auto":
+            return System(document, scenario._data, freed)
+        settle = steadiness.settling_time(System(document, scenario._data, freed, steadiness.LONGEST))
+        system = System(document, scenario._data, freed, settle, is_steady)
+    system.notes.append(f"The system is steady to {steadiness.TOLERANCE:g} after {clock.describe(settle)}.")
+    return system

@@ -27,7 +27,7 @@ class Top(Section):
     seed: Annotated[int, Field(strict=True, ge=0)] = 0
     start: str | None = None
     timezone: str | None = None
-    settle: Duration = 0
+    settle: Duration | Literal["auto"] = 0
     settle_on: Literal["first", "mean"] | None = None
     log_period: Period | None = None
     log: list[str] | None = None

@@ -14,7 +14,7 @@ from sluiceway.scenario.system import System
 _STEADY = 1e-3  # the greatest relative change over the last tenth of the time
 
 
-def _identity(system: System) -> str:
+def identity_of(system: System) -> str:
     """Of a source, only its constant outputs matter, so runs in other weather share the state."""
     top, parts = system.top, [cache.code_digest("."), repr(system.context.front_ends)]
     for name, component in system.wiring.components.items():
@@ -28,13 +28,14 @@ def _identity(system: System) -> str:
         )
         parts.append(repr((name, keys, files, component.outputs)))
     return cache.digest(
-        *parts, repr((top.connections, system.wiring.constants, top.settle, clock.default_step(top.duration)))
+        *parts,
+        repr((top.connections, system.wiring.constants, system.settle, clock.default_step(top.duration))),
     )
 
 
 def settle(system: System, label: str | None) -> None:
-    master, first = system.master, -system.top.settle
-    identity = _identity(system)
+    master, first = system.master, -system.settle
+    identity = identity_of(system)
     path = cache.folder() / identity[:32] / "settled.jsonl"
     is_ours = not any(each.is_foreign for each in system.wiring.components.values())
     if is_ours and (state := storage.read_state(path, identity)):
@@ -47,7 +48,7 @@ def settle(system: System, label: str | None) -> None:
     master.run_until(-1)
     for plant, before in zip(plants, earlier, strict=True):
         changes = np.abs(plant.y - before) / (np.abs(plant.y) + 1e-3)
-        if changes.max(initial=0) > _STEADY:
+        if changes.max(initial=0) > _STEADY and system.top.settle != "auto":
             moving = f"{plant.outputs[int(changes.argmax())].name} moved {100 * changes.max():.2g} %"
             master.journal.warn(
                 plant.name, f'it is not yet steady: {moving} in the last tenth of "settle". Lengthen that.'

@@ -30,7 +30,7 @@ class Simulation:
         self._is_closed = False
         try:
             self._master.start()
-            if system.top.settle:
+            if system.settle:
                 settle(system, None)
             self._master.run_until(0, is_instant=True)
         except BaseException:

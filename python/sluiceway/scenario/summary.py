@@ -37,7 +37,7 @@ class Summary:
             "name": name,
             "title": top.title or name,
             "description": top.description,
-            "duration": top.duration / clock.PER_SECOND,
+            "duration": system.master.end / clock.PER_SECOND,
             **system.dating,
             "score_from": system.scorer.first / clock.PER_SECOND,
             "signals": {str(end): wiring.port(end).unit for end in system.logged},

@@ -28,8 +28,18 @@ _DEFAULT_PLOTS = 12
 
 
 class System:
-    def __init__(self, document: Document, data: Path | None, freed: Sequence[str] = ()) -> None:
+    def __init__(
+        self,
+        document: Document,
+        data: Path | None,
+        freed: Sequence[str] = (),
+        settle: int = 1,
+        is_steady: bool = False,
+    ) -> None:
+        """`settle` is the duration that "auto" stands for. A system that `is_steady` ends at time zero."""
         top = self.top = parse(Top, document)
+        self.settle, self.is_steady = settle if top.settle == "auto" else top.settle, is_steady
+        self.settle_on = top.settle_on or ("mean" if top.settle == "auto" else None)
         if not 0 < len(top.components) <= MAX_COMPONENTS:
             raise InputError(f"a scenario needs between 1 and {MAX_COMPONENTS} components.")
         if "solver_failures" in top.kpis:
@@ -41,15 +51,21 @@ class System:
             top.seed,
             data,
             plant if plant.get("kind") == "modelica" else {},
-            settle=top.settle,
+            settle=self.settle,
             calendar=Calendar.of(top.start, top.timezone),
         )
         self.wiring = Wiring(
-            self._components(), [_connection(*each) for each in top.connections.items()], freed
+            self._components(),
+            [
+                _connection(target, each)
+                for target, value in top.connections.items()
+                for each in _listed(target, value)
+            ],
+            freed,
         )
         self.context.shelf.clear()
         self.dating = self._dating()
-        if top.settle:
+        if self.settle:
             self._choose_what_settles()
         elif top.settle_on:
             self.context.notes.append('settle_on does nothing without "settle".')
@@ -65,7 +81,9 @@ class System:
             raise InputError(f'trade_off: there is no KPI "{name}". {suggest(name, top.kpis)}')
         self.logged = dict.fromkeys(self._logged(declared))
         self.plots = self._plots()
-        self.master = Master(self.wiring, -top.settle, top.duration)
+        self.master = Master(
+            self.wiring, -self.settle, 0 if is_steady else top.duration, clock.default_step(top.duration)
+        )
         self.scorer.attach(self.master.signals)
         if top.score_period:
             self.master.observers = [self.scorer]
@@ -110,7 +128,8 @@ class System:
         for name, each in self.wiring.components.items():
             if isinstance(each, Playback):
                 read = {end.port for end in self.wiring.links.values() if end.component == name}
-                each.settle(self.top.settle_on, read, replace(self.context, name=name))
+                each.is_frozen = self.is_steady
+                each.settle(self.settle_on, read, replace(self.context, name=name))
 
     def _check_step_counts(self) -> None:
         top = self.top
@@ -119,7 +138,11 @@ class System:
             periods | {"log_period": self.log_period, "score_period": top.score_period}
         ).items():
             limit = MAX_LOG_ROWS if subject == "log_period" else MAX_STEPS
-            if period and (top.duration + top.settle * (subject in periods)) // period > limit:
+            if (
+                period
+                and (top.duration + self.settle * (subject in periods and top.settle != "auto")) // period
+                > limit
+            ):
                 raise InputError(
                     f"{subject}: a period of {clock.describe(period)} makes over {limit:,} steps. "
                     "Lengthen it."
@@ -202,6 +225,10 @@ class System:
         return self.scorer.results() | {
             "solver_failures": {"value": failures, "unit": "1", "description": description}
         }
+
+
+def _listed(target: str, value: object) -> list[object]:
+    return value if isinstance(value, list) and target.endswith(".*") else [value]
 
 
 def _connection(target: str, value: object) -> Connection:

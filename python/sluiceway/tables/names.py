@@ -8,6 +8,10 @@ from sluiceway import spellings, units
 
 ASM1 = ("S_I", "S_S", "X_I", "X_S", "X_BH", "X_BA", "X_P", "S_O", "S_NO", "S_NH", "S_ND", "X_ND", "S_ALK")
 ASM3 = ("S_O2", "S_I", "S_S", "S_NH4", "S_N2", "S_NOX", "S_ALK", "X_I", "X_S", "X_H", "X_STO", "X_A", "X_SS")
+ASM2D = (
+    "S_O2", "S_F", "S_A", "S_I", "S_NH4", "S_N2", "S_NO3", "S_PO4", "S_ALK",
+    "X_I", "X_S", "X_H", "X_PAO", "X_PP", "X_PHA", "X_A", "X_TSS", "X_MeOH", "X_MeP",
+)  # fmt: skip
 
 DATE_KEYS = ("date", "datum", "fecha", "sampledate")
 TIME_KEYS = ("time", "t", "timestamp", "datetime", "date", "zeit", "datum", "zeitstempel")

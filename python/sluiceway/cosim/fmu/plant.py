@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from fmpy.fmi1 import FMICallException
 
+from sluiceway.arrays import Floats
 from sluiceway.cosim.component import NotSavable, Plant, Port
 from sluiceway.cosim.fmu import archive, exchange
 from sluiceway.cosim.fmu.instance import AnyInstance, Instance, library_of
@@ -226,6 +227,13 @@ class FmuPlant(Plant):
         except (FMICallException, RunError) as error:
             raise self._failure(error) from error
         self._time = end
+
+    def slow_values(self) -> tuple[list[str], Floats, Floats]:
+        scalars = [*self.setup.interface.states, *(self.setup.scalars[port.name] for port in self.outputs)]
+        values = np.zeros(len(scalars))
+        with self._explained():
+            self._instance.reader(scalars, values)()
+        return [each.name for each in scalars], values, np.array([each.nominal or 1.0 for each in scalars])
 
     def save(self) -> dict[str, Any]:
         interface, mode = self.setup.interface, self.setup.mode

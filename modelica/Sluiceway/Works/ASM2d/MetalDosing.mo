@@ -1,0 +1,5 @@
+within Sluiceway.Works.ASM2d;
+model MetalDosing
+  extends Generic.MetalDosing(final n=19, final traits=water.traits);
+  Water water(Q=outlet.Q, T=outlet.T, c=outlet.c) "The water after the dose, by name";
+end MetalDosing;

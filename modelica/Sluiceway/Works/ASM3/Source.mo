@@ -1,0 +1,10 @@
+within Sluiceway.Works.ASM3;
+model Source "Turns a plant's Influent into a stream"
+  extends Generic.Source(final n=13, final Q=named.Q, final T=named.T);
+  Water water(Q=Q, T=T, c=outlet.c) "The influent by name";
+  Influent named "Connect the plant's Influent here"
+    annotation (Placement(transformation(extent={{-110, -10}, {-90, 10}})));
+equation
+  outlet.c = {named.S_O2, named.S_I, named.S_S, named.S_NH4, named.S_N2, named.S_NOX, named.S_ALK, named.X_I,
+    named.X_S, named.X_H, named.X_STO, named.X_A, named.X_SS};
+end Source;

@@ -1,0 +1,3 @@
+within Sluiceway.Works;
+package Generic "Units for a biology of n components"
+end Generic;
