@@ -64,7 +64,7 @@ def test_one_fmu_has_a_binary_for_each_platform(everywhere):
     assert magic == {
         "linux64": b"\x7fELF",
         "win64": magic["win64"][:4],
-        "darwin64": mach,
+        "darwin64": b"\xca\xfe\xba\xbe",  # universal
         "aarch64-darwin": mach,
     }
     assert magic["win64"][:2] == b"MZ"

@@ -142,3 +142,22 @@ def test_describe_and_the_reference_come_from_the_source():
         sluiceway.describe("Tank")
     made = runpy.run_path(str(ROOT / "studies/library_reference.py"))
     assert made["page"]() == made["PAGE"].read_text(encoding="utf-8"), "make study-library_reference"
+
+
+@pytest.mark.parametrize(
+    ("right", "wrong", "message"),
+    [
+        (
+            "connect(waste.outlet, cl",
+            "connect(tank.outlet, cl",
+            r"Small.mo:\d+: clarifier.inlet and waste.inlet take",
+        ),
+        ("connect(waste.outlet, cl", "connect(waste.inlet, cl", "clarifier.inlet and waste.inlet take"),
+        ("age(solids=tank.solids)", "age", "Each unknown needs one equation"),
+    ],
+)
+def test_a_plant_that_would_double_its_water_or_count_no_solids_is_refused(tmp_path, right, wrong, message):
+    small = re.findall(r"```modelica\n(.*?)```", (ROOT / "docs/works.md").read_text(), re.DOTALL)[0]
+    (tmp_path / "Small.mo").write_text(small.replace(right, wrong))
+    with pytest.raises(InputError, match=message):
+        load(ModelSource(tmp_path / "Small.mo", "Small", front_end="rumoca"))

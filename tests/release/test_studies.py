@@ -5,6 +5,7 @@ stopped after two of four cases. Never write it again.
 """
 
 import json
+import re
 import shutil
 import zipfile
 from pathlib import Path
@@ -16,6 +17,12 @@ from sluiceway import Scenario, sweep
 
 HERE = Path(__file__).parent
 RESULTS = json.loads(zipfile.Path(HERE / "studies1.zip", "results.json").read_text())
+
+# What an optimum hardly determines, and so depends on where a solver stops. With a tighter tolerance, the
+# release itself moves its last KLa5 from 148 to 131 1/d, and the oxygen in the tanks with it.
+FLAT_SIGNALS = {"bsm1/economic": r"plant\.(tank\d\.(Q|S_O|S_NO|S_NH)|effluent\.S_O|KLa\d|Q_int|AE|PE)"}
+# A cost that a better schedule lowers.
+AT_MOST = {"mbr/scheduled": "excess_air"}
 
 
 @pytest.fixture
@@ -32,9 +39,16 @@ def test_a_stored_scenario_gives_its_results(stored, name):
     result = scenario.run(stored / "run", report=False)
     optimises = any(each["layer"] != "estimator" for each in _solvers(result))
     tolerance = {"rel": 0.02, "abs": 0.02} if optimises else {"rel": 1e-5, "abs": 1e-7}
-    assert {key: result.kpis[key] for key in expected["kpis"]} == pytest.approx(expected["kpis"], **tolerance)
-    last = result.signals().iloc[-1][list(expected["last"])].to_dict()
-    assert last == pytest.approx(expected["last"], **tolerance)
+    kpis = dict(expected["kpis"])
+    if name in AT_MOST:
+        assert 0.7 < result.kpis[AT_MOST[name]] / kpis.pop(AT_MOST[name]) < 1.02
+    assert {key: result.kpis[key] for key in kpis} == pytest.approx(kpis, **tolerance)
+    last = {
+        key: each
+        for key, each in expected["last"].items()
+        if not re.fullmatch(FLAT_SIGNALS.get(name, ""), key)
+    }
+    assert result.signals().iloc[-1][list(last)].to_dict() == pytest.approx(last, **tolerance)
 
 
 def _solvers(result):

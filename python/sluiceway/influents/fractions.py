@@ -76,8 +76,10 @@ class PlantData(TableSettings):
             )
         further = [each for each in further if each not in unused]
         if idle := [f'{key} = "{each}"' for key in ("tkn", "tss") if (each := find(key, further))]:
-            context.notes.append(
-                f"{context.name}: the split would use more of the table with {' and '.join(idle)}."
+            context.warnings.append(
+                f"{context.name}: the influent's nitrogen or "
+                "solids follow from the fractions, and may differ "
+                f"from what the table has measured. To use that, set {' and '.join(idle)}."
             )
         values = np.zeros((len(table.times), len(names) + len(further)))
         for column, name in enumerate([*names, *further]):

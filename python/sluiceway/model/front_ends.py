@@ -10,6 +10,7 @@ from sluiceway.model import limits, progress
 from sluiceway.model.omc import flattening as omc
 from sluiceway.model.omc.program import HOW_TO_GET, find
 from sluiceway.model.outline.outline import Outline
+from sluiceway.model.outline.pipes import refuse_doubled_water
 from sluiceway.model.rumoca import flattening as rumoca
 from sluiceway.model.sources import ModelSource
 from sluiceway.model.syntax import FlatModel
@@ -33,6 +34,7 @@ def flattened(source: ModelSource, use: Callable[[FlatModel], T]) -> T:
     if outline is not None:
         limits.check_outline(outline)
         outline.refuse_overridden_fields()
+        refuse_doubled_water(outline)
     if outline is not None and source.front_end != "omc":
         progress.stage("flattening with rumoca")
         try:

@@ -61,13 +61,13 @@ def _search(probe: System) -> int:
             if before is not None:
                 changes = np.abs(values - before) / (np.abs(values) + _FLOOR * sizes)
                 change = float(changes.max(initial=0))
-                # A change that grows with the window is a drift, however small.
-                if change < TOLERANCE and time >= least and (change < last or change < TOLERANCE**2):
+                # A change that does not shrink is a drift, however small.
+                if change < TOLERANCE and time >= least and (change < 0.9 * last or change < TOLERANCE**2):
                     return time
                 last, worst = change, f"{names[int(changes.argmax())]} still moves by {100 * change:.2g} %"
                 bar.set_postfix_str(f"after {clock.describe(time)}, {worst}")
             before = values
     raise RunError(
         f"There is no steady state within {clock.describe(most)}: {worst or 'the periods are too long'}. "
-        'A system that cycles or adds up has none. Give "settle" a duration.'
+        'A system that adds up has none: is sludge wasted? For one that cycles, give "settle" a duration.'
     )

@@ -5,7 +5,7 @@ model SludgeAge "The solids that are held, over those that leave in a day. It ta
     annotation (Placement(transformation(extent={{-110, -60}, {-90, -40}})));
   Inlet effluent(n=n) "The effluent"
     annotation (Placement(transformation(extent={{-110, 40}, {-90, 60}})));
-  input Units.Mass solids = 0 "The sum of the tanks' solids" annotation (Dialog);
+  input Units.Mass solids "The sum of the tanks' solids, which must be given" annotation (Dialog);
   Units.Load wasted = waste.Q*(i_TSS*waste.c)/1000 "Solids in the waste sludge";
   Real SRT(unit="d", nominal=10) = solids/max(wasted + effluent.Q*(i_TSS*effluent.c)/1000, 1e-9) "Sludge age";
   annotation (Icon(graphics={
