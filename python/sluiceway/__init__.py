@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from sluiceway.api import (
         bound,
         build,
+        calibrate,
         compare,
         describe,
         inspect,
@@ -42,6 +43,7 @@ __all__ = [
     "__version__",
     "bound",
     "build",
+    "calibrate",
     "compare",
     "describe",
     "inspect",

@@ -1,5 +1,6 @@
 """The functions behind the commands."""
 
+import os
 import sys
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -13,6 +14,7 @@ from sluiceway.text import printable
 if TYPE_CHECKING:
     import pandas as pd
 
+    from sluiceway.analysis.calibration.result import Calibration
     from sluiceway.cosim.fmu.inspection import Inspection
     from sluiceway.estimation.observability import Observability
     from sluiceway.model.meshing import Meshing
@@ -145,6 +147,52 @@ def validate(
     return Validation(_opened(run), Path(reference), selection, names or {}, tolerances)
 
 
+def calibrate(
+    scenario: "Scenario",
+    measurements: StrPath | Sequence[StrPath],
+    fit: Mapping[str, tuple[float | str | None, float | str | None] | None] | Sequence[str],
+    folder: StrPath | None = None,
+    *,
+    names: Mapping[str, str] | None = None,
+    noise: float | Mapping[str, float | str] | None = None,
+    since: float | str | None = None,
+    until: float | str | None = None,
+    loss: str = "linear",
+    starts: int = 1,
+    seed: int = 0,
+    overwrite: bool = False,
+    progress: bool = False,
+    units: Mapping[str, str] | None = None,
+    **reading: object,
+) -> "Calibration":
+    """Fit keys such as "plant.k" to measured files, and write the fitted scenario. See docs/calibration.md.
+
+    `fit` gives each key's bounds, or lists texts as --fit does. `reading` takes the keys of docs/tables.md.
+    """
+    from sluiceway.analysis.calibration import calibrating
+    from sluiceway.analysis.calibration.measurements import Sources
+    from sluiceway.blocks.sources import TableFile
+    from sluiceway.scenario.schema import parse
+    from sluiceway.units import check
+
+    sources = Sources(
+        [
+            Path(each)
+            for each in ([measurements] if isinstance(measurements, str | os.PathLike) else measurements)
+        ],
+        names or {},
+        noise if isinstance(noise, Mapping) else {} if noise is None else {"*": noise},
+        {name: check(unit) for name, unit in (units or {}).items()},
+        parse(TableFile, reading).hints(),
+    )
+    method, output = (
+        calibrating.Method(since, until, loss, starts, seed),
+        None if folder is None else Path(folder),
+    )
+    wanted = [fit] if isinstance(fit, str) else fit
+    return calibrating.calibrate(scenario, sources, wanted, method, output, overwrite, progress)
+
+
 def observability(
     scenario: "Scenario",
     component: str | None = None,
@@ -162,7 +210,7 @@ def observability(
     filters = {name: each for name, each in components.items() if isinstance(each, Ekf)}
     chosen = [each for name, each in filters.items() if component in (None, name)]
     if len(chosen) != 1:
-        raise InputError(f'Name one component of kind "ekf". {suggest(component or "", filters)}')
+        raise InputError(f'Name one component of kind "ekf" or "mhe". {suggest(component or "", filters)}')
     return analyse(chosen[0], float(seconds(window)), list(dict.fromkeys(candidates)))
 
 

@@ -39,3 +39,34 @@ def test_an_average_keeps_the_load_of_the_past_window(tmp_path):
     mean = {"kind": "average", "period": "1 s", "window": "2 s", "signals": ["Q", "c"], "weight": "Q"}
     logged = run(tmp_path, {"feed": feed, "mean": mean}, {"mean": "feed"}, "3 s").signals("mean.Q", "mean.c")
     assert list(logged.loc[2]) == [2, 4]
+
+
+def test_a_dead_sensor_takes_only_its_own_mean_away(tmp_path):
+    parts = {
+        "feed": table(["time", "a", "b"], (0, 0, 0), (9, 9, 9)),
+        "gap": {"kind": "fault", "type": "dropout", "period": "1 s", "start": "4 s"},
+        "mean": {"kind": "average", "period": "1 s", "window": "2 s", "signals": ["a", "b"]},
+    }
+    wires = {"gap.input": "feed.a", "mean.a": "gap.output", "mean.b": "feed.b"}
+    logged = run(tmp_path, parts, wires, "8 s").signals("mean.a", "mean.b").fillna(-1)
+    assert logged.loc[[3, 4, 5]].to_numpy().tolist() == [
+        pytest.approx(row) for row in ([2.5, 2.5], [3, 3.5], [-1, 4.5])
+    ]
+
+
+@pytest.mark.parametrize(
+    ("fault", "first"),
+    [({"type": "dropout"}, 4), ({"type": "stuck"}, 5), ({"type": "stuck", "value": 99}, 4)],
+)
+def test_a_watchdog_stands_in_for_a_failed_reading(tmp_path, fault, first):
+    parts = {
+        "feed": table(["time", "a"], (0, 0), (9, 9)),
+        "fault": {"kind": "fault", "period": "1 s", "start": "4 s", "end": "7 s"} | fault,
+        "dog": {"kind": "watchdog", "period": "1 s", "max": 20, "frozen_after": "2 s"},
+    }
+    result = run(
+        tmp_path, parts, {"fault.input": "feed.a", "dog.input": "fault.output", "dog.other": -1}, "9 s"
+    )
+    given = result.signals()["dog.output"].loc[list(range(9))]
+    assert list(given.index[given == -1]) == list(range(first, 7))
+    assert len(result.summary["warnings"]) == 1

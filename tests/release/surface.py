@@ -12,7 +12,8 @@ import fmpy
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
 import sluiceway
-from sluiceway import cli, gym
+from sluiceway import gym
+from sluiceway.cli.flags import make_parser
 from sluiceway.export.fmu import description_file
 from sluiceway.model.sources import ModelSource
 from sluiceway.resources import LIBRARY
@@ -55,7 +56,7 @@ def api():
 
 
 def commands():
-    (chooser,) = (each for each in cli._parser()._actions if isinstance(each, argparse._SubParsersAction))
+    (chooser,) = (each for each in make_parser()._actions if isinstance(each, argparse._SubParsersAction))
     for name, parser in chooser.choices.items():
         yield f"command {name}", []
         places = [each for each in parser._actions if not each.option_strings]

@@ -119,7 +119,11 @@ def test_exit_statuses(document, tmp_path, capsys):
 
 @pytest.mark.parametrize("name", scenarios())
 def test_every_bundled_scenario_is_sound(name):
-    assert Scenario(name).check() is None
+    if name.startswith("tilburg/"):
+        with pytest.raises(InputError, match="--data"):
+            Scenario(name).check()
+    else:
+        assert Scenario(name).check() is None
 
 
 def test_an_archive_cannot_write_outside_its_folder_or_unpack_without_bound(tmp_path, monkeypatch):

@@ -26,7 +26,10 @@ class AverageSettings(Settings):
 
 
 class Average(Component):
-    """With a flow as the `weight`, concentrations keep their load. Missing readings are left out."""
+    """With a flow as the `weight`, concentrations keep their load.
+
+    Missing readings are left out, and a signal that has none in the window is missing itself.
+    """
 
     layer = "estimator"
     remembered = ("_samples", "_count")
@@ -40,14 +43,15 @@ class Average(Component):
         self._samples, self._count = np.zeros((settings.window // settings.period, len(names))), 0
 
     def step(self, time: float) -> None:
-        if not np.isfinite(self.u).all():
-            return
         self._samples[self._count % len(self._samples)] = self.u
         self._count += 1
         window = self._samples[: self._count]
-        means = window.mean(axis=0)
-        if self._weight is not None and means[self._weight] > 0:
-            flow = means[self._weight]
-            means = window[:, self._weight] @ window / (flow * len(window))
-            means[self._weight] = flow
+        is_read = np.isfinite(window)
+        window, counts = np.where(is_read, window, 0), is_read.sum(axis=0)
+        means = window.sum(axis=0) / np.where(counts, counts, np.nan)
+        if self._weight is not None:
+            flows = window[:, self._weight]
+            totals = flows @ is_read
+            totals[self._weight] = 0
+            np.divide(flows @ window, totals, out=means, where=totals > 0)
         self.y[:] = means

@@ -1,13 +1,13 @@
-"""Faults, placed in a connection: after a sensor, or before a plant's input."""
+"""Faults, placed in a connection after a sensor or before a plant's input, and a PLC's guard against them."""
 
 import math
 from typing import Literal
 
 from sluiceway.cosim import clock
 from sluiceway.cosim.component import Component, Port
-from sluiceway.cosim.settings import Context, Duration, Period, Quantity, Settings, amount
+from sluiceway.cosim.settings import Context, Duration, Period, Quantity, Settings, amount, limits_of
 from sluiceway.errors import InputError
-from sluiceway.units import difference
+from sluiceway.units import describe_duration, difference
 
 
 class FaultSettings(Settings):
@@ -60,3 +60,45 @@ class Fault(Component):
                 self._settings.type
             ]
         self.y[0] = value
+
+
+class WatchdogSettings(Settings):
+    period: Period = 60 * clock.PER_SECOND
+    min: Quantity | None = None
+    max: Quantity | None = None
+    frozen_after: Period | None = None
+
+    def build(self, context: Context) -> Component:
+        return Watchdog(self)
+
+
+class Watchdog(Component):
+    """Passes `input` on, but gives `other` while that is missing, out of range, or has long been the same.
+
+    Nothing counts as frozen while the system settles.
+    """
+
+    layer = "sensor"
+    remembered = ("_last", "_since")
+
+    def __init__(self, settings: WatchdogSettings) -> None:
+        outputs = [Port("output", like="input"), Port("ok", "1", 1.0)]
+        super().__init__([Port("input"), Port("other", like="input")], outputs, settings.period)
+        self._settings, self._last, self._since = settings, math.nan, 0.0
+        self._patience = (settings.frozen_after or math.inf) / clock.PER_SECOND
+
+    def resolve(self) -> None:
+        self._low, self._high = limits_of(self._settings.min, self._settings.max, self.outputs[0].unit)
+
+    def step(self, time: float) -> None:
+        value, other = self.u.tolist()
+        if value != self._last:
+            self._last, self._since = value, max(time, 0)
+        is_frozen = time - self._since >= self._patience
+        is_ok = self._low <= value <= self._high and not is_frozen
+        if self.y[1] and not is_ok:
+            cause = "missing" if math.isnan(value) else "frozen" if is_frozen else "out of range"
+            self.journal.warn(
+                self.name, f'the reading is {cause} at {describe_duration(time)}, so "other" acts.'
+            )
+        self.y[0], self.y[1] = value if is_ok else other, is_ok

@@ -74,6 +74,7 @@ class TableFile(Settings):
 
 class TableSettings(TableFile):
     file: Path | None = None
+    data_file: str | None = None  # a file in the folder that --data names
     rows: list[list[Number]] | None = None
     units: dict[str, Unit] = {}
     interpolation: Literal["linear", "hold"] = "linear"
@@ -85,6 +86,10 @@ class TableSettings(TableFile):
         return self.playback(self.table(context), context)
 
     def table(self, context: Context, needs: Callable[[str], bool] | None = None) -> Reading:
+        if self.data_file is not None and self.file is None:
+            if context.data is None:
+                raise InputError(f"it reads {self.data_file}. Name that file's folder with --data.")
+            return self.model_copy(update={"file": context.data / self.data_file}).table(context, needs)
         if (self.file is None) == (self.rows is None):
             raise InputError('a table needs either "file", or "columns" and "rows".')
         zone = self.timezone or context.calendar.zone or None
@@ -114,7 +119,7 @@ class TableSettings(TableFile):
         if self.at_end == "repeat":
             times, values = self._repeated(times, values, duration)
         make = Trajectory.held if self.interpolation == "hold" else Trajectory
-        return TablePlayback(make(times, table.names, table.units, values), table, context, bool(self.file))
+        return TablePlayback(make(times, table.names, table.units, values), table, context, not self.rows)
 
     def _placed(self, table: Reading, context: Context) -> Floats:
         calendar = context.calendar
@@ -122,7 +127,7 @@ class TableSettings(TableFile):
             return np.asarray(table.times - table.times[0])
         if table.dated:
             context.first_dates[context.name] = table.dated
-            with about(str(self.file)):
+            with about(str(self.file or self.data_file)):
                 return table.times if calendar.start is None else table.times + calendar.time_of(table.dated)
         if calendar.start is not None:
             is_daily = self.at_end == "repeat" and not calendar.describe(0).endswith(" 00:00")
@@ -132,7 +137,7 @@ class TableSettings(TableFile):
         return table.times
 
     def _check_cover(self, times: Floats, table: Reading, context: Context) -> None:
-        what, duration = self.file or "the table", context.duration / clock.PER_SECOND
+        what, duration = self.file or self.data_file or "the table", context.duration / clock.PER_SECOND
         is_dated = bool(table.dated) and context.calendar.start is not None and self.at_start != "shift"
         when = context.calendar.describe if is_dated else describe_duration
         if np.abs(times).max() > clock.LONGEST / clock.PER_SECOND:

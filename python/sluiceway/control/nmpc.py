@@ -1,17 +1,23 @@
 """Nonlinear model predictive control that tracks set points."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
+from pydantic import StrictBool
 
 from sluiceway.arrays import Floats
+from sluiceway.control.mismatch import Mismatch
 from sluiceway.control.optimizer import Optimizer, OptimizerSettings
 from sluiceway.cosim.component import Component, Port
-from sluiceway.cosim.settings import Context, Count, Quantity, Section, Weight, about, amount
+from sluiceway.cosim.settings import Context, Count, Period, Quantity, Section, Weight, about, amount
 from sluiceway.errors import InputError
 from sluiceway.optimization.horizon import Course, Horizon
 from sluiceway.optimization.terms import Terms
+from sluiceway.prediction.choice import other_parameters
 from sluiceway.prediction.dynamics import Dynamics
+
+_LEARNING = 5  # periods in which a lasting error is learned, by default
 
 
 class Tracked(Section):
@@ -45,6 +51,8 @@ class NmpcSettings(OptimizerSettings):
     horizon: Count = 20
     free_moves: Count | None = None
     substeps: Count = 2
+    offset_free: StrictBool | None = None  # by default, unless the model and its parameters are the plant's
+    disturbance_time: Period | None = None
 
     def build(self, context: Context) -> Component:
         return Nmpc(self, context)
@@ -77,15 +85,50 @@ class Nmpc(Optimizer):
             self.seconds / settings.substeps,
         )
         self._plan = self.horizon.constant(self.moves.initial)
+        self._names, self._readings = list(settings.track), dict[int, int]()  # each reading's port
+        learning = settings.period / (settings.disturbance_time or _LEARNING * settings.period)
+        self._mismatch = Mismatch(self.horizon, len(self._tracked), min(learning, 1))
+        self._chosen = settings.offset_free
+        self._learns = bool(settings.disturbance_time) or other_parameters(settings, context) != []
+        self._notes, self.name = context.notes, context.name
+
+    def offer_input(self, name: str) -> None:
+        own = name.removeprefix("measured.")
+        if own != name and own in self._names and all(port.name != name for port in self.inputs):
+            self._readings[self._names.index(own)] = len(self.inputs)
+            self.inputs.append(Port(name, self.dynamics.variable(own).unit))
+            self.may_be_missing = {*self.may_be_missing, name}
+        super().offer_input(name)
+
+    def resolve(self) -> None:
+        self._learns = (self._learns or bool(self._readings)) if self._chosen is None else self._chosen
+        if self._learns:
+            self._notes.append(f"{self.name}: it learns what its predictions miss, and so leaves no offset.")
+
+    def save(self) -> dict[str, Any]:
+        return super().save() | {"mismatch": self._mismatch.save()}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        super().restore(state)
+        if "mismatch" in state:
+            self._mismatch.restore(state["mismatch"])
 
     def decide(self, time: float) -> None:
-        horizon, setpoints, last = self.horizon, self.u[self._setpoints], self.y.copy()
+        horizon, last = self.horizon, self.y.copy()
+        situation, effort = self.situation(time, horizon.edges), self.effort._replace(tolerance=1e-5)
+        if self._learns:
+            self._mismatch.learn_drift(situation, last)
+            if self._readings:
+                readings = np.full(len(self._tracked), np.nan)
+                readings[list(self._readings)] = self.u[list(self._readings.values())]
+                present = self.problem(situation, lambda *_: None).present
+                self._mismatch.learn_gaps(readings - present[self._tracked])
+        setpoints = self.u[self._setpoints] - self._mismatch.gaps
 
         def pose(terms: Terms, course: Course, point: Floats) -> None:
             horizon.add_errors(terms, course, self._tracked, setpoints, self._root_weights)
             horizon.add_changes(terms, point, last)
 
-        situation, effort = self.situation(time, horizon.edges), self.effort._replace(tolerance=1e-5)
         problem, attempts = self.problem(situation, pose), []
         result = self.planner.solve(problem, self._plan, effort)
         if result.status not in ("optimal", "unproved") and any(each.relax for each in self.limits):
@@ -97,3 +140,5 @@ class Nmpc(Optimizer):
             self.planner.advance(self.seconds)
         elif result.terms.is_finite:
             self._plan = result.point  # not applied, but the next solve goes on from it
+        if self._learns:
+            self._mismatch.expect(situation, self.y)

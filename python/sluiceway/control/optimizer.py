@@ -1,7 +1,7 @@
 """What the controllers that optimise over a model have in common: their keys and their ports."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import cached_property
 from typing import Any, Literal
 
@@ -23,7 +23,7 @@ from sluiceway.optimization.problem import Pose, Problem
 from sluiceway.prediction.choice import dynamics_of
 from sluiceway.prediction.delays import DelayedRollout
 from sluiceway.prediction.dynamics import DelayUse
-from sluiceway.prediction.inputs import forecast_of
+from sluiceway.prediction.inputs import PARAMETER, forecast_of
 
 MAX_VARIABLES = 2000
 HOLD, LEAST_VIOLATION, BEST_FOUND = (
@@ -58,6 +58,7 @@ class Optimizer(Component):
     fallback = HOLD
     delay_use: DelayUse = "predict"
     other_forecasts: Sequence[str] = ()  # what it takes from forecasts beside the model's inputs
+    may_be_missing: Collection[str] = ()  # the ports that it can do without
 
     horizon: Horizon
 
@@ -81,6 +82,8 @@ class Optimizer(Component):
         states = zip(dynamics.state_labels, dynamics.states, strict=True) if needs_state else ()
         ports = [Port(f"state.{label}", each.unit) for label, each in states]
         self._state_count = len(ports)
+        self._parameters: dict[str, int] = {}  # the place of each one's port
+        self._estimated: dict[int, int] = {}  # the same, for each of the model's inputs that a filter gives
         ports += [
             Port(
                 f"{'state' if each.name in dynamics.held else 'measured'}.{each.name}", each.unit, each.start
@@ -96,6 +99,20 @@ class Optimizer(Component):
     def offer_input(self, name: str) -> None:
         if name.startswith("forecast.") and all(port.name != name for port in self.inputs):
             self.inputs.append(Port(name, is_trajectory=True))
+        elif name.startswith(PARAMETER) and all(port.name != name for port in self.inputs):
+            own, inputs = name.removeprefix(PARAMETER), self.dynamics.inputs
+            if index := [n for n in self._disturbances if inputs[n].name == own]:
+                variable, self._estimated[index[0]] = inputs[index[0]], len(self.inputs)
+            else:
+                variable, self._parameters[own] = self.dynamics.parameter(own), len(self.inputs)
+            self.inputs.append(Port(name, variable.unit, variable.start))
+
+    def offer_group(self, name: str, outputs: Sequence[str]) -> None:
+        if f"{name}." == PARAMETER:
+            if not (estimated := [each for each in outputs if each.startswith(PARAMETER)]):
+                raise InputError('that component estimates no parameter. Give it the key "estimate".')
+            for each in estimated:
+                self.offer_input(each)
 
     @cached_property
     def planner(self) -> Planner:
@@ -127,13 +144,17 @@ class Optimizer(Component):
         if time < self._active_from / clock.PER_SECOND:
             return
         missing = [self.inputs[index] for index in np.flatnonzero(~np.isfinite(self.u))]
-        if missing := [port for port in missing if not port.is_trajectory]:
+        if missing := [
+            port for port in missing if not (port.is_trajectory or port.name in self.may_be_missing)
+        ]:
             self.journal.solved(
                 self.name,
                 time,
                 Solve("invalid input", 0, 0.0, self.fallback, f"{missing[0].name} has no value"),
             )
         else:
+            if self._parameters:
+                self.dynamics.set_parameters({name: self.u[n] for name, n in self._parameters.items()})
             if isinstance(rollout := self.dynamics.rollout, DelayedRollout):
                 rollout.observe(time, self.u[: self._state_count], self._measured_inputs())
             self.decide(time)
@@ -194,6 +215,7 @@ class Optimizer(Component):
     def _measured_inputs(self) -> Floats:
         inputs = np.zeros(len(self.dynamics.inputs))
         inputs[self._disturbances] = self.u[self._state_count :][: len(self._disturbances)]
+        inputs[list(self._estimated)] = self.u[list(self._estimated.values())]
         inputs[self.moves.columns] = self.y[: len(self.moves)]
         return inputs
 
@@ -220,5 +242,6 @@ class Optimizer(Component):
                 inputs[:, covered] = np.maximum(
                     inputs[:, covered] + np.outer(fading, gaps), [known[i].min for i in covered]
                 )
+        inputs[:, list(self._estimated)] = self.u[list(self._estimated.values())]
         state = self.u[: self._state_count] if self._state_count else self.dynamics.initial_state
         return Situation(time, state, inputs)

@@ -74,6 +74,9 @@ class Component:
     def offer_input(self, name: str) -> None:
         """A connection names this input. A component may add the port on this request."""
 
+    def offer_group(self, name: str, outputs: Sequence[str]) -> None:
+        """A connection links this group to a component with these outputs. Ports may be added for them."""
+
     def known_outputs(self) -> list[str]:
         return [port.name for port in self.outputs]
 

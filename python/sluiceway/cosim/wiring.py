@@ -121,8 +121,10 @@ class Wiring:
         """Link what can be linked. Return the members of a group that found no output."""
         owner, _, port = connection.target.partition(".")
         self.component(owner).offer_input(port)
-        inputs = [each.name for each in self.component(owner).inputs]
         is_constant = not isinstance(connection.source, str) or not connection.source[:1].isidentifier()
+        if not is_constant:
+            self._offer_group(owner, port, str(connection.source))
+        inputs = [each.name for each in self.component(owner).inputs]
         if port in inputs:
             self._link(
                 End(owner, port, True),
@@ -146,11 +148,16 @@ class Wiring:
                 unmatched[End(owner, member, True)] = connection, output
         return unmatched
 
+    def _offer_group(self, owner: str, group: str, source: str) -> None:
+        giver = self.component(source.partition(".")[0])
+        self.component(owner).offer_group(group, [port.name for port in giver.outputs])
+
     def _add_agreeing(self, connection: Connection) -> None:
         """Link the inputs whose names the source has too, unless they have a line of their own."""
         owner, _, prefix = connection.target.removesuffix("*").partition(".")
         component, (source, _, group) = self.component(owner), str(connection.source).partition(".")
         giver, count = self.component(source), 0
+        self._offer_group(owner, prefix.removesuffix("."), source)
         for port in [
             each for each in component.inputs if each.name.startswith(prefix) and not each.is_trajectory
         ]:

@@ -1,81 +1,35 @@
 """The constrained extended Kalman filter, for any model."""
 
-import math
 import time as stopwatch
+from typing import Any
 
 import numpy as np
-from pydantic import StrictBool
+from numpy.typing import NDArray
 
 from sluiceway.arrays import Floats
-from sluiceway.cosim import clock
 from sluiceway.cosim.component import Component, Port
-from sluiceway.cosim.fmu.kinds import ControllerModel
 from sluiceway.cosim.journal import Solve
-from sluiceway.cosim.settings import (
-    Context,
-    Count,
-    Period,
-    Positive,
-    Quantity,
-    Section,
-    Settings,
-    Weight,
-    about,
-    amount,
-)
-from sluiceway.errors import InputError, suggest
+from sluiceway.cosim.settings import Context, about
+from sluiceway.errors import InputError
 from sluiceway.estimation import kalman
+from sluiceway.estimation.keys import EstimatorSettings
+from sluiceway.estimation.sensors import Sensors
+from sluiceway.estimation.unknowns import Unknowns
 from sluiceway.prediction.choice import dynamics_of
-from sluiceway.prediction.inputs import forecast_of
-from sluiceway.prediction.rollout import Prediction, Seeds
-from sluiceway.tables.names import matches
-from sluiceway.units import DAY, difference
+from sluiceway.prediction.inputs import PARAMETER, forecast_of
 
-_INSTANT = 1e-9  # seconds: a prediction this short gives the outputs and their slopes at a state
+_MOST_AHEAD = 10_000  # periods
 
 
-class Measurement(Section):
-    """The standard deviation is the root sum of squares of `noise` and `relative_noise` times the value."""
-
-    noise: Quantity
-    relative_noise: Weight = 0.0
-    every: Period | None = None
-
-
-class StateKeys(Section):
-    """Deviations are relative to the state's size: its value, or 1 % of its nominal value if that is more."""
-
-    estimate: StrictBool = True
-    initial_factor: Positive = 1.0
-    initial_deviation: Weight = 0.1
-    process_noise: Weight = 0.05  # what a day adds
-    absolute_noise: Weight = 0.0  # the same, in the state's unit
-
-
-class EkfSettings(Settings, ControllerModel, StateKeys):
-    period: Period
-    measurements: dict[str, Measurement]
-    states: dict[str, StateKeys] = {}
-    outputs: list[str] = []
-    substeps: Count = 2
-
+class EkfSettings(EstimatorSettings):
     def build(self, context: Context) -> Component:
+        for name in (name for name, each in self.measurements.items() if each.delay):
+            raise InputError(f'measurements.{name}: a filter cannot use a late reading. Use kind = "mhe".')
         return Ekf(self, context)
-
-    def by_state(self, labels: list[str]) -> list[StateKeys]:
-        """Later patterns override earlier ones."""
-        keys = [{name: getattr(self, name) for name in StateKeys.model_fields} for _ in labels]
-        for pattern, changes in self.states.items():
-            chosen = [i for i, label in enumerate(labels) if matches(label, pattern)]
-            if not chosen:
-                raise InputError(f'states: "{pattern}" matches no state. {suggest(pattern, labels)}')
-            for index in chosen:
-                keys[index] |= changes.model_dump(exclude_unset=True)
-        return [StateKeys(**each) for each in keys]
 
 
 class Ekf(Component):
-    """Reads `measured.*`, and `input.*` as they were over the past period. Its outputs are the states.
+    """Reads `measured.*`, and `input.*` as they were over the past period. It gives all that it estimates.
 
     A reading that is NaN is missing. States that are not estimated just follow the model.
     """
@@ -83,25 +37,17 @@ class Ekf(Component):
     layer = "estimator"
     remembered = ("estimate", "root", "_is_first", "_held_inputs")
 
-    def __init__(self, settings: EkfSettings, context: Context) -> None:
+    def __init__(self, settings: EstimatorSettings, context: Context) -> None:
         dynamics = self.dynamics = dynamics_of(settings, context)
-        self.seconds, self.substeps = settings.period / clock.PER_SECOND, settings.substeps
-        ports, noises = [], []
-        for name, measurement in settings.measurements.items():
-            with about(f"measurements.{name}"):
-                ports.append(Port(f"measured.{name}", dynamics.variable(name).unit))
-                noises.append(amount("noise", measurement.noise, difference(ports[-1].unit)))
-                if noises[-1] <= 0 or (measurement.every or 0) % settings.period:
-                    raise InputError('"noise" must be above zero, and "every" a multiple of the period.')
-        self.measured = dynamics.watch_all(settings.measurements)
-        self._noises = (
-            np.array(noises),
-            np.array([each.relative_noise for each in settings.measurements.values()]),
-        )
-        self.every = np.array(
-            [(each.every or settings.period) // settings.period for each in settings.measurements.values()]
-        )
-        ports += [Port(f"input.{each.name}", each.unit, each.start) for each in dynamics.inputs]
+        unknowns = self.unknowns = Unknowns(settings, dynamics)
+        self.sensors = Sensors(settings, unknowns, lambda text: self.journal.warn(self.name, text))
+        self.seconds, self._names = unknowns.seconds, list(settings.measurements)
+        self._given = [n for n in range(len(dynamics.inputs)) if n not in unknowns.columns]
+        ports = [Port(f"measured.{name}", dynamics.variable(name).unit) for name in self._names]
+        ports += [
+            Port(f"input.{each.name}", each.unit, each.start)
+            for each in (dynamics.inputs[n] for n in self._given)
+        ]
         extra = [
             name
             for name in dict.fromkeys([*settings.outputs, *dynamics.held])
@@ -109,52 +55,43 @@ class Ekf(Component):
         ]
         with about("outputs"):
             self._extra = dynamics.watch_all(extra)
-        outputs = [
-            Port(label, each.unit) for label, each in zip(dynamics.state_labels, dynamics.states, strict=True)
-        ]
-        outputs += [Port(name, dynamics.variable(name).unit) for name in extra]
+        outputs = [*unknowns.ports, *(Port(name, dynamics.variable(name).unit) for name in extra)]
+        self._ahead = (settings.ahead or 0) // settings.period
+        if (settings.ahead or 0) % settings.period or self._ahead > _MOST_AHEAD:
+            raise InputError(f'"ahead" must be a whole number of periods, at most {_MOST_AHEAD:,}.')
+        foreseen = list(dict.fromkeys([*self._names, *settings.outputs])) if self._ahead else []
+        self._foreseen = dynamics.watch_all(foreseen)
+        outputs += [Port(f"ahead.{name}", dynamics.variable(name).unit) for name in foreseen]
         super().__init__([*ports, Port("forecast", default=0, is_trajectory=True)], outputs, settings.period)
-
-        keys = settings.by_state(dynamics.state_labels)
-        self.free = np.flatnonzero([each.estimate for each in keys])
-        if not len(self.free):
-            raise InputError("there is no state to estimate.")
-        factors, deviations, self._relative, self._absolute = (
-            np.array([getattr(each, key) for each in keys], dtype=float)
-            for key in ("initial_factor", "initial_deviation", "process_noise", "absolute_noise")
-        )
-        self._lower, self._upper, self._nominals = np.array(
-            [(each.min, each.max, each.nominal) for each in dynamics.states]
-        ).T
-        self.estimate, self._is_first = (
-            np.clip(dynamics.initial_state * factors, self._lower, self._upper),
-            True,
-        )
-        self.root = np.diag((deviations * self.sizes())[self.free])
+        self._flags: list[int] = []  # the sensors that have a port trusted.*
+        self.estimate, self.root, self._is_first = unknowns.first.copy(), unknowns.first_root, True
         self._held_inputs = dynamics.initial_inputs.copy()
-        width = len(dynamics.inputs) + 1
-        self._seeds = Seeds.of(np.zeros((1, width, len(self.free))), np.eye(len(keys))[:, self.free])
 
-    def sizes(self) -> Floats:
-        return np.asarray(np.maximum(np.abs(self.estimate), 0.01 * self._nominals))
-
-    def noise(self, values: Floats) -> Floats:
-        return np.asarray(np.hypot(self._noises[0], self._noises[1] * values))
+    def find_output(self, name: str) -> str | None:
+        """A parameter is also found by its bare name, and trusted.* is added on request."""
+        sensor = name.removeprefix("trusted.")
+        if sensor != name and sensor in self._names and not super().find_output(name):
+            self._flags.append(self._names.index(sensor))
+            self.outputs.append(Port(name, "1", 1.0))
+        return super().find_output(name) or super().find_output(PARAMETER + name)
 
     def start(self, time: float) -> None:
         self.dynamics.rollout  # noqa: B018 (compiles)
 
-    def _predict(self, time: float, span: float, steps: int) -> Prediction:
-        return self.dynamics.rollout.predict(
-            time, self.estimate, np.array([span]), steps, self._held_inputs[None], self._seeds
-        )
+    def save(self) -> dict[str, Any]:
+        return super().save() | {"sensors": self.sensors.save()}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        super().restore(state)
+        if "sensors" in state:
+            self.sensors.restore(state["sensors"])
 
     def _read_inputs(self, time: float) -> None:
         """An input without a reading keeps its last value; one without a connection follows the forecast."""
-        known, given = self.dynamics.inputs, self.u[len(self.measured) : -1]
-        np.copyto(self._held_inputs, given, where=np.isfinite(given))
+        known, given = self.dynamics.inputs, self.u[len(self._names) : -1]
+        self._held_inputs[self._given] = np.where(np.isfinite(given), given, self._held_inputs[self._given])
         if forecast := self.received.get("forecast"):
-            covered, chosen = forecast_of(forecast, known, range(len(known)))
+            covered, chosen = forecast_of(forecast, known, self._given)
             for index, mean in zip(
                 covered, chosen.means(np.array([time - self.seconds, time]))[0], strict=True
             ):
@@ -165,44 +102,60 @@ class Ekf(Component):
         """While the system settles, the filter only shows its first estimate."""
         self._read_inputs(time)
         if time >= 0:
-            if not self._is_first:
-                self._advance(time)
-            self._is_first = False
-            self._correct(time)
-        count = len(self.estimate)
-        self.y[:count] = self.estimate
+            self.update(time, self.sensors.screened(time, self.u[: len(self._names)]))
+        parts = [self.estimate]
         if self._extra:
-            self.y[count:] = self._predict(time, _INSTANT, 1).outputs[0, self._extra]
+            parts.append(self.unknowns.outputs(time, self.estimate, self._held_inputs)[self._extra])
+        if self._ahead:
+            parts.append(self._foresee(time))
+        self.y[:] = np.concatenate([*parts, self.sensors.is_trusted[self._flags]])
 
-    def _advance(self, time: float) -> None:
-        course = self._predict(time - self.seconds, self.seconds, self.substeps)
-        transition = course.final_slopes[self.free]
-        if np.isfinite(course.states).all():
-            self.estimate = course.states[0]
+    def _foresee(self, time: float) -> Floats:
+        inputs = np.tile(self._held_inputs, (self._ahead, 1))
+        if forecast := self.received.get("forecast"):
+            covered, chosen = forecast_of(forecast, self.dynamics.inputs, self._given)
+            inputs[:, covered] = chosen.means(time + self.seconds * np.arange(self._ahead + 1))
+        return np.asarray(
+            self.unknowns.predict(time, self.estimate, self.seconds, inputs).outputs[-1, self._foreseen]
+        )
+
+    def update(self, time: float, readings: Floats) -> None:
+        self.advance(time)
+        self.correct(time, readings)
+
+    def advance(self, time: float) -> None:
+        if self._is_first:
+            self._is_first = False
+            return
+        point, transition = self.unknowns.advance(time - self.seconds, self.estimate, self._held_inputs)
+        if np.isfinite(point).all():
+            self.estimate = point
         else:
-            transition = np.eye(len(self.free))
+            transition = np.eye(len(self.root))
             self.journal.solved(self.name, time, Solve("model failure", 0, 0.0, "keep the last estimate"))
-        noise = np.hypot(self._relative * self.sizes(), self._absolute) * math.sqrt(self.seconds / DAY)
-        self.root = kalman.propagate(self.root, transition, noise[self.free])
+        self.root = kalman.propagate(self.root, transition, self.unknowns.process_noise(self.estimate))
+        self.sensors.advance(transition)
 
-    def _correct(self, time: float) -> None:
-        readings, free = self.u[: len(self.measured)], self.free
-        point = self._predict(time, _INSTANT, 1)
-        expected = point.outputs[0, self.measured]
-        used = np.isfinite(readings - expected) & (round(time / self.seconds) % self.every == 0)
+    def correct(self, time: float, readings: Floats) -> NDArray[np.bool_]:
+        """Return which readings were used."""
+        unknowns, free = self.unknowns, self.unknowns.free
+        expected, slopes = unknowns.observe(time, self.estimate, self._held_inputs)
+        innovations, noise = readings - expected, unknowns.noise(expected)
+        used = self.sensors.usable(time, innovations, noise)
         if used.any():
-            slopes = point.output_slopes[0, self.measured][used]
-            change, self.root = kalman.update(
-                self.root, slopes, (readings - expected)[used], self.noise(expected)[used]
-            )
-            self.estimate[free] += change
-        if ((self.estimate < self._lower) | (self.estimate > self._upper))[free].any():
-            began = stopwatch.perf_counter()
-            found = kalman.project(self.estimate[free], self.root, self._lower[free], self._upper[free])
-            self.estimate[free] = self.estimate[free] if found is None else found
-            outcome = ("infeasible", "clip the estimate") if found is None else ("optimal", "")
-            self.journal.solved(
-                self.name, time, Solve(outcome[0], 1, stopwatch.perf_counter() - began, outcome[1])
-            )
+            gain = kalman.gain(self.root, slopes[used], noise[used])
+            self.estimate[free] += gain.matrix @ (gain.whitening @ innovations[used])
+            self.root = gain.root
+            self.estimate[free] -= self.sensors.test(time, used, innovations, noise, slopes, gain)
+        if ((self.estimate < unknowns.lower) | (self.estimate > unknowns.upper))[free].any():
+            self.project(time)
         # This is for the states that only follow the model.
-        self.estimate = np.clip(self.estimate, self._lower, self._upper)
+        self.estimate = np.clip(self.estimate, unknowns.lower, unknowns.upper)
+        return used
+
+    def project(self, time: float) -> None:
+        began, unknowns, free = stopwatch.perf_counter(), self.unknowns, self.unknowns.free
+        found = kalman.project(self.estimate[free], self.root, unknowns.lower[free], unknowns.upper[free])
+        self.estimate[free] = self.estimate[free] if found is None else found
+        status, fallback = ("infeasible", "clip the estimate") if found is None else ("optimal", "")
+        self.journal.solved(self.name, time, Solve(status, 1, stopwatch.perf_counter() - began, fallback))

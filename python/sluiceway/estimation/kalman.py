@@ -4,6 +4,8 @@ The covariance is kept as P = S S^T and changed only by orthogonal transformatio
 never make it indefinite.
 """
 
+from typing import NamedTuple
+
 import daqp
 import numpy as np
 from scipy.linalg import solve_triangular
@@ -20,12 +22,25 @@ def propagate(root: Floats, transition: Floats, noise: Floats) -> Floats:
     return _triangular(np.hstack([transition @ root, np.diag(noise)]))
 
 
+class Gain(NamedTuple):
+    """The estimate changes by `matrix` @ `whitening` @ innovations, and then has the new `root`."""
+
+    whitening: Floats  # makes the innovations independent, with a deviation of 1
+    matrix: Floats
+    root: Floats
+
+
+def gain(root: Floats, slopes: Floats, noise: Floats) -> Gain:
+    count = len(noise)
+    after = _triangular(np.block([[np.diag(noise), slopes @ root], [np.zeros((len(root), count)), root]]))
+    whitening = solve_triangular(after[:count, :count], np.eye(count), lower=True, check_finite=False)
+    return Gain(whitening, after[count:, :count], after[count:, count:])
+
+
 def update(root: Floats, slopes: Floats, innovations: Floats, noise: Floats) -> tuple[Floats, Floats]:
     """Return the change of the estimate, and the new root."""
-    count = len(innovations)
-    after = _triangular(np.block([[np.diag(noise), slopes @ root], [np.zeros((len(root), count)), root]]))
-    weighted = solve_triangular(after[:count, :count], innovations, lower=True, check_finite=False)
-    return after[count:, :count] @ weighted, after[count:, count:]
+    found = gain(root, slopes, noise)
+    return found.matrix @ (found.whitening @ innovations), found.root
 
 
 def project(estimate: Floats, root: Floats, lower: Floats, upper: Floats) -> Floats | None:

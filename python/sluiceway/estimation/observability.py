@@ -8,7 +8,6 @@ import numpy as np
 from sluiceway.arrays import Floats
 from sluiceway.errors import InputError, RunError
 from sluiceway.estimation.ekf import Ekf
-from sluiceway.prediction.rollout import Seeds
 
 _CANDIDATE_NOISE = 0.05
 # A direction is unobservable if doubling it moves the readings by less than this share of their noise.
@@ -52,25 +51,23 @@ def _left(rows: Floats) -> Floats:
 
 def analyse(ekf: Ekf, window: float, candidates: Sequence[str]) -> Observability:
     """Linearise along the model's course from its start values, which is best a steady state."""
-    dynamics, free = ekf.dynamics, ekf.free
+    dynamics, unknowns, free = ekf.dynamics, ekf.unknowns, ekf.unknowns.free
     columns, count = dynamics.watch_all(candidates), max(round(window / ekf.seconds), len(free))
     if count > 20_000:
         raise InputError("the window has over 20,000 periods. Shorten it.")
-    seeds = Seeds.from_entries(
-        (count * (len(dynamics.inputs) + 1), len(free)), [], [], [], np.diag(ekf.sizes())[:, free]
-    )
+    directions = np.diag(unknowns.sizes(unknowns.first))[:, free]
+    point = np.append(dynamics.initial_state, unknowns.first[len(dynamics.states) :])
     inputs = np.tile(dynamics.initial_inputs, (count, 1))
-    course = dynamics.rollout.predict(
-        0, dynamics.initial_state, np.full(count, ekf.seconds), ekf.substeps, inputs, seeds
-    )
+    course = unknowns.predict(0, point, ekf.seconds, inputs, unknowns.seeds(count, directions))
     if not np.isfinite(course.outputs).all():
         raise RunError("The model cannot be solved from its start values.")
-    scaled = course.output_slopes[:, ekf.measured] / ekf.noise(course.outputs[:, ekf.measured])[..., None]
-    rows = scaled[np.arange(count)[:, None] % ekf.every == 0]
+    slopes = course.output_slopes[:, unknowns.measured] + unknowns.offsets @ directions
+    scaled = slopes / unknowns.noise(course.outputs[:, unknowns.measured])[..., None]
+    rows = scaled[np.arange(count)[:, None] % ekf.sensors.every == 0]
     _, strengths, directions = np.linalg.svd(
         np.vstack([rows, np.zeros((len(free), len(free)))]), full_matrices=False
     )
-    rank, labels = int((strengths > _HIDDEN).sum()), [dynamics.state_labels[index] for index in free]
+    rank, labels = int((strengths > _HIDDEN).sum()), [unknowns.ports[index].name for index in free]
     hidden = [
         label
         for label, share in zip(labels, np.linalg.norm(directions[rank:], axis=0), strict=True)

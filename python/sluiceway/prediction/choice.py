@@ -19,12 +19,20 @@ def dynamics_of(keys: ControllerModel, context: Context, delays: DelayUse = "ref
     return FmuDynamics(keys.fmu, keys, context)
 
 
-def _note_own_model(keys: ModelKeys, context: Context) -> None:
+def other_parameters(keys: ControllerModel, context: Context) -> list[str] | None:
+    """Return the parameters in which the model differs from the plant's, or None if it is another model."""
+    if keys.fmu is not None or "model" not in context.plant:
+        return None
+    own, plant = keys.resolved(context), ModelKeys().resolved(context)
+    if (own.source, own.model, own.structure) != (plant.source, plant.model, plant.structure):
+        return None
+    names = own.parameters.keys() | plant.parameters.keys()
+    return sorted(name for name in names if own.parameters.get(name) != plant.parameters.get(name))
+
+
+def _note_own_model(keys: ControllerModel, context: Context) -> None:
     """A controller that knows the plant exactly does better than any will on a real one."""
-    own, plant = keys.resolved(context), ModelKeys().resolved(context) if "model" in context.plant else None
-    if plant and (own.source, own.model, own.structure) == (plant.source, plant.model, plant.structure):
-        names = own.parameters.keys() | plant.parameters.keys()
-        other = sorted(name for name in names if own.parameters.get(name) != plant.parameters.get(name))
+    if (other := other_parameters(keys, context)) is not None:
         context.notes.append(
             f"{context.name}: its model and parameters are the plant's own"
             + (f", but for {', '.join(other)}." if other else ", so this run has no model error.")

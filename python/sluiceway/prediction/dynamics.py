@@ -1,7 +1,7 @@
 """A controller's view of a Modelica model: its states, its inputs and the variables that matter."""
 
 import ctypes
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -48,6 +48,7 @@ class Dynamics:
 
     held: list[str]  # the discrete variables, which are the last inputs
     delays: Sequence[Delay] = ()  # those that `rollout` predicts through
+    freed: Sequence[str] = ()  # the parameters that have become inputs, after those
 
     def __init__(self, keys: ModelKeys, context: Context, delays: DelayUse = "refuse") -> None:
         self.source = keys.locate(context)
@@ -114,6 +115,49 @@ class Dynamics:
         if name not in names:
             raise InputError(f'the model has no input "{name}". {suggest(name, names)}')
         return names.index(name)
+
+    def parameter(self, name: str) -> Variable:
+        """Return a parameter that may change during a run, with its present value as its start."""
+        model, names = self.model, [each.name for each in self.model.parameters]
+        if name not in names or model.variables[name].start is None:
+            if name in model.variables:
+                raise InputError(f"{name} is no parameter that can be set. Name what it is computed from.")
+            raise InputError(f'the model has no parameter "{name}". {suggest(name, names)}')
+        index = names.index(name)
+        if model.variables[name].type != "Real":
+            raise InputError(f"{name} is not a real number.")
+        others = [n for n in range(len(names)) if n != index]
+        if ca.depends_on(ca.vertcat(model.initial.parameters[others, :], model.delays.time), model.p[index]):
+            raise InputError(
+                f"{name} sets a delay or another parameter at the start, so it must stay as it is."
+            )
+        return replace(model.variables[name], start=float(self.parameters[index]))
+
+    def set_parameters(self, values: Mapping[str, float]) -> None:
+        names = [each.name for each in self.model.parameters]
+        self.parameters[[names.index(name) for name in values]] = list(values.values())
+        self.rollout.set_constants(self._constants())
+
+    def _constants(self) -> Floats:
+        return np.concatenate([self.parameters, self._derive.call([self.parameters])[0].full().ravel()])
+
+    def free(self, names: Sequence[str]) -> None:
+        """Make these parameters the last inputs, so that predictions give slopes by them."""
+        if not names:
+            return
+        model, known = self.model, [each.name for each in self.model.parameters]
+        chosen = [known.index(name) for name in names]
+        kept = [n for n in range(len(known)) if n not in chosen]
+        self.inputs += [replace(model.parameters[n], start=float(self.parameters[n])) for n in chosen]
+        self.initial_inputs = np.append(self.initial_inputs, self.parameters[chosen])
+        self.parameters, self.freed = self.parameters[kept], list(names)
+        self.model = replace(
+            model,
+            parameters=[model.parameters[n] for n in kept],
+            p=column([model.p[n] for n in kept]),
+            inputs=list(self.inputs),
+            u=ca.vertcat(model.u, *(model.p[n] for n in chosen)),
+        )
 
     def watch(self, name: str) -> int:
         """Return the variable's column among a prediction's outputs."""
@@ -203,12 +247,15 @@ class Dynamics:
 
         code = cache.code_digest("model", "export", "prediction")
         key = cache.digest(
-            self._digest, code, toolchain.signature(), ca.__version__, str(len(self.delays)), *self.outputs
+            self._digest,
+            code,
+            toolchain.signature(),
+            ca.__version__,
+            repr((len(self.delays), self.freed)),
+            *self.outputs,
         )
         library = ctypes.CDLL(str(cache.entry(key, f"dynamics{toolchain.SUFFIX}", build)))
-        constants = (
-            ca.Function("constants", [model.p], [definitions]).call([self.parameters])[0].full().ravel()
-        )
+        self._derive = ca.Function("constants", [model.p], [definitions])
         rollout = (DelayedRollout if self.delays else Rollout)(
             {name: library[name] for name in FUNCTIONS},
             plan,
@@ -218,7 +265,7 @@ class Dynamics:
             },
             self.nominals,
             (inputs.numel(), values.numel()),
-            np.concatenate([self.parameters, constants]),
+            self._constants(),
         )
         if isinstance(rollout, DelayedRollout):
             rollout.delays, rollout.past = list(self.delays), np.zeros((0, 1 + len(self.delays)))

@@ -101,6 +101,11 @@ class FmuDynamics(Dynamics):
         self.variables = {name: _variable(name, scalars[name], None) for name in self._known}
         self.outputs, self.held, self.uses_time = [], [], False
 
+    def parameter(self, name: str) -> Variable:
+        raise InputError(
+            "an FMU's parameters are fixed once it runs. Export this one as an input, or give its source."
+        )
+
     def _start_values(self, interface: Interface, states: Sequence[Scalar]) -> Floats:
         values = np.zeros(len(states))
         with _explained("the FMU"):

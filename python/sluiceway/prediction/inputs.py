@@ -6,6 +6,8 @@ from sluiceway.cosim.trajectory import Trajectory
 from sluiceway.errors import InputError
 from sluiceway.model.model import Variable
 
+PARAMETER = "parameter."  # begins the ports that carry an estimated parameter
+
 
 def forecast_of(
     forecast: Trajectory, inputs: Sequence[Variable], wanted: Sequence[int]

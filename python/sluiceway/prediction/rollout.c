@@ -33,7 +33,7 @@ typedef struct {
     Function rates, newton_matrix, values; /* the matrix is minus the Jacobian, by slot of its LU factors */
     Sparse rates_by_input, values_by_known; /* columns count the inputs; the states and then the inputs */
     const int *order, *row_start, *diagonal, *columns, *targets;
-    const double *nominals;
+    const double *nominals, *drift; /* the drift adds to the rates */
     double *known;
 } Model;
 
@@ -118,7 +118,7 @@ static inline void solve(const Work *w, double *b, int stride, int count) {
 static double correction(const Work *w, double gamma_h, double *step) {
     double sum = 0;
     w->m->rates(w->m->known, step);
-    for (int i = 0; i < w->m->states; i++) step[i] -= (w->x[i] - w->base[i]) / gamma_h;
+    for (int i = 0; i < w->m->states; i++) step[i] += w->m->drift[i] - (w->x[i] - w->base[i]) / gamma_h;
     solve(w, step, 1, 1);
     for (int i = 0; i < w->m->states; i++) sum += step[i] * w->scale[i] * step[i] * w->scale[i];
     return isfinite(sum) ? sqrt(sum) : INFINITY;

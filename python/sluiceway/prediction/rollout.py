@@ -34,7 +34,7 @@ _Model = _structure(
     "states inputs outputs slots",
     *((name, ctypes.c_void_p) for name in FUNCTIONS[:3]),
     *((name, _Sparse) for name in FUNCTIONS[3:]),
-    pointers="order row_start diagonal columns targets nominals known",
+    pointers="order row_start diagonal columns targets nominals drift known",
 )
 _Course = _structure(
     "intervals directions segment",
@@ -81,6 +81,14 @@ class Seeds:
         )
 
     @classmethod
+    def steady(cls, shape: tuple[int, ...], inputs: Sequence[int], block: Floats, states: Floats) -> "Seeds":
+        """These inputs move by the rows of `block` in every interval. `shape` is that of all inputs."""
+        (count, width), (which, columns) = shape, np.nonzero(block)
+        rows = np.arange(count)[:, None] * (width + 1) + np.array(inputs, dtype=int)[which]
+        entries = np.tile(columns, count), np.tile(block[which, columns], count)
+        return cls.from_entries((count * (width + 1), block.shape[1]), rows.ravel(), *entries, states)
+
+    @classmethod
     def from_entries(
         cls,
         shape: tuple[int, ...],
@@ -125,6 +133,7 @@ class Rollout:
     ) -> None:
         self._states, (self._inputs, self._outputs) = len(nominals), sizes
         self._known = np.concatenate([np.zeros(1 + self._states + self._inputs), constants])
+        self.drift = np.zeros(self._states)  # adds to the rates; change it in place
         self._kept: list[object] = [functions, nominals]
         slots, self._newton_matrix = plan.slots, functions["newton_matrix"]
         self._slots = tuple(np.array(list(slots), dtype=int).reshape(-1, 2).T)
@@ -156,6 +165,7 @@ class Rollout:
                 ),
             ),
             nominals.ctypes.data,
+            self.drift.ctypes.data,
             self._known.ctypes.data,
         )
         self._call = _compiled()
@@ -164,6 +174,9 @@ class Rollout:
         array = np.array(values, dtype=np.intc)
         self._kept.append(array)
         return int(array.ctypes.data)
+
+    def set_constants(self, constants: Floats) -> None:
+        self._known[1 + self._states + self._inputs :] = constants
 
     def jacobian(self, time: float, state: Floats, inputs: Floats) -> Floats:
         """Return the slopes of the rates by the states."""

@@ -77,8 +77,9 @@ def time_chart(panels: Sequence[Panel], calendar: Calendar | None = None) -> dic
                 "width": 1.3,
                 "dash": "dash" if curve.is_dashed else "solid",
             }
-            points = {"x": _packed(along(curve.times)), "y": _packed(curve.values)}
-            mode = "lines" if len(curve.times) > 1 else "markers"
+            points: dict[str, object] = {"x": _packed(along(curve.times)), "y": _packed(curve.values)}
+            mode = "markers" if curve.is_dots or len(curve.times) < 2 else "lines"
+            points |= {"marker": {"size": 6 if len(curve.times) < 200 else 3}}
             traces.append(common | points | {"name": _text(curve.label), "mode": mode, "line": line})
         for level in panel.limits:
             place = {"xref": f"{x} domain", "yref": y, "x0": 0, "x1": 1, "y0": level, "y1": level}

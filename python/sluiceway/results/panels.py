@@ -33,6 +33,7 @@ class Curve(NamedTuple):
     times: Floats
     values: Floats
     is_dashed: bool = False
+    is_dots: bool = False
 
 
 class Band(NamedTuple):

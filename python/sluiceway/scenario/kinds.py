@@ -13,6 +13,7 @@ KINDS = {
     "actuator": "blocks.instruments:ActuatorSettings",
     "fault": "blocks.faults:FaultSettings",
     "bsm1-sensor": "influents.official_noise:Bsm1SensorSettings",
+    "watchdog": "blocks.faults:WatchdogSettings",
     "average": "blocks.average:AverageSettings",
     "pi": "blocks.pi:PiSettings",
     "sum": "blocks.logic:SumSettings",
@@ -31,6 +32,7 @@ KINDS = {
     "plan-tracking": "control.plan_tracking:PlanTrackingSettings",
     "scheduler": "control.scheduling.scheduler:SchedulerSettings",
     "ekf": "estimation.ekf:EkfSettings",
+    "mhe": "estimation.mhe:MheSettings",
     "dip-disturbance": "influents.dip_cases:DipDisturbance",
     "mbr-feed": "influents.mbr_feed:MbrFeed",
     "python": "blocks.user:PythonSettings",
@@ -39,7 +41,8 @@ KINDS = {
     "bsm1-influent": "influents.influent:Bsm1Influent",
 }
 
-_OPTIMISER = "state.* measured.* forecast forecast.*"
+_OPTIMISER = "state.* measured.* forecast forecast.* parameter.*"
+_ESTIMATOR = "measured.* input.* forecast", "STATE OUTPUT parameter.* bias.* trusted.* ahead.*"
 # What each is, with its inputs and outputs. Capitals stand for the scenario's own names.
 ABOUT = {
     "modelica": ("A plant from Modelica", "INPUT", "VARIABLE"),
@@ -49,6 +52,7 @@ ABOUT = {
     "actuator": ("A drive with lag and limits", "input", "output"),
     "fault": ("A signal that drops out, sticks or drifts", "input", "output"),
     "bsm1-sensor": ("A sensor with the benchmark's own noise", "input", "output"),
+    "watchdog": ("A substitute for a reading that has failed", "input other", "output ok"),
     "average": ("Moving means", "SIGNAL", "SIGNAL"),
     "pi": ("A PI controller", "measurement setpoint hold max", "output"),
     "sum": ("A weighted sum", "WEIGHT", "output"),
@@ -66,7 +70,8 @@ ABOUT = {
     "dynamic-rto": ("The best constant move", f"{_OPTIMISER} target.*", "MOVE setpoint.*"),
     "plan-tracking": ("MPC along a scheduler's plan", f"{_OPTIMISER} plan", "MOVE"),
     "scheduler": ("A sequence of strategies, with their moves", _OPTIMISER, "MOVE OUTPUT strategy plan"),
-    "ekf": ("A constrained extended Kalman filter", "measured.* input.* forecast", "STATE OUTPUT"),
+    "ekf": ("A constrained extended Kalman filter", *_ESTIMATOR),
+    "mhe": ("A moving-horizon estimator", *_ESTIMATOR),
     "dip-disturbance": ("The incineration study's disturbances", "", "DISTURBANCE future"),
     "mbr-feed": ("The membrane bioreactor's feed", "", "COMPONENT Q future"),
     "python": ("A controller of your own", "INPUT", "OUTPUT"),

@@ -69,6 +69,12 @@ def _place(document: Document, key: str) -> tuple[Document, str]:
             return table, ".".join(parts)
 
 
+def lookup(document: Document, key: str) -> object:
+    """Return a key's value, or None."""
+    table, name = _place(copy.deepcopy(document), key)
+    return table.get(name)
+
+
 def _assign(document: Document, key: str, value: object) -> None:
     table, name = _place(document, key)
     if table is document and name in REMOVABLE and not isinstance(value, dict):

@@ -52,6 +52,10 @@ def _storable(value: Any) -> Any:
     )
 
 
+def scenario_text(document: Document) -> str:
+    return tomli_w.dumps({"format": FORMAT} | _storable(document))
+
+
 def _digest(*parts: object) -> str:
     return cache.digest(json.dumps(parts, sort_keys=True))
 
@@ -61,7 +65,7 @@ class Runner:
         self, name: str, document: Document, system: System, data: Path | None, folder: Path
     ) -> None:
         self.name, self.system, self.master, self.folder = name, system, system.master, folder
-        self._text = tomli_w.dumps({"format": FORMAT} | _storable(document))
+        self._text = scenario_text(document)
         # Run folders hold these identities, so a later release must compute the same ones.
         self._identity = _digest(tomllib.loads(self._text), system.context.own_digests)
         self._state_identity = _digest(self._identity, system.layout())

@@ -21,6 +21,8 @@ from sluiceway.cosim.fmu.pyfmi_instance import PyfmiInstance
 from sluiceway.cosim.fmu.stepping import CoSimulation, Stepping
 from sluiceway.errors import InputError, RunError
 
+Tape = list[tuple[float, Floats, Floats]]  # each step's start, inputs and their slopes
+
 _running_once: Counter[str] = Counter()  # by GUID
 
 
@@ -44,6 +46,8 @@ class Setup:
 
 
 class FmuPlant(Plant):
+    tape: Tape | None = None
+
     def __init__(self, setup: Setup, period: int | None) -> None:
         self.setup = setup
         self._public = {each.name: name for name, each in setup.scalars.items()}
@@ -219,6 +223,10 @@ class FmuPlant(Plant):
                     "An integer is rounded, and a Boolean is true unless it is 0.",
                 )
                 self._whole = [each for each in self._whole if each != index]
+        if self.tape is not None:
+            self.tape.append(
+                (start, self.u.copy(), 0 * self.u if self.input_slopes is None else self.input_slopes.copy())
+            )
         if self._scales_slopes and self.input_slopes is not None:
             np.multiply(self.input_slopes, self._slope_scale, out=self._slopes)
         try:
