@@ -29,6 +29,17 @@ class Trajectory(Table):
         return find(name, self.names) or find(name.rsplit(".", 1)[-1], self.names)
 
     def select(self, names: Sequence[str], wanted_units: Sequence[str]) -> "Trajectory":
+        """A table's whole future is asked for at each step, so the answers are kept."""
+        key = (*names, *wanted_units)
+        if key not in self._selections:
+            self._selections[key] = self._select(names, wanted_units)
+        return self._selections[key]
+
+    @cached_property
+    def _selections(self) -> dict[tuple[str, ...], "Trajectory"]:
+        return {}
+
+    def _select(self, names: Sequence[str], wanted_units: Sequence[str]) -> "Trajectory":
         columns = [self.names.index(self._name(name)) for name in names]
         values = self.values[:, columns]
         for index, (column, unit) in enumerate(zip(columns, wanted_units, strict=True)):

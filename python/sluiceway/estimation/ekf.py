@@ -64,7 +64,12 @@ class Ekf(Component):
         outputs += [Port(f"ahead.{name}", dynamics.variable(name).unit) for name in foreseen]
         super().__init__([*ports, Port("forecast", default=0, is_trajectory=True)], outputs, settings.period)
         self._flags: list[int] = []  # the sensors that have a port trusted.*
-        self.estimate, self.root, self._is_first = unknowns.first.copy(), unknowns.first_root, True
+        self.estimate, self.root, self._is_first = (
+            unknowns.first.copy(),
+            unknowns.first_root(unknowns.first),
+            True,
+        )
+        self._settles = settings.settles
         self._held_inputs = dynamics.initial_inputs.copy()
 
     def find_output(self, name: str) -> str | None:
@@ -99,15 +104,22 @@ class Ekf(Component):
                     self._held_inputs[index] = mean
 
     def step(self, time: float) -> None:
-        """While the system settles, the filter only shows its first estimate."""
+        """While the system settles, the filter reads no sensor."""
         self._read_inputs(time)
         if time >= 0:
             self.update(time, self.sensors.screened(time, self.u[: len(self._names)]))
+        elif self._settles:
+            states = self.unknowns.predict(time, self.estimate, self.seconds, self._held_inputs[None]).states[
+                0
+            ]
+            if np.isfinite(states).all():
+                self.estimate[: len(states)] = states
+                self.root = self.unknowns.first_root(self.estimate)
         parts = [self.estimate]
         if self._extra:
             parts.append(self.unknowns.outputs(time, self.estimate, self._held_inputs)[self._extra])
         if self._ahead:
-            parts.append(self._foresee(time))
+            parts.append(self._foresee(time) if time >= 0 else np.full(len(self._foreseen), np.nan))
         self.y[:] = np.concatenate([*parts, self.sensors.is_trusted[self._flags]])
 
     def _foresee(self, time: float) -> Floats:

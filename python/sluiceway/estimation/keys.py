@@ -24,7 +24,6 @@ class Measurement(Section):
     new_only: StrictBool = False  # a reading counts only if it differs from the one before
     delay: Duration = 0  # how old a reading is when it arrives
     bias: Bias | None = None
-    drifts: StrictBool = False  # where the sensor or the model must be off, it is the sensor
 
 
 class StateKeys(Section):
@@ -62,6 +61,7 @@ class EstimatorSettings(Settings, ControllerModel):
     outputs: list[str] = []
     substeps: Count = 2
     ahead: Period | None = None
+    settles: StrictBool = False  # whether the first estimate follows the model while the system settles
     test_sensors: StrictBool = True
 
     @property

@@ -17,11 +17,15 @@ from sluiceway.units import describe_duration
 _DEAD = 4  # due readings in a row that are missing, and thrice the longest gap before
 _LIVELY, _TWITCH = 8, 1e-3  # so many readings in a row, each this share of the noise from the last, show life
 _FROZEN = 3  # repeats of a lively sensor's reading, after which it is set aside
-_APART = 3.0  # noises between a frozen reading and the estimate, at which it is called stuck
+_APART = 3.0  # noises: a large error. A frozen reading that is this far off is stuck.
 _SIGNIFICANT = 30.0  # a fault's score that chance gives less than once in ten million
 _MATTERS = 2.0  # noises: a smaller error is left alone
 _LASTING = 4  # readings in a row that must point to the same sensor, so that an outlier does not
-_CLEARER = 10.0  # by which a sensor's score must beat that of every other cause
+_CLEARER, _CLEARER_SHARE = 10.0, 0.1  # by how much a sensor's score must beat that of every other cause
+_TIED = 3.0  # a cause that scores no more than this above it is no likelier
+_WARMING = 16  # periods in which a poor first estimate may upset the innovations
+_SETTLING = 96  # periods in which its slow states may still look like an error of the model
+_LONG = 48  # readings in a row with a large error, after which it is named whatever its cause
 _AGREEING = 48  # readings whose mean must lie within a noise of the estimate, to regain trust
 
 
@@ -34,6 +38,7 @@ class _Record:
     repeats: int = 0
     fault: str = ""
     suspected: int = 0
+    apart: int = 0
     agreeing: int = 0
     distance: float = 0.0  # the sum over those readings, in noises
     is_doubted: bool = False
@@ -129,28 +134,33 @@ class Sensors:
         if not self._tests:
             return 0.0
         signatures = self._signatures
+        if signatures.count < _WARMING:
+            signatures.clear()
+            return 0.0
         signatures.observe(np.flatnonzero(used), innovations[used], slopes[used], gain)
         scores = signatures.scores()
         of_sensors = scores[:, : 2 * len(used)]
         slot, fault = (int(each) for each in np.unravel_index(of_sensors.argmax(), of_sensors.shape))
         number, score = fault % len(used), scores[slot, fault]
         error, harm = signatures.effect(slot, fault) if score > _SIGNIFICANT else (0.0, np.zeros(0))
-        is_suspect = abs(error) > _MATTERS * noise[number]
-        for each in np.flatnonzero(used).tolist():
-            self._records[each].suspected = (self._records[each].suspected + 1) * (
-                is_suspect and each == number
-            )
-        record = self._records[number]
-        if record.suspected < _LASTING or record.fault:
-            return 0.0
         lead = score - scores[:, signatures.sensor_of != number].max()
-        side = f"about {abs(error):.2g} too {'high' if error > 0 else 'low'}"
-        if (lead > _CLEARER and used.sum() > 1) or (self._keys[number].drifts and lead > -_CLEARER):
+        for each in np.flatnonzero(used).tolist():
+            record, size = self._records[each], abs(error) / noise[number] * (each == number)
+            record.suspected = (record.suspected + 1) * bool(size > _MATTERS and lead > -_TIED)
+            record.apart = (record.apart + 1) * bool(size > _APART)
+        record, side = self._records[number], f"about {abs(error):.2g} too {'high' if error > 0 else 'low'}"
+        if record.fault or (record.suspected < _LASTING and record.apart < _LONG):
+            return 0.0
+        if lead > max(_CLEARER, _CLEARER_SHARE * score) and used.sum() > 1:
             self._declare(number, time, "drifting", f": it reads {side}, and is not used")
-            record.suspected = 0
+            record.suspected = record.apart = 0
             signatures.clear()
             return harm
-        if not record.is_doubted:
+        if (
+            not record.is_doubted
+            and signatures.count > _SETTLING
+            and (lead <= 0 or record.suspected >= 4 * _LASTING)
+        ):
             record.is_doubted = True
             self._warn(
                 f"the sensor of {self._names[number]} disagrees with the model at {describe_duration(time)}. "

@@ -75,11 +75,10 @@ class Unknowns:
         self.free = np.flatnonzero([each.estimate for each in keys] + [True] * (len(entries) - len(keys)))
         if not len(self.free):
             raise InputError("there is no state to estimate.")
-        first, self.lower, self.upper, self._floors, deviations, self._relative, self._absolute = np.array(
-            entries
-        ).T
+        first, self.lower, self.upper, self._floors, self._deviations, self._relative, self._absolute = (
+            np.array(entries).T
+        )
         self.first = np.clip(first, self.lower, self.upper)
-        self.first_root = np.diag((deviations * self.sizes(self.first))[self.free])
         self._identity = np.eye(len(entries))[:, self.free]
         self._seeds = self.seeds(1, self._identity)
 
@@ -126,6 +125,9 @@ class Unknowns:
 
     def sizes(self, point: Floats) -> Floats:
         return np.asarray(np.maximum(np.abs(point), self._floors))
+
+    def first_root(self, point: Floats) -> Floats:
+        return np.diag((self._deviations * self.sizes(point))[self.free])
 
     def noise(self, readings: Floats) -> Floats:
         return np.asarray(np.hypot(self._noises[0], self._noises[1] * readings))

@@ -67,7 +67,10 @@ class Calibration:
             write_whole(stored.scenario, scenario)
         keys = list(stored.values)
         correlations = [
-            [key, *(f"{each['correlations'][other]:.2f}".replace("-0.00", "0.00") for other in keys)]
+            [
+                f"{each['rank']}. {key}",
+                *(f"{each['correlations'][other]:.2f}".replace("-0.00", "0.00") for other in keys),
+            ]
             for key, each in summary["parameters"].items()
         ]
         write_page(
@@ -78,7 +81,7 @@ class Calibration:
             tables={
                 "Fitted values, from the one that the data tell best": (2, stored._parameter_rows()),
                 "Errors": (3, stored._error_rows()),
-                "Correlations": (1, [["", *keys], *correlations]),
+                "Correlations": (1, [["", *(str(n + 1) for n in range(len(keys)))], *correlations]),
             },
             charts={
                 "signals": charts.time_chart(
