@@ -16,6 +16,13 @@ WORKERS = int(os.environ.get("WORKERS", os.cpu_count() or 1))
 Case = tuple[str, Mapping[str, object]]
 
 
+def data_of(scenario: str) -> str | None:
+    """BSM2's files lie in `bsm2`, beside those of BSM1."""
+    if DATA and scenario.startswith("bsm2/"):
+        return str(beside) if (beside := Path(DATA).parent / "bsm2").is_dir() else None
+    return DATA
+
+
 def folder(label: str) -> Path:
     return Path("runs", "studies", Path(sys.argv[0]).stem, "".join(c if c.isalnum() else "-" for c in label))
 

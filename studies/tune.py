@@ -1,10 +1,10 @@
-"""Tunes the conventional rivals: the least energy that keeps their limits in dry weather.
+"""Tunes the conventional rivals: the least cost that keeps their limits.
 
 Arguments: the folder of the IWA files, then the names of the searches (default: all).
 """
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cache
 from typing import NamedTuple
 
@@ -12,17 +12,18 @@ import numpy as np
 from scipy.optimize import minimize
 
 import sluiceway
-from common import DATA, folder
+from common import data_of, folder
 from sluiceway.influents.weather import MEAN
 
 
 class Search(NamedTuple):
     scenario: str
     cost: str
-    limits: dict[str, float] | None  # None for the figures of default control
+    limits: dict[str, float] | str  # or the scenario whose EQI and violations they are
     starts: dict[str, tuple[float, float]]  # each key's first value and first step
     runs: int
     changes: Callable[[dict[str, float]], dict[str, float]] = dict  # from those keys to the scenario's
+    haste: Mapping[str, object] = {}  # keys that make a run quicker, and change its figures little
 
 
 _TANKS = ("setpoint3", "setpoint4", "setpoint5")
@@ -67,9 +68,39 @@ def _mbr_changes(point: dict[str, float]) -> dict[str, float]:
     return point | {"setpoint.weights.ammonium": slope, "setpoint.offset": -slope * threshold}
 
 
+_BSM2_STARTS = {
+    "level": (0.7, 0.2),
+    "setpoint.weights.late": (0.4, 0.15),
+    "setpoint.weights.flow": (2e-5, 1.5e-5),
+    "last.weights.setpoint": (0.6, 0.2),
+    "nitrate.setpoint": (1.5, 0.6),
+    "threshold": (13, 1),
+    "carbon.weights.nitrate": (1, 0.4),
+    "carbon.weights.ammonium": (1.2, 0.5),
+}
+
+
+def _bsm2_changes(point: dict[str, float]) -> dict[str, float]:
+    """The search moves the set point's level at the mean influent, and the nitrate at which dosing begins."""
+    point = dict(point)
+    level, threshold = point.pop("level"), point.pop("threshold")
+    return point | {
+        "setpoint.offset": level
+        - point["setpoint.weights.flow"] * 20648
+        - 0.24
+        - 0.5 * point["setpoint.weights.late"],
+        "carbon.offset": -threshold * point["carbon.weights.nitrate"],
+    }
+
+
 _PEAKS = {"max_S_NH": 4.0, "max_TN": 18.0}
 SEARCHES = {
-    "cascade": Search("bsm1/cascade", "energy", None, _CASCADE_STARTS, 120, _cascade_changes),
+    "cascade": Search(
+        "bsm1/cascade", "energy", "bsm1/default-pi", _CASCADE_STARTS, 120, _cascade_changes, {"settle": 0}
+    ),
+    "bsm2": Search(
+        "bsm2/cascade", "OCI", "bsm2/default", _BSM2_STARTS, 40, _bsm2_changes, {"plant.tolerance": 1e-3}
+    ),
     "default": Search("bsm-mbr/reference", "electricity", _PEAKS, _mbr_starts(0.25, 10.5), 50, _mbr_changes),
     "strict": Search(
         "bsm-mbr/reference",
@@ -85,20 +116,26 @@ SEARCHES = {
 def tune(name: str, search: Search) -> None:
     def kpis(scenario: str, changes: dict[str, object]) -> dict[str, float]:
         return (
-            sluiceway.Scenario(scenario, data=DATA)
+            sluiceway.Scenario(scenario, data=data_of(scenario))
             .set(changes | {"log": []})
             .run(folder(name), overwrite=True, report=False)
             .kpis
         )
 
-    default = {} if search.limits else kpis("bsm1/default-pi", {})
+    default = kpis(search.limits, {}) if isinstance(search.limits, str) else {}
     # A share of time moves in steps. That it is at most p is that the (100 - p)th percentile keeps the limit.
     smooth: dict[str, object] = {
-        f"kpis.{key}": {"kind": "percentile", "of": signal, "percent": 100.1 - default[f"viol_{key}_pct"]}
+        f"kpis.{key}": {
+            "kind": "percentile",
+            "of": signal,
+            "percent": 100 - 0.99 * default[f"viol_{key}_pct"],
+        }
         for key, signal in (("S_NH", "plant.effluent.S_NH"), ("TN", "plant.TN"))
         if default
     }
-    limits = search.limits or {"EQI": default["EQI"], "S_NH": 4.0, "TN": 18.0}
+    limits = (
+        search.limits if isinstance(search.limits, dict) else {"EQI": default["EQI"], "S_NH": 4.0, "TN": 18.0}
+    )
     first, steps = np.array(list(search.starts.values())).T
     tried = []
 
@@ -107,14 +144,14 @@ def tune(name: str, search: Search) -> None:
         exact = search.changes(dict(zip(search.starts, first + steps * point, strict=True)))
         changes: dict[str, object] = {key: float(f"{value:.4g}") for key, value in exact.items()}
         try:
-            # After the three weeks before the scored one, BSM1 has forgotten how it started.
-            found = kpis(search.scenario, changes | ({} if search.limits else smooth | {"settle": 0}))
+            found = kpis(search.scenario, {**changes, **smooth, **search.haste})
         except sluiceway.InputError:
             return 1e3, [-1.0] * len(limits)
         margins = [(1 - found[key] / limit) * (10 if key == "EQI" else 1) for key, limit in limits.items()]
         tried.append(
             (max(-min(margins), 0), found[search.cost], changes, {key: found[key] for key in limits})
         )
+        print(*tried[-1], file=sys.stderr, flush=True)
         return found[search.cost] / 100, margins
 
     kept = {"type": "ineq", "fun": lambda point: np.array(evaluate(tuple(point))[1]) - 0.002}

@@ -26,9 +26,9 @@ def smooth_index(name: str, kpis: Mapping[str, Kpi], dynamics: Dynamics, seconds
 
         def total(outputs: Floats) -> tuple[float, Floats]:
             parts = [(weight, *index(outputs)) for weight, index in terms]
-            return sum(w * value for w, value, _ in parts), sum(
-                (w * slopes for w, _, slopes in parts), np.zeros_like(outputs)
-            )
+            whole = sum(w * value for w, value, _ in parts)
+            slopes = sum((w * each for w, _, each in parts), np.zeros_like(outputs))
+            return max(whole, kpi.floor), slopes * (whole >= kpi.floor)
 
         return total
     is_plain = kpi.minus is None and kpi.weight is None and kpi.below is None and not kpi.squared

@@ -14,7 +14,7 @@ from sluiceway.scenario.system import System
 
 
 def find_steady(scenario: Scenario, folder: Path | None, overwrite: bool) -> Run:
-    scenario = scenario.set({"settle": "auto"})
+    scenario = scenario.set({"settle": "auto", "settle_open": False})
     document = scenario.resolved()
     with about(scenario._origin):
         whole = System(document, scenario._data)

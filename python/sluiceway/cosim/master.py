@@ -65,9 +65,14 @@ class _Node:
 
 
 class Master:
-    """Runs from `start`, which is negative where the system first settles, to `end`."""
+    """Runs from `start`, which is negative where the system first settles, to `end`.
 
-    def __init__(self, wiring: Wiring, start: int, end: int, step: int | None = None) -> None:
+    If it `settles_open`, only the plants and the sources run before time zero.
+    """
+
+    def __init__(
+        self, wiring: Wiring, start: int, end: int, step: int | None = None, settles_open: bool = False
+    ) -> None:
         self.wiring, self.now, self.end = wiring, start, end
         self.signals, self.journal = Signals(wiring), Journal()
         self.observers: Sequence[Observer] = ()
@@ -90,7 +95,10 @@ class Master:
             if plant.period:
                 feeders = [] if plant.has_fixed_step else [nodes[name] for name in sorted(node.feeders)]
                 node.cut_by = [node.index, *(each.index for each in feeders if each in self._sampled)]
-        self._due = [start] * len(nodes)
+        self._due = [
+            0 if settles_open and not isinstance(each.component, Plant | Source) else start
+            for each in nodes.values()
+        ]
         self._is_open = False  # whether the components have run at `now`
         self._active: Component | None = None
 

@@ -176,6 +176,15 @@ def _tables(layout: Layout, first_derivative: int) -> Iterator[str]:
     yield c_text.table(
         "double start_values", (each.replace("inf", "INFINITY").replace("nan", "NAN") for each in starts)
     )
+    # A local that is a state under another name needs no evaluation of all the others.
+    places = {each.element_hash(): 1 + n for n, each in enumerate(ca.vertsplit(model.x))}
+    yield c_text.table(
+        "int local_sources",
+        (
+            places.get(each.element_hash(), -1)
+            for each in ca.vertsplit(ca.densify(layout.values(layout.locals)))
+        ),
+    )
     yield c_text.table("double state_nominals", (each.nominal for each in model.states))
     yield c_text.table(
         "char *const mode_places", (_places([place]) for place in (*model.modes.places, *model.events.places))

@@ -30,6 +30,7 @@ class Kpi(Section):
     below: Quantity | None = None
     squared: StrictBool = False
     percent: Number | None = None
+    at_least: Number | None = None
     per: Literal["s", "min", "h", "d"] = "d"
     by: Span | None = None
     unit: str | None = None
@@ -47,7 +48,13 @@ class Kpi(Section):
             raise ValueError('"percent", from 0 to 100, is needed by, and only by, kind = "percentile".')
         if (self.weight is not None and self.kind != "mean") or (self.squared and self.kind != "excess"):
             raise ValueError('"weight" is for kind = "mean", and "squared" for kind = "excess".')
+        if self.at_least is not None and self.kind != "sum":
+            raise ValueError('"at_least" is for kind = "sum".')
         return self
+
+    @property
+    def floor(self) -> float:
+        return -math.inf if self.at_least is None else self.at_least
 
     def unit_for(self, unit: str) -> str:
         """Return the KPI's unit, given the signal's."""

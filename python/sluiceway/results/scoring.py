@@ -71,10 +71,8 @@ class Scorer:
     def _by(self, name: str, span: Span) -> Floats:
         if name in self._parts:
             return self._periods[name, span].values()
-        return sum(
-            (w * self._by(term, span) for term, w in self._sums[name].items()),
-            np.zeros(len(self._spans[span])),
-        )
+        terms = (w * self._by(term, span) for term, w in self._sums[name].items())
+        return np.asarray(np.maximum(sum(terms, np.zeros(len(self._spans[span]))), self.kpis[name].floor))
 
     def _period_results(self, name: str, span: Span) -> list[dict[str, Any]]:
         starts, labels = zip(*self._spans[span], strict=True)
@@ -159,7 +157,9 @@ class Scorer:
             for name, part in self._parts.items()
         }
         for name, terms in self._sums.items():
-            values[name] = sum(weight * values[term] for term, weight in terms.items())
+            values[name] = max(
+                sum(weight * values[term] for term, weight in terms.items()), self.kpis[name].floor
+            )
         return values
 
     def accrued(self, end: int) -> dict[str, float]:

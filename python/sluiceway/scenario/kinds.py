@@ -38,6 +38,7 @@ KINDS = {
     "python": "blocks.user:PythonSettings",
     "plant-data": "influents.fractions:PlantData",
     "nremoval-influent": "influents.influent:NRemovalInfluent",
+    "bsm2-influent": "influents.long_term:Bsm2Influent",
     "bsm1-influent": "influents.influent:Bsm1Influent",
 }
 
@@ -77,6 +78,7 @@ ABOUT = {
     "python": ("A controller of your own", "INPUT", "OUTPUT"),
     "plant-data": ("A plant's measurements as a biology's components", "", "COMPONENT Q COLUMN future"),
     "nremoval-influent": ("The N-removal study's influent", "", "COMPONENT Q future"),
+    "bsm2-influent": ("The influent of BSM2's 609 days", "", "COMPONENT Q T future"),
     "bsm1-influent": ("The benchmark's influent", "", "COMPONENT Q future"),
 }
 

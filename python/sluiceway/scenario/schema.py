@@ -29,6 +29,7 @@ class Top(Section):
     timezone: str | None = None
     settle: Duration | Literal["auto"] = 0
     settle_on: Literal["first", "mean"] | None = None
+    settle_open: StrictBool = False
     log_period: Period | None = None
     log: list[str] | None = None
     score_last: Period | None = None

@@ -29,7 +29,15 @@ def identity_of(system: System) -> str:
         parts.append(repr((name, keys, files, component.outputs)))
     return cache.digest(
         *parts,
-        repr((top.connections, system.wiring.constants, system.settle, clock.default_step(top.duration))),
+        repr(
+            (
+                top.connections,
+                system.wiring.constants,
+                system.settle,
+                top.settle_open,
+                clock.default_step(top.duration),
+            )
+        ),
     )
 
 

@@ -82,7 +82,11 @@ class System:
         self.logged = dict.fromkeys(self._logged(declared))
         self.plots = self._plots()
         self.master = Master(
-            self.wiring, -self.settle, 0 if is_steady else top.duration, clock.default_step(top.duration)
+            self.wiring,
+            -self.settle,
+            0 if is_steady else top.duration,
+            clock.default_step(top.duration),
+            top.settle_open,
         )
         self.scorer.attach(self.master.signals)
         if top.score_period:

@@ -4,8 +4,9 @@ model Tank "A reactor of constant volume, unaerated or with a given KLa"
   parameter Units.Volume V = 1000 "Volume";
   parameter Units.Concentration S_O_sat = 8 "Oxygen saturation at 15 C";
   input Units.Transfer KLa = 0 "Oxygen transfer at 15 C" annotation (Dialog);
+  input Units.Concentration S_sat = S_O_sat*saturation(T)/saturation(15) "Oxygen saturation now" annotation (Dialog);
 equation
-  transfer = aeration(KLa, S_O_sat, dissolved, T);
+  transfer = KLa*1.024^(T - 15)*(S_sat - dissolved);
   assert(V > 0, "A tank's volume V must be above zero.");
   volume = V;
   kept = zeros(n);

@@ -31,6 +31,8 @@ static int get_value(Instance *c, size_t reference, char type, double *value) {
         if (!(c->fresh & HAS_OUTPUTS)) model_outputs(c->s.known, c->outputs);
         c->fresh |= HAS_OUTPUTS;
         *value = c->outputs[reference - FIRST_OUTPUT];
+    } else if (local_sources[reference - FIRST_LOCAL] >= 0) {
+        *value = c->s.known[local_sources[reference - FIRST_LOCAL]];
     } else {
         if (!(c->fresh & HAS_LOCALS)) model_locals(c->s.known, c->locals);
         c->fresh |= HAS_LOCALS;

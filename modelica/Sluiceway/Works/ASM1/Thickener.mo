@@ -1,0 +1,6 @@
+within Sluiceway.Works.ASM1;
+model Thickener
+  extends Generic.Thickener(final n=13, final traits=water.traits);
+  Water water(Q=outlet.Q, T=outlet.T, c=outlet.c) "The clear water by name";
+  Water underflow(Q=sludge.Q, T=sludge.T, c=sludge.c) "The sludge by name";
+end Thickener;
