@@ -15,6 +15,12 @@ PACKAGES = ("Works.ASM2d", "Components")
 FURTHER = (
     "Works.ASM1.Water",
     "Works.ASM1.Parameters",
+    "Works.ASM1.Digester",
+    "Works.Digestion.Reactor",
+    "Works.Digestion.Sludge",
+    "Works.Digestion.Parameters",
+    "Works.Digestion.FromASM1",
+    "Works.Digestion.ToASM1",
     "Works.ASM3.Water",
     "Works.ASM3.Parameters",
     "Works.Generic.Biology",

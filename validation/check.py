@@ -1,4 +1,7 @@
-"""Runs the comparisons of published.toml. The optional argument is the folder of the IWA files."""
+"""Runs the comparisons of published.toml. The optional argument is the folder of BSM1's IWA files.
+
+Those of BSM2 are looked for in `bsm2`, beside it.
+"""
 
 import csv
 import os
@@ -25,12 +28,14 @@ def figures(case: dict[str, Any]) -> dict[str, float]:
 
 
 def check(title: str, case: dict[str, Any]) -> tuple[bool, str]:
-    if case.get("needs_iwa_files") and DATA is None:
+    data = DATA and (Path(DATA).parent / "bsm2" if case["scenario"].startswith("bsm2/") else Path(DATA))
+    data = data if data and (data.is_dir() or data == Path(DATA or "")) else None
+    if case.get("needs_iwa_files") and data is None:
         return True, f"{title}: skipped, as it needs the IWA files (make validate IWA=DIR)."
     source = HERE / case["scenario"] if case["scenario"].endswith(".toml") else case["scenario"]
     folder = Path("runs", "validation", "-".join(title.replace(",", "").lower().split()))
     run = (
-        sluiceway.Scenario(source, data=DATA)
+        sluiceway.Scenario(source, data=data)
         .set(case.get("set", {}))
         .run(folder, overwrite=True, report=False)
     )

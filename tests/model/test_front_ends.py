@@ -74,7 +74,7 @@ def test_no_generated_model_is_accepted_and_flattened_otherwise_than_by_omc(tmp_
 
 
 @needs_omc
-@pytest.mark.parametrize("plant", ["NRemoval", "BSM1", "MBR", "DIP", "BSMMBR"])
+@pytest.mark.parametrize("plant", ["NRemoval", "BSM1", "MBR", "DIP", "BSMMBR", "BSM2"])
 def test_both_front_ends_give_the_same_plant(plant):
     """The ports are equal; and so are all rates and variables, at the start and at points around it."""
     models = [
@@ -160,6 +160,6 @@ def test_a_long_build_says_what_it_does(monkeypatch, capsys):
     assert "Building M: sorting" in said
 
 
-@pytest.mark.parametrize("plant", ["NRemoval", "BSM1", "MBR", "DIP", "BSMMBR", "A2O"])
+@pytest.mark.parametrize("plant", ["NRemoval", "BSM1", "MBR", "DIP", "BSMMBR", "A2O", "BSM2", "BSM2Water"])
 def test_the_bundled_plants_need_no_omc(plant):
     assert facts(ModelSource(LIBRARY, f"Sluiceway.Plants.{plant}")).front_end == "rumoca"

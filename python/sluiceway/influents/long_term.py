@@ -87,4 +87,6 @@ class Bsm2Influent(Settings):
         rows = generate() if context.data is None else _read(context)
         if context.duration / clock.PER_SECOND > (len(rows) - 1) * _ROW:
             raise InputError(f"this influent ends after {(len(rows) - 1) * _ROW / DAY:g} d. Shorten the run.")
-        return Playback(Trajectory(_ROW * np.arange(len(rows)), NAMES, UNITS, rows), MEAN)
+        return Playback(
+            Trajectory(np.linspace(0, _ROW * (len(rows) - 1), len(rows)), NAMES, UNITS, rows), MEAN
+        )

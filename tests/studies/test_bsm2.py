@@ -1,0 +1,195 @@
+import csv
+
+import casadi as ca
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from helpers import DATA, needs_data, run, source_of, table
+from sluiceway import InputError, Scenario
+from sluiceway.influents import long_term
+from sluiceway.model.loading import load
+from sluiceway.prediction.explicit import explicit, start_point
+from sluiceway.tables.names import ASM1, key
+
+STEADY = {"influent.weather": "constant", "duration": "1 h", "score_last": "1 h", "plant.period": "1 d"}
+STREAMS = {
+    "Primary clarifier effluent": "primary.outlet",
+    "Primary clarifier underflow": "primary.sludge",
+    "Input to AS": "recycled.outlet",
+    **{f"AS reactor {n}": f"zone{n}.outlet" for n in range(1, 6)},
+    "Settler underflow": "waste.outlet",
+    "Settler effluent": "settler.outlet",
+    "Thickener effluent": "thickener.outlet",
+    "Thickener underflow": "thickener.sludge",
+    "Anaerobic digester influent (pre ASM2ADM interface)": "raw.outlet",
+    "Anaerobic digester output (post ADM2ASM interface)": "digester.outlet",
+    "Dewatering effluent (reject water)": "press.outlet",
+    "Storage tank output + bypass": "store.outlet",
+    "WWTP effluent": "joined.outlet",
+    "WWTP sludge disposal": "press.sludge",
+}
+ORDER = [key(each) for each in sorted(ASM1, key=lambda name: name[0])]  # the library's: solubles first
+
+
+def published():
+    """Yield each of the plant's variables with its printed value."""
+    with (DATA / "bsm2" / "steady_state.csv").open() as file:
+        rows = [(each["place"], each["name"], each["value"]) for each in csv.DictReader(file)]
+    for place, name, text in (row for row in rows if row[0] in STREAMS and row[1] != "TSS"):
+        member = {"Flow rate": "Q", "Temperature": "T"}.get(name) or f"c[{ORDER.index(key(name)) + 1}]"
+        yield f"{STREAMS[place]}.{member}", text
+    layers, feed, inside = (
+        [row[2] for row in rows if row[0].startswith(each)]
+        for each in ("Settler int", "ADM1 inf", "ADM1 eff")
+    )
+    yield from ((f"layer[{n + 1}]", text) for n, text in enumerate(layers))
+    for port, texts in (("inlet", feed), ("outlet", inside)):
+        yield from ((f"digester.reactor.{port}.c[{n + 1}]", text) for n, text in enumerate(texts[:26]))
+    gases = [f"{each}[{n}]" for each in ("S_gas", "p_gas") for n in (1, 2, 3)]
+    further = zip(
+        ["pH", "S_co2", "S_nh3", *gases, "P", "Q_gas", "CH4"], [28, 35, 36, *range(38, 46), 47], strict=True
+    )
+    yield from ((f"digester.reactor.{name}", inside[row]) for name, row in further)
+
+
+@needs_data
+def test_the_steady_state_is_the_published_one_in_every_stream(tmp_path):
+    wanted = {f"plant.{name}": float(text) for name, text in published()}
+    found = (
+        Scenario("bsm2/open-loop").set(STEADY | {"log": list(wanted)}).run(tmp_path, report=False).signals()
+    )
+    assert len(wanted) == 344
+    assert found.iloc[-1][list(wanted)].to_dict() == pytest.approx(wanted, rel=1e-3, abs=1e-9)
+
+
+def test_the_steady_indices_are_the_published_ones(tmp_path):
+    kpis = Scenario("bsm2/open-loop").set(STEADY).run(tmp_path, report=False).kpis
+    wanted = {
+        "IQI": 74746.124,
+        "EQI": 4843.923,
+        "OCI": 9266.435,
+        "PE": 441.5577,
+        "HE": 4179.8105,
+        "CH4": 1065.3523,
+    }
+    assert {name: kpis[name] for name in wanted} == pytest.approx(wanted, rel=1e-5)
+
+
+INTERFACES = """model M
+  import Sluiceway.Works.Digestion.*;
+  input Real asm[13](each start=1), adm[26](each start=1), pH(start=7);
+  FromASM1 forth(pH=pH);
+  ToASM1 back(pH=pH);
+  output Real made[26] = forth.outlet.c, returned[13] = back.outlet.c;
+equation
+  forth.inlet.c = asm; forth.inlet.Q = 1; forth.inlet.T = 15;
+  back.inlet.c = adm; back.inlet.Q = 1; back.inlet.T = 15;
+end M;"""
+
+
+@pytest.fixture(scope="module")
+def convert(tmp_path_factory):
+    model = load(source_of(tmp_path_factory.mktemp("interfaces"), INTERFACES))
+    outputs = explicit(model, ca.vertcat(*(model.expressions[each.name] for each in model.outputs)))
+    function, p = ca.Function("f", [model.u, model.p], [outputs]), start_point(model, {})[2]
+    names = [each.name for each in model.outputs]
+
+    def call(asm, adm, ph):
+        given = {f"asm[{n + 1}]": v for n, v in enumerate(asm)} | {
+            f"adm[{n + 1}]": v for n, v in enumerate(adm)
+        }
+        found = dict(
+            zip(
+                names,
+                function([given.get(each.name, ph) for each in model.inputs], p).full().ravel(),
+                strict=True,
+            )
+        )
+        return [
+            np.array([found[f"{name}[{n + 1}]"] for n in range(size)])
+            for name, size in (("made", 26), ("returned", 13))
+        ]
+
+    return call
+
+
+def asm_totals(c):
+    """COD, nitrogen without the nitrate that is denitrified, and charge."""
+    s_i, s_s, s_o, s_no, s_nh, s_nd, s_alk, x_i, x_s, x_bh, x_ba, x_p, x_nd = c
+    return [
+        s_i + s_s + x_i + x_s + x_bh + x_ba + x_p - s_o - 40 / 14 * s_no,
+        s_nh + s_nd + x_nd + 0.08 * (x_bh + x_ba) + 0.06 * (x_i + x_p),
+        (s_nh - s_no) / 14 - s_alk,
+    ]
+
+
+def adm_totals(c, ph):
+    """At 35 C, without dissolved hydrogen and methane."""
+    charged = 1 / (1 + 10 ** (np.array([4.86, 4.82, 4.88, 4.76, 6.30653, 8.95456]) - ph))
+    acids = charged[:5] @ (c[[3, 4, 5, 6, 9]] / [208, 160, 112, 64, 1])
+    nitrogen = (
+        14 * c[10] + 0.098 * (c[1] + c[14]) + 0.0376 * c[12] + 0.08 * c[16:23].sum() + 0.06 * (c[11] + c[23])
+    )
+    return [1000 * (c[:7].sum() + c[11:24].sum()), 1000 * nitrogen, 1000 * ((1 - charged[5]) * c[10] - acids)]
+
+
+@given(st.integers(0, 10**6), st.floats(6, 8))
+def test_both_interfaces_conserve_cod_nitrogen_and_charge(convert, seed, ph):
+    """Concentrations over six decades take every branch."""
+    rng = np.random.default_rng(seed)
+    asm, adm = 10 ** rng.uniform(-2, 4, 13), 10 ** rng.uniform(-4, 1, 26)
+    asm[2:4] = rng.random(2) * asm[[1, 8, 9, 10]].sum() / 4  # no more than the COD can reduce
+    made, returned = convert(asm, adm, ph)
+    for before, after, size in (
+        (asm_totals(asm), adm_totals(made, ph), asm.max()),
+        (adm_totals(adm, ph), asm_totals(returned), 1000 * adm.max()),
+    ):
+        assert after[:2] == pytest.approx(before[:2], abs=1e-10 * size)
+        assert after[2] == pytest.approx(before[2], abs=1e-4 * size)  # for the rounded pK above
+    assert np.delete(made, 9).min() >= -1e-12
+
+
+def test_the_reject_tank_keeps_its_balances_as_it_fills_and_empties(tmp_path):
+    parts = {
+        "plant": {"kind": "modelica", "model": "Sluiceway.Works.Examples.SludgeLine"},
+        "pump": table(["time [d]", "Q"], (0, 0), (6, 300), interpolation="hold"),
+    }
+    kpis = {
+        f"{what}_{port}": {"kind": "mean", "of": f"plant.store.{port}.{member}"} | weight
+        for port in ("inlet", "outlet")
+        for what, member, weight in (
+            ("flow", "Q", {}),
+            ("solids", "c[8]", {"weight": f"plant.store.{port}.Q"}),
+        )
+    }
+    log = ["plant.V", "plant.store.c[8]"]
+    result = run(tmp_path, parts, {"plant.Q_pump": "pump.Q"}, "8 d", kpis=kpis, log=log)
+    found, (volume, held) = result.kpis, result.signals(*log).to_numpy().T
+    assert (volume.max(), volume[-1]) == pytest.approx((144, 16), abs=0.5)
+    assert 8 * (found["flow_inlet"] - found["flow_outlet"]) == pytest.approx(volume[-1] - 80, rel=0.02)
+    loads = [8 * found[f"flow_{port}"] * found[f"solids_{port}"] for port in ("inlet", "outlet")]
+    assert loads[1] + volume[-1] * held[-1] == pytest.approx(loads[0], rel=0.02)
+
+
+def test_the_stand_in_has_the_benchmarks_means_and_seasons(tmp_path):
+    year = long_term.generate()[245 * 96 :]
+    loads = (year[:, :13] * year[:, 13:14]).mean(axis=0)
+    assert loads == pytest.approx(long_term.MEAN[:13] * long_term.MEAN[13], rel=0.02)
+    assert (year[:, 14].min(), year[:, 14].max()) == pytest.approx((9.5, 20.5), abs=0.1)
+    result = Scenario("bsm2/default").set({"duration": "1 d"}).run(tmp_path, report=False)
+    assert "stand-in" in "".join(result.summary["notes"])
+    assert result.signals()["plant.tank4.S_O"].iloc[-1] == pytest.approx(2, abs=0.05)
+    with pytest.raises(InputError, match="ends after 609 d"):
+        Scenario("bsm2/open-loop").set({"duration": "700 d"}).check()
+
+
+def test_the_cascade_and_economic_nmpc_cost_less_than_default_control(tmp_path):
+    week = {"duration": "5 d", "score_last": "3 d"}
+    default, cascade, economic = (
+        Scenario(f"bsm2/{name}").set(week | more).run(tmp_path / name, report=False).kpis
+        for name, more in (("default", {}), ("cascade", {}), ("economic", {"nmpc.active_from": 0}))
+    )
+    assert max(cascade["OCI"], economic["OCI"]) < 0.92 * default["OCI"]
+    assert max(cascade["EQI"], economic["EQI"]) < 1.2 * default["EQI"]
