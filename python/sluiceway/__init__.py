@@ -5,6 +5,8 @@ that the command line starts quickly.
 """
 
 import importlib
+import sys
+from types import ModuleType
 from typing import TYPE_CHECKING
 
 from sluiceway.errors import InputError, RunError, SluicewayError
@@ -17,12 +19,14 @@ if TYPE_CHECKING:
         calibrate,
         compare,
         describe,
+        export,
         inspect,
         meshing,
         new,
         observability,
         report,
         scenarios,
+        serve,
         steady,
         sweep,
         validate,
@@ -46,12 +50,14 @@ __all__ = [
     "calibrate",
     "compare",
     "describe",
+    "export",
     "inspect",
     "meshing",
     "new",
     "observability",
     "report",
     "scenarios",
+    "serve",
     "steady",
     "sweep",
     "validate",
@@ -73,3 +79,13 @@ def __getattr__(name: str) -> object:
 
 def __dir__() -> list[str]:
     return __all__
+
+
+class _Package(ModuleType):
+    def __setattr__(self, name: str, value: object) -> None:
+        """Importing the folder `export` must not hide the function of that name."""
+        if not (name in __all__ and isinstance(value, ModuleType)):
+            super().__setattr__(name, value)
+
+
+sys.modules[__name__].__class__ = _Package

@@ -260,6 +260,46 @@ def describe(name: str, source: StrPath | None = None) -> str:
     return describing.describe(name, None if source is None else Path(source))
 
 
+def export(
+    scenario: "Scenario",
+    output: StrPath,
+    *,
+    components: Sequence[str] | None = None,
+    platforms: Sequence[str] = (),
+) -> Path:
+    """Export components as one FMU, by default all but plants and sources; or the whole system, as .ssp.
+
+    What the target machine needs is printed as notes.
+    """
+    from sluiceway.deployment import exporting
+
+    chosen = [components] if isinstance(components, str) else components
+    for note in exporting.export(scenario, Path(output), chosen, platforms):
+        print(printable(f"Note: {note}"), file=sys.stderr)
+    return Path(output)
+
+
+def serve(
+    scenario: "Scenario",
+    url: str | None = None,
+    *,
+    realtime: float = 1.0,
+    certificate: StrPath | None = None,
+    private_key: StrPath | None = None,
+    trust: Sequence[StrPath] = (),
+    user: str | None = None,
+) -> None:
+    """Offer the scenario's plant as an OPC UA server, by default on loopback, until its duration is over."""
+    from sluiceway.cosim.opcua.keys import URL, need_asyncua
+
+    need_asyncua()
+    from sluiceway.deployment import serving
+
+    own, key = (Path(each) if each else None for each in (certificate, private_key))
+    security = serving.Security(own, key, [Path(each) for each in trust], user)
+    serving.serve(scenario, url or URL, security, realtime, lambda text: print(printable(text), flush=True))
+
+
 def new(name: str, folder: StrPath) -> Path:
     """Copy a bundled scenario and its plant into a new folder, and return the scenario's file."""
     from sluiceway.scenario.starter import copy_study

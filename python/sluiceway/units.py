@@ -41,6 +41,9 @@ class Conversion(NamedTuple):
     def __call__(self, value: Any) -> Any:
         return value * self.factor + self.offset
 
+    def then(self, other: "Conversion") -> "Conversion":
+        return Conversion(self.factor * other.factor, other(self.offset))
+
 
 class Declared(str):
     """A unit's name, with what a model says beyond it.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sluiceway.cosim.component import Component, Port
+from sluiceway.cosim.component import Component, Native, Port
 from sluiceway.cosim.settings import Context, Period, Settings
 from sluiceway.errors import InputError, suggest
 
@@ -41,6 +41,10 @@ class Average(Component):
         )
         self._weight = None if settings.weight is None else names.index(settings.weight)
         self._samples, self._count = np.zeros((settings.window // settings.period, len(names))), 0
+
+    def native(self, duration: float) -> Native:
+        sizes = [len(self.inputs), len(self._samples), -1 if self._weight is None else self._weight]
+        return Native("average", sizes, [self._count, *self._samples.ravel()])
 
     def step(self, time: float) -> None:
         self._samples[self._count % len(self._samples)] = self.u

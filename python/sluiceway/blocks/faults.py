@@ -4,7 +4,7 @@ import math
 from typing import Literal
 
 from sluiceway.cosim import clock
-from sluiceway.cosim.component import Component, Port
+from sluiceway.cosim.component import Component, Native, Port
 from sluiceway.cosim.settings import Context, Duration, Period, Quantity, Settings, amount, limits_of
 from sluiceway.errors import InputError
 from sluiceway.units import describe_duration, difference
@@ -50,6 +50,10 @@ class Fault(Component):
     def due_after(self, now: int) -> int:
         return min(super().due_after(now), *(edge for edge in (*self._edges, clock.NEVER) if edge > now))
 
+    def native(self, duration: float) -> Native:
+        kind = ("dropout", "stuck", "drift").index(self._settings.type)
+        return Native("fault", [kind, *self._edges, self._value, self._slope], [self._last])
+
     def step(self, time: float) -> None:
         value, (start, end) = self.u.item(0), (edge / clock.PER_SECOND for edge in self._edges)
         if not start <= time < end or math.isnan(self._last):
@@ -89,6 +93,9 @@ class Watchdog(Component):
 
     def resolve(self) -> None:
         self._low, self._high = limits_of(self._settings.min, self._settings.max, self.outputs[0].unit)
+
+    def native(self, duration: float) -> Native:
+        return Native("watchdog", [self._low, self._high, self._patience], [self._last, self._since])
 
     def step(self, time: float) -> None:
         value, other = self.u.tolist()

@@ -10,13 +10,14 @@ from pydantic import Field
 from sluiceway.blocks.lags import Lags, time_constant
 from sluiceway.blocks.noise import Noise
 from sluiceway.cosim import clock
-from sluiceway.cosim.component import Component, Port
+from sluiceway.cosim.component import Component, Native, Port
 from sluiceway.cosim.settings import Context, Duration, Period, Quantity, Settings, Unit, Weight, amount
 from sluiceway.errors import InputError
-from sluiceway.units import difference
+from sluiceway.units import describe_duration, difference
 
 Order = Annotated[int, Field(strict=True, ge=0, le=50)]
 _MINUTE = 60 * clock.PER_SECOND
+_MOST_NOISE = 200_000  # samples that an exported sensor carries
 _CLASS_NOISE = 0.025  # of the range's top
 # The response time and the sample interval in minutes, and the number of lags.
 _CLASSES = {
@@ -98,6 +99,23 @@ class Sensor(Component):
         if self._low >= self._high or self._deviation < 0:
             raise InputError("the range must run upwards, and the noise must not be negative.")
 
+    def native(self, duration: float) -> Native:
+        count = (
+            min(round(duration / self._seconds) + 1, _MOST_NOISE) if self._deviation or self._relative else 0
+        )
+        noise = [self._noise(number * self._seconds) for number in range(count)] or [0.0]
+        lags, matrix = (
+            (self._lags.state.tolist(), self._lags.ramping.ravel().tolist()) if self._lags else ([], [])
+        )
+        length = self._line.maxlen or 1
+        sizes = len(lags), length, self._seconds, self._every
+        return Native(
+            "sensor",
+            [*sizes, self._deviation, self._relative, self._low, self._high, len(noise), *matrix, *noise],
+            [*lags, len(self._line), *self._line, *[0.0] * (length - len(self._line))],
+            f"its noise repeats after {describe_duration(count * self._seconds)}." if count else "",
+        )
+
     def step(self, time: float) -> None:
         value = self.u.item(0)
         self._line.append(self._lags.follow(value) if self._lags else value)
@@ -139,6 +157,10 @@ class Actuator(Component):
     def __init__(self, lags: Lags, period: int) -> None:
         super().__init__([Port("input")], [Port("output", like="input")], period)
         self._lags = lags
+
+    def native(self, duration: float) -> Native:
+        lags = self._lags
+        return Native("actuator", [len(lags.state), *lags.mean, *lags.holding.ravel()], lags.state.tolist())
 
     def step(self, time: float) -> None:
         self.y[0] = self._lags.hold(self.u.item(0))

@@ -25,9 +25,9 @@ class Lags:
         step = 1 - np.cumsum(decay)
         ramp = 1 - np.cumsum(step) / a
         free = sum(value * np.eye(count, k=-k) for k, value in enumerate(decay))
-        self._ramping = np.vstack([np.column_stack([free, step - ramp, ramp]), np.eye(count + 2)[[-1, -1]]])
-        self._holding = np.vstack([np.column_stack([free, 0 * step, step]), np.eye(count + 2)[[-1, -1]]])
-        self._mean = np.eye(count + 2)[-1] - (self._holding - np.eye(count + 2))[:count].sum(axis=0) / a
+        self.ramping = np.vstack([np.column_stack([free, step - ramp, ramp]), np.eye(count + 2)[[-1, -1]]])
+        self.holding = np.vstack([np.column_stack([free, 0 * step, step]), np.eye(count + 2)[[-1, -1]]])
+        self.mean = np.eye(count + 2)[-1] - (self.holding - np.eye(count + 2))[:count].sum(axis=0) / a
         self.state = np.full(count + 2, math.nan)
 
     def _enter(self, value: float) -> None:
@@ -38,12 +38,12 @@ class Lags:
     def follow(self, value: float) -> float:
         """Return the output now, for an input that has moved in a straight line since the last call."""
         self._enter(value)
-        self.state = self._ramping.dot(self.state)
+        self.state = self.ramping.dot(self.state)
         return float(self.state[-3])
 
     def hold(self, value: float) -> float:
         """Return the output's mean over the coming period, for an input that holds this value."""
         self._enter(value)
-        mean = float(self._mean.dot(self.state))
-        self.state = self._holding.dot(self.state)
+        mean = float(self.mean.dot(self.state))
+        self.state = self.holding.dot(self.state)
         return mean

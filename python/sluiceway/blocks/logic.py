@@ -3,7 +3,7 @@
 import math
 from typing import Literal
 
-from sluiceway.cosim.component import Component, Port
+from sluiceway.cosim.component import Component, Native, Port
 from sluiceway.cosim.settings import Context, Number, Period, Quantity, Settings, Unit, amount, limits_of
 from sluiceway.errors import InputError
 
@@ -34,6 +34,9 @@ class Sum(Component):
         self._offset = amount("offset", settings.offset, unit)
         self._low, self._high = limits_of(settings.min, settings.max, unit)
 
+    def native(self, duration: float) -> Native:
+        return Native("sum", [self._offset, self._low, self._high, len(self._weights), *self._weights])
+
     def step(self, time: float) -> None:
         total = self._offset + sum(map(float.__mul__, self.u.tolist(), self._weights))
         self.y[0] = self._low if total < self._low else self._high if total > self._high else total
@@ -62,6 +65,9 @@ class Hysteresis(Component):
         self._sign = math.copysign(1, on - off)
         self._on, self._off = self._sign * on, self._sign * off
 
+    def native(self, duration: float) -> Native:
+        return Native("hysteresis", [self._sign, self._on, self._off])
+
     def step(self, time: float) -> None:
         value = self._sign * self.u.item(0)
         if value >= self._on or value <= self._off:
@@ -85,6 +91,9 @@ class Override(Component):
             inputs, [Port("output", like="input"), Port("overriding", "1", 0.0)], settings.period
         )
         self._select = settings.select
+
+    def native(self, duration: float) -> Native:
+        return Native("override", [{"min": -1, "other": 0, "max": 1}[self._select]])
 
     def step(self, time: float) -> None:
         value, other, active = self.u.tolist()

@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 from typing import Literal
 
-from sluiceway.cosim.component import Component, Port
+from sluiceway.cosim.component import Component, Native, Port
 from sluiceway.cosim.settings import Context, Number, Period, Quantity, Settings, Unit, amount, limits_of
 
 
@@ -61,6 +61,10 @@ class Pi(Component):
         self._low, self._high = limits_of(settings.min, settings.max, unit)
         first = min(max(self._offset, self._low), self._high)
         self.outputs[0] = replace(self.outputs[0], default=first, min=self._low, max=self._high)
+
+    def native(self, duration: float) -> Native:
+        tuning = self._gain, self._reset, self._tracking, self._offset
+        return Native("pi", [*tuning, self._low, self._high, self._clamps], [self._integral])
 
     def step(self, time: float) -> None:
         measurement, setpoint, hold, high = self.u.tolist()

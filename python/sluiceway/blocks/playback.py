@@ -7,7 +7,7 @@ import numpy as np
 
 from sluiceway.arrays import Floats
 from sluiceway.cosim import clock
-from sluiceway.cosim.component import Port, Source
+from sluiceway.cosim.component import Native, Port, Source
 from sluiceway.cosim.settings import Context
 from sluiceway.cosim.trajectory import Trajectory
 from sluiceway.tables.names import find, key
@@ -53,6 +53,13 @@ class Playback(Source):
 
     def _row(self, now: int) -> int:
         return int(self._ticks.searchsorted(now, "right")) - 1
+
+    def native(self, duration: float) -> Native:
+        course, width = self.course, len(self.course.names)
+        rows = int(course.times.searchsorted(duration, "right")) + 1
+        ramps = [column not in self._held for column in range(width)]
+        times = course.times[:rows].tolist()
+        return Native("table", [len(times), width, *ramps, *times, *course.values[:rows].ravel().tolist()])
 
     def step(self, time: float) -> None:
         row = int(self.course.times.searchsorted(time + 6e-10, "right")) - 1

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from sluiceway import units
 from sluiceway.cosim import clock
-from sluiceway.cosim.component import Component, Port
+from sluiceway.cosim.component import Component, Native, Port
 from sluiceway.cosim.settings import Context, Duration, Number, Period, Quantity, Settings, Unit, amount
 from sluiceway.errors import InputError
 
@@ -39,6 +39,9 @@ class Timer(Component):
 
     def _phase(self, now: int) -> int:
         return (now - self._settings.delay) % self._cycle
+
+    def native(self, duration: float) -> Native:
+        return Native("timer", [self._settings.on, self._cycle, self._settings.delay, self._high, self._low])
 
     def step(self, time: float) -> None:
         # Seconds are rounded, so look just after them.
@@ -99,6 +102,9 @@ class RateLimit(_Follower):
         if min(self._rise, self._fall) <= 0:
             raise InputError('"rise" and "fall" must be above zero.')
 
+    def native(self, duration: float) -> Native:
+        return Native("follower", [1, self._fall, self._rise], [self._has_begun])
+
     def change(self, gap: float) -> float:
         return min(max(gap, -self._fall), self._rise)
 
@@ -118,6 +124,9 @@ class Filter(_Follower):
     def __init__(self, settings: FilterSettings) -> None:
         super().__init__(settings.period, settings.unit)
         self._share = -math.expm1(-settings.period / settings.time_constant)
+
+    def native(self, duration: float) -> Native:
+        return Native("follower", [self._share, math.inf, math.inf], [self._has_begun])
 
     def change(self, gap: float) -> float:
         return self._share * gap
@@ -143,6 +152,9 @@ class Lookup(Component):
         self._inputs, self._outputs = np.array(settings.points).T
         if not (np.diff(self._inputs) > 0).all():
             raise InputError("points: each is [input, output], and the inputs must rise.")
+
+    def native(self, duration: float) -> Native:
+        return Native("lookup", [len(self._inputs), *self._inputs, *self._outputs])
 
     def step(self, time: float) -> None:
         if math.isnan(self.u[0]):

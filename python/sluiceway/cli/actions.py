@@ -1,6 +1,7 @@
 """What each command does: one call of the Python API, and printing its result."""
 
 import argparse
+import contextlib
 import csv
 import shlex
 from pathlib import Path
@@ -42,8 +43,28 @@ def _scenario(given: Arguments) -> "sluiceway.Scenario":
 def run(given: Arguments) -> None:
     from sluiceway.results.text import describe
 
-    run = _scenario(given).run(given.output, resume=given.resume, overwrite=given.overwrite, progress=True)
+    run = _scenario(given).run(
+        given.output,
+        resume=given.resume,
+        overwrite=given.overwrite,
+        progress=True,
+        realtime=given.realtime,
+        allow_writing=given.allow_writing,
+    )
     print(f"{describe(run)}\nReport: {run.folder / 'report.html'}")
+
+
+def export(given: Arguments) -> None:
+    names = given.components and [each.strip() for each in given.components.split(",") if each.strip()]
+    print(sluiceway.export(_scenario(given), given.output, components=names, platforms=given.platform))
+
+
+def serve(given: Arguments) -> None:
+    keys = {
+        name: getattr(given, name) for name in ("realtime", "certificate", "private_key", "trust", "user")
+    }
+    with contextlib.suppress(KeyboardInterrupt):
+        sluiceway.serve(_scenario(given), given.url, **keys)
 
 
 def compare(given: Arguments) -> None:

@@ -53,13 +53,6 @@ def make_parser() -> argparse.ArgumentParser:
         default="auto",
         help="who flattens for the builtin compiler",
     )
-    build.add_argument(
-        "--platform",
-        action="append",
-        default=[],
-        metavar="P",
-        help="also linux, windows, macos, macos-arm or all",
-    )
     command("inspect", actions.inspect, "list an FMU's ports, units and capabilities").add_argument(
         "fmu", metavar="FMU"
     )
@@ -69,6 +62,54 @@ def make_parser() -> argparse.ArgumentParser:
     )
     run.add_argument("--resume", action="store_true", help="go on from the folder's last checkpoint")
     run.add_argument("--overwrite", action="store_true", help="replace the run in the folder")
+
+    run.add_argument(
+        "--realtime",
+        type=float,
+        nargs="?",
+        const=1.0,
+        metavar="FACTOR",
+        help="run on the wall clock, or this many times as fast",
+    )
+    run.add_argument(
+        "--allow-writing", action="store_true", help="write to a live plant, if its component allows that too"
+    )
+
+    export = takes_scenario(
+        command("export", actions.export, "export controllers as an FMU, or a system as an SSP package")
+    )
+    export.add_argument("-o", "--output", required=True, metavar="PATH", help="a .fmu or .ssp file")
+    export.add_argument(
+        "--components", metavar="A,B,...", help="for the FMU (default: all but plants and sources)"
+    )
+    for each in (build, export):
+        each.add_argument(
+            "--platform",
+            action="append",
+            default=[],
+            metavar="P",
+            help="also linux, windows, macos, macos-arm or all",
+        )
+
+    serve = takes_scenario(command("serve", actions.serve, "offer a simulated plant as an OPC UA server"))
+    serve.add_argument("--url", metavar="ADDRESS", help="where to listen (default: opc.tcp://127.0.0.1:4840)")
+    serve.add_argument(
+        "--realtime",
+        type=float,
+        nargs="?",
+        const=1.0,
+        default=1.0,
+        metavar="FACTOR",
+        help="run this many times as fast as the clock",
+    )
+    serve.add_argument("--certificate", metavar="FILE", help="the server's own")
+    serve.add_argument("--private-key", metavar="FILE", help="of that certificate")
+    serve.add_argument(
+        "--trust", action="append", default=[], metavar="FILE", help="the certificate of a client to let in"
+    )
+    serve.add_argument(
+        "--user", metavar="NAME", help="demand this user, with the password in SLUICEWAY_OPCUA_PASSWORD"
+    )
 
     compare = command(
         "compare",

@@ -143,6 +143,9 @@ class Optimizer(Component):
     def step(self, time: float) -> None:
         if time < self._active_from / clock.PER_SECOND:
             return
+        if self.journal.is_late:
+            self.journal.solved(self.name, time, Solve("late", 0, 0.0, self.fallback))
+            return
         missing = [self.inputs[index] for index in np.flatnonzero(~np.isfinite(self.u))]
         if missing := [
             port for port in missing if not (port.is_trajectory or port.name in self.may_be_missing)

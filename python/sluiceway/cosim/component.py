@@ -4,7 +4,7 @@ import copy
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -37,6 +37,15 @@ class Port:
     is_logged: bool = True
     is_whole: bool = False  # a Boolean or an integer
     determined_by: tuple[str, ...] = ()  # the inputs that give this output without any state
+
+
+class Native(NamedTuple):
+    """A component as the function step_BLOCK of deployment/runtime/blocks.c, in its present state."""
+
+    block: str
+    constants: Sequence[float]
+    state: Sequence[float] = ()
+    remark: str = ""  # how it differs from the component
 
 
 class Component:
@@ -100,6 +109,10 @@ class Component:
         for name in self.remembered:
             setattr(self, name, copy.deepcopy(state[name]))
 
+    def native(self, duration: float) -> Native | None:
+        """Return None if it needs Python. It must give the same outputs for at least the duration."""
+        return None
+
     def close(self) -> None:
         """Release what `start` took. It is called even if `start` failed or never ran."""
 
@@ -138,4 +151,16 @@ class Plant(Component):
         return [port.name for port in self.outputs], self.y.copy(), np.ones(len(self.y))
 
     def advance(self, start: float, end: float) -> None:
+        raise NotImplementedError
+
+
+class LivePlant(Plant):
+    """A real one. It runs only on the wall clock, which calls these two."""
+
+    def permit(self, factor: float, may_write: bool) -> str:
+        """Called before `start`. Return a note, if it will not write."""
+        raise NotImplementedError
+
+    def send(self, time: float) -> None:
+        """The instant is over, and `u` has the moves."""
         raise NotImplementedError

@@ -44,6 +44,7 @@ class Journal:
         self.warnings: list[str] = []
         self.on_solve: Callable[[str, float, Solve], None] = lambda *_: None
         self.on_plan: Callable[[str, Trajectory], None] = lambda *_: None
+        self.is_late = False  # whether a live run has fallen behind the wall clock
         self._warned: Counter[str] = Counter()
 
     def warn(self, component: str, text: str) -> None:

@@ -110,10 +110,16 @@ class Master:
         """Run every instant up to `stop`. Stopping changes no result, unless `stop` is made an instant."""
         self._guarded(lambda: self._run(min(stop, self.end), is_instant))
 
+    def next_instant(self) -> int | None:
+        """Return the next one from time zero on at which anything runs or looks, or None after the end."""
+        if not self._is_open or self.now < 0:
+            return 0
+        return min(*self._due, *self._looks, self.end) if self.now < self.end else None
+
     def set_constants(self, values: Mapping[End, float]) -> None:
         """Change constant inputs from now on. The last `run_until` must have made this an instant."""
         for end, value in values.items():
-            self.signals.set_constant(end, value)
+            self.signals.set(end, value)
         for node, _ in self._plants:
             if node.opened == self.now:
                 node.read(node.buffer)

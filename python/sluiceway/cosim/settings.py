@@ -91,6 +91,7 @@ class Context:
     calendar: Calendar = field(default_factory=Calendar)
     first_dates: dict[str, Dated] = field(default_factory=dict)  # of the tables that have dates, by component
     shelf: dict[object, Any] = field(default_factory=dict)  # what was read, for others that use the same file
+    files: dict[str, Path] = field(default_factory=dict)  # by the keys of `digests`
     front_ends: dict[str, str] = field(default_factory=dict)  # by component
 
     def also_depends_on(self, file: Path) -> None:
@@ -100,6 +101,7 @@ class Context:
     def depends_on(self, file: Path) -> None:
         key = f"{self.name}: {file.name}"
         self.digests[key] = self.own_digests[key] = cache.file_digest(file)
+        self.files[key] = file
 
 
 class Settings(Section):

@@ -63,8 +63,14 @@ class Signals:
         end = self.wiring.links.get(end, end)
         return self.first[end.component] + self.wiring.index(end)
 
-    def set_constant(self, end: End, value: float) -> None:
-        self.data[self._own_slots[end]] = value
+    def set(self, end: End, value: float) -> None:
+        """Change a constant input, or an output."""
+        self.data[self._slot(end)] = value
+
+    def value(self, end: End) -> float:
+        if end in self.wiring.links:
+            return float(self.wiring.conversions[end](self.value(self.wiring.links[end])))
+        return float(self.data[self._slot(end)])
 
     def outputs_of(self, name: str, slopes: bool = False) -> Floats:
         first = self.first[name] + self.size * slopes

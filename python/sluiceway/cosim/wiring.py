@@ -18,6 +18,9 @@ class Connection(NamedTuple):
     target: str
     source: str | float
     previous: bool = False
+    factor: float = 1.0  # and the offset act after any conversion of the unit
+    offset: float = 0.0
+    converts: bool = True
 
     def __str__(self) -> str:
         return f'connection "{self.target}" = ' + (
@@ -210,8 +213,12 @@ class Wiring:
             if port.is_whole and isinstance(giver, Source) and giver.hold(source.port):
                 self.notes.append(f"{source} is held from row to row, as {target} takes only whole values.")
             with about(f"{target} from {self.links[target]}"):
-                self.conversions[target] = units.conversion(self.port(self.links[target]).unit, port.unit)
+                have = self.port(source).unit if connection.converts else ""
+                scale = units.Conversion(connection.factor, connection.offset)
+                self.conversions[target] = units.conversion(have, port.unit).then(scale)
             return
+        if (connection.factor, connection.offset) != (1, 0):
+            raise InputError('a constant takes no "factor" or "offset".')
         value = self.constants[target] = amount(port.name, connection.source, port.unit)
         if not port.min <= value <= port.max:
             raise InputError(

@@ -18,7 +18,7 @@ _NOT_XML = re.compile(r"[\x00-\x1f\ufffe\uffff]")
 
 def model_description(layout: Layout, token: str) -> bytes:
     model = layout.model
-    root = _add(
+    root = add(
         None,
         "fmiModelDescription",
         fmiVersion="2.0",
@@ -38,17 +38,17 @@ def model_description(layout: Layout, token: str) -> bytes:
     }
     stepping = {"canHandleVariableCommunicationStepSize": True, "canInterpolateInputs": True}
     for interface in (
-        _add(root, "ModelExchange", **common),
-        _add(root, "CoSimulation", **common, **stepping),
+        add(root, "ModelExchange", **common),
+        add(root, "CoSimulation", **common, **stepping),
     ):
-        _add(_add(interface, "SourceFiles"), "File", name="fmi2.c")
-    _add_units(root, layout.variables)
-    categories = _add(root, "LogCategories")
+        add(add(interface, "SourceFiles"), "File", name="fmi2.c")
+    add_units(root, (each.unit for each in layout.variables))
+    categories = add(root, "LogCategories")
     for name in ("logStatusWarning", "logStatusError"):
-        _add(categories, "Category", name=name)
-    _add(root, "DefaultExperiment", startTime=0, tolerance=1e-6)
-    _add_variables(_add(root, "ModelVariables"), layout)
-    _add_structure(_add(root, "ModelStructure"), layout)
+        add(categories, "Category", name=name)
+    add(root, "DefaultExperiment", startTime=0, tolerance=1e-6)
+    _add_variables(add(root, "ModelVariables"), layout)
+    _add_structure(add(root, "ModelStructure"), layout)
     return serialised(root)
 
 
@@ -61,7 +61,7 @@ def _is_structured(variable: Variable) -> bool:
     return "'" not in variable.name
 
 
-def _add(parent: Element | None, tag: str, **attributes: object) -> Element:
+def add(parent: Element | None, tag: str, **attributes: object) -> Element:
     """Add an element, leaving out attributes that are None, empty or infinite."""
     texts = {
         name: str(value).lower() if isinstance(value, bool) else _NOT_XML.sub(" ", str(value))
@@ -71,12 +71,13 @@ def _add(parent: Element | None, tag: str, **attributes: object) -> Element:
     return Element(tag, texts) if parent is None else ElementTree.SubElement(parent, tag, texts)
 
 
-def _add_units(root: Element, variables: Iterable[Variable]) -> None:
-    definitions = _add(root, "UnitDefinitions")
-    for unit in sorted({each.unit for each in variables} - {""}):
-        element = _add(definitions, "Unit", name=unit)
+def add_units(root: Element, names: Iterable[str]) -> None:
+    stated = sorted(set(names) - {""})
+    definitions = add(root, "UnitDefinitions") if stated else None
+    for unit in stated:
+        element = add(definitions, "Unit", name=unit)
         if si := units.in_si(unit):
-            _add(element, "BaseUnit", **si[0], factor=si[1].factor, offset=si[1].offset or None)
+            add(element, "BaseUnit", **si[0], factor=si[1].factor, offset=si[1].offset or None)
 
 
 def _attributes(variable: Variable) -> tuple[str, str, str | None]:
@@ -105,7 +106,7 @@ def _add_variables(parent: Element, layout: Layout) -> None:
     state_of = {rate.name: number for number, rate in enumerate(layout.derivatives, 2)}
     for reference, variable in enumerate(layout.variables):
         causality, variability, initial = _attributes(variable)
-        element = _add(
+        element = add(
             parent,
             "ScalarVariable",
             name=variable.name,
@@ -122,10 +123,10 @@ def _add_variables(parent: Element, layout: Layout) -> None:
             nominal = None if variable.nominal == 1 else variable.nominal
             details |= {"unit": variable.unit, "nominal": nominal, "derivative": state_of.get(variable.name)}
             details["relativeQuantity"] = units.is_difference(variable.unit) or None
-        _add(element, variable.type, **details)
+        add(element, variable.type, **details)
         if variable.role == "input" and layout.model.variables[variable.name].start is None:
             # FMI demands a start value. This tells our master that it is no nominal point.
-            _add(_add(element, "Annotations"), "Tool", name=NO_START)
+            add(add(element, "Annotations"), "Tool", name=NO_START)
 
 
 def _add_structure(parent: Element, layout: Layout) -> None:
@@ -139,9 +140,9 @@ def _add_structure(parent: Element, layout: Layout) -> None:
         "InitialUnknowns": [*derived, *calculated, *layout.derivatives],
     }
     for tag, variables in groups.items():
-        group = _add(parent, tag) if variables else None
+        group = add(parent, tag) if variables else None
         for variable in sorted(variables, key=lambda each: layout.references[each.name]):
-            unknown = _add(group, "Unknown", index=layout.references[variable.name] + 1)
+            unknown = add(group, "Unknown", index=layout.references[variable.name] + 1)
             if tag != "InitialUnknowns":
                 unknown.set(
                     "dependencies", " ".join(str(each + 1) for each in layout.dependencies[variable.name])

@@ -3,9 +3,11 @@
 import shutil
 import uuid
 import zipfile
+from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from sluiceway import cache
 from sluiceway.errors import InputError, writing
@@ -16,8 +18,11 @@ from sluiceway.model.omc import program
 from sluiceway.model.sources import ModelSource, short_name
 from sluiceway.version import __version__
 
+if TYPE_CHECKING:
+    from sluiceway.model.model import Model
+
 _RUNTIME = Path(__file__).parent / "runtime"
-_PREFIX = """/* Each FMU in a program needs its own names. Define DISABLE_PREFIX for a shared library. */
+PREFIX = """/* Each FMU in a program needs its own names. Define DISABLE_PREFIX for a shared library. */
 #if !defined(DISABLE_PREFIX) && !defined(FMI{fmi}_FUNCTION_PREFIX)
 #define FMI{fmi}_FUNCTION_PREFIX {name}_
 #endif
@@ -73,7 +78,9 @@ def _cached_fmu(source: ModelSource, target: Target) -> Path:
         )
         return cache.entry(key, "model.fmu", lambda path: omc.export(source, short_name(source.model), path))
     key = cache.digest(_key(source), toolchain.signature(), repr(target))
-    return cache.entry(key, "model.fmu", lambda path: _assemble(source, target, path))
+    return cache.entry(
+        key, "model.fmu", lambda path: _assemble(source, load(source), _token(source), target, path)
+    )
 
 
 def export_fmu(source: ModelSource, output: Path, target: Target) -> None:
@@ -91,39 +98,62 @@ def fmi_headers() -> Path:
     return Path(str(spec.origin)).parent / "c-code"
 
 
-def _assemble(source: ModelSource, target: Target, archive: Path) -> None:
+def assemble_member(
+    source: ModelSource, model: "Model", fed: Sequence[int], target: Target, archive: Path
+) -> None:
+    """Build a package's FMU in a scratch folder. The model has other start values, and `fed` inputs."""
+    starts = repr([each.start for each in model.variables.values()])
+    token = f"{{{uuid.UUID(cache.digest(_key(source), starts)[:32])}}}"
+    _assemble(
+        source,
+        model,
+        token,
+        target,
+        archive,
+        f"#define FED_INPUTS {{{', '.join(map(str, fed))}}}\n" * bool(fed),
+    )
+
+
+def _assemble(
+    source: ModelSource, model: "Model", token: str, target: Target, archive: Path, head: str = ""
+) -> None:
     from sluiceway.export import description3
     from sluiceway.export.codegen import model_source
+    from sluiceway.export.description import model_description
     from sluiceway.export.layout import Layout
 
     progress.stage("compiling its FMU")
-    tree, layout = archive.with_suffix(""), Layout(load(source))
+    tree, layout = archive.with_suffix(""), Layout(model)
     sources = shutil.copytree(
         _RUNTIME, tree / "sources", ignore=shutil.ignore_patterns(f"fmi[!{target.fmi}].c")
     )
-    prefix = _PREFIX.format(fmi=target.fmi, name=short_name(source.model))
-    (sources / "model.c").write_text(prefix + model_source(layout, _token(source)), "utf-8", newline="\n")
-    description = description_file(source).read_bytes()
+    prefix = PREFIX.format(fmi=target.fmi, name=short_name(source.model))
+    (sources / "model.c").write_text(prefix + head + model_source(layout, token), "utf-8", newline="\n")
+    description = (
+        description_file(source).read_bytes() if token == _token(source) else model_description(layout, token)
+    )
     if target.fmi == 3:
         description = description3.upgraded(description, layout)
         (sources / "buildDescription.xml").write_bytes(description3.build_description(source.model))
     (tree / "modelDescription.xml").write_bytes(description)
-    binaries = {}
+    add_binaries(sources / f"fmi{target.fmi}.c", short_name(source.model), target, tree)
+    pack(tree, archive)
+
+
+def add_binaries(code: Path, name: str, target: Target, tree: Path) -> None:
+    binaries = []
     for platform in platforms.chosen(target.platforms):
         # It is built outside the tree, as Zig leaves more files beside it.
-        built = archive.with_name(f"{short_name(source.model)}{platform.suffix}")
-        toolchain.compile_library(
-            sources / f"fmi{target.fmi}.c",
-            built,
-            ["-O1", "-ftree-vectorize", "-DDISABLE_PREFIX", f"-I{fmi_headers()}"],
-            platform.target,
-        )
-        binaries[platform.folders[3]] = platform, built.read_bytes()
-    for name, content in platforms.placed(
-        list(binaries.values()), target.fmi, short_name(source.model)
-    ).items():
-        (tree / name).parent.mkdir(parents=True, exist_ok=True)
-        (tree / name).write_bytes(content)
+        built = tree.with_name(f"{name}{platform.suffix}")
+        options = ["-O1", "-ftree-vectorize", "-DDISABLE_PREFIX", f"-I{fmi_headers()}"]
+        toolchain.compile_library(code, built, options, platform.target)
+        binaries.append((platform, built.read_bytes()))
+    for member, content in platforms.placed(binaries, target.fmi, name).items():
+        (tree / member).parent.mkdir(parents=True, exist_ok=True)
+        (tree / member).write_bytes(content)
+
+
+def pack(tree: Path, archive: Path) -> None:
     with zipfile.ZipFile(archive, "w") as packed:
         for path in sorted(each for each in tree.rglob("*") if each.is_file()):
             # A fixed date makes equal sources give equal bytes.

@@ -14,7 +14,7 @@ from sluiceway.text import read_text
 FORMAT = 1
 MAX_BYTES = 5_000_000
 MAX_DEPTH = 20
-PATH_KEYS = ("file", "source", "fmu")
+PATH_KEYS = ("file", "source", "fmu", "certificate", "private_key", "server_certificate")
 REMOVABLE = ("components", "connections", "kpis", "plots")
 
 _LONG_KEY = re.compile(

@@ -8,6 +8,7 @@ from sluiceway.errors import InputError, suggest
 KINDS = {
     "modelica": "cosim.fmu.kinds:ModelicaSettings",
     "fmu": "cosim.fmu.kinds:FmuSettings",
+    "opcua": "cosim.opcua.plant:OpcUaSettings",
     "table": "blocks.sources:TableSettings",
     "sensor": "blocks.instruments:SensorSettings",
     "actuator": "blocks.instruments:ActuatorSettings",
@@ -48,6 +49,7 @@ _ESTIMATOR = "measured.* input.* forecast", "STATE OUTPUT parameter.* bias.* tru
 ABOUT = {
     "modelica": ("A plant from Modelica", "INPUT", "VARIABLE"),
     "fmu": ("A plant from an FMU", "INPUT", "VARIABLE"),
+    "opcua": ("A live plant, over OPC UA", "WRITE", "READ written.* online"),
     "table": ("Signals over time, from a file or from rows", "", "COLUMN future"),
     "sensor": ("A reading with lag, delay, range and noise", "input", "output"),
     "actuator": ("A drive with lag and limits", "input", "output"),

@@ -10,7 +10,7 @@ import tomllib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import tomli_w
@@ -30,6 +30,9 @@ from sluiceway.scenario.settling import settle
 from sluiceway.scenario.summary import Summary
 from sluiceway.scenario.system import System
 
+if TYPE_CHECKING:
+    from sluiceway.scenario.realtime import Pacer
+
 
 @dataclass(frozen=True)
 class Options:
@@ -37,6 +40,8 @@ class Options:
     overwrite: bool = False
     progress: bool = False
     report: bool = True
+    realtime: float | None = None
+    allow_writing: bool = False
 
 
 def _storable(value: Any) -> Any:
@@ -76,8 +81,13 @@ class Runner:
         self.master.journal.on_solve = self._recorder.solved
         self.master.journal.on_plan = self._recorder.planned
         self._can_save, self._is_stopping = True, False
+        self._pacer: Pacer | None = None
 
     def run(self, options: Options) -> Run:
+        if options.realtime is not None:
+            from sluiceway.scenario.realtime import Pacer
+
+            self._pacer = Pacer(self.system, options.realtime, options.allow_writing)
         with claimed(self.folder, options.resume or options.overwrite):
             state = None
             if options.resume and (self.folder / SUMMARY).exists():
@@ -156,6 +166,8 @@ class Runner:
                 "Resume with the versions that wrote it, or start again with --overwrite."
             ) from error
         self._recorder.restore(state["recorder"])
+        if self._pacer:
+            self._pacer.restore(state.get("origin"))
         if state["build"] != self._build:
             self._build = ""  # Later checkpoints keep the note.
             self.system.notes.append(
@@ -165,7 +177,11 @@ class Runner:
 
     def _advance(self, shows_progress: bool) -> None:
         interval, saved = float(os.environ.get("SLUICEWAY_CHECKPOINT_SECONDS", 10)), time.perf_counter()
-        for _ in slices(self.master, 0, self.master.end, self.name if shows_progress else None):
+        if self._pacer:
+            steps = self._pacer.instants(lambda: self._is_stopping, shows_progress)
+        else:
+            steps = slices(self.master, 0, self.master.end, self.name if shows_progress else None)
+        for _ in steps:
             if self._is_stopping or time.perf_counter() - saved >= interval:
                 self._checkpoint()
                 saved = time.perf_counter()
@@ -174,14 +190,14 @@ class Runner:
 
     def _checkpoint(self) -> None:
         recorded = self._recorder.save()
-        if self._can_save:
+        if self._can_save and self.master.next_instant() != 0:
             try:
                 state = {
                     "build": self._build,
                     "master": self.master.save(),
                     "scorer": self.system.scorer.save(),
                     "recorder": recorded,
-                }
+                } | ({"origin": self._pacer.origin} if self._pacer else {})
                 storage.write_state(self.folder / CHECKPOINT, self._state_identity, state)
             except NotSavable as reason:
                 self._can_save = False

@@ -17,6 +17,9 @@ M = TypeVar("M", bound=BaseModel)
 class Link(Section):
     source: str | StrictBool | Number = Field(alias="from")
     previous: StrictBool = False
+    factor: Number = 1.0
+    offset: Number = 0.0
+    convert: StrictBool = True
 
 
 class Top(Section):
@@ -30,6 +33,7 @@ class Top(Section):
     settle: Duration | Literal["auto"] = 0
     settle_on: Literal["first", "mean"] | None = None
     settle_open: StrictBool = False
+    step: Period | None = None
     log_period: Period | None = None
     log: list[str] | None = None
     score_last: Period | None = None

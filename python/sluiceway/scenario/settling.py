@@ -35,7 +35,7 @@ def identity_of(system: System) -> str:
                 system.wiring.constants,
                 system.settle,
                 top.settle_open,
-                clock.default_step(top.duration),
+                top.step or clock.default_step(top.duration),
             )
         ),
     )

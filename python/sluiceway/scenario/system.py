@@ -85,7 +85,7 @@ class System:
             self.wiring,
             -self.settle,
             0 if is_steady else top.duration,
-            clock.default_step(top.duration),
+            top.step or clock.default_step(top.duration),
             top.settle_open,
         )
         self.scorer.attach(self.master.signals)
@@ -139,7 +139,7 @@ class System:
         top = self.top
         periods = {f"component {name}": each.period for name, each in self.wiring.components.items()}
         for subject, period in (
-            periods | {"log_period": self.log_period, "score_period": top.score_period}
+            periods | {"log_period": self.log_period, "step": top.step, "score_period": top.score_period}
         ).items():
             limit = MAX_LOG_ROWS if subject == "log_period" else MAX_STEPS
             if (
@@ -238,6 +238,5 @@ def _listed(target: str, value: object) -> list[object]:
 def _connection(target: str, value: object) -> Connection:
     with about(f'connection "{target}"'):
         link = parse(Link, value if isinstance(value, Mapping) else {"from": value})
-    return Connection(
-        target, float(link.source) if isinstance(link.source, bool) else link.source, link.previous
-    )
+    source = float(link.source) if isinstance(link.source, bool) else link.source
+    return Connection(target, source, link.previous, link.factor, link.offset, link.convert)

@@ -12,11 +12,11 @@ from tqdm import tqdm
 
 from sluiceway import cache
 from sluiceway.analysis.sweeping import workers
-from sluiceway.analysis.sweeping.job import Job, Packer
 from sluiceway.errors import InputError
 from sluiceway.results.recording import csv_line
 from sluiceway.results.storage import write_whole
 from sluiceway.scenario.folders import default_folder, locked
+from sluiceway.scenario.packing import Job, Packer
 from sluiceway.scenario.scenario import Scenario
 
 FORMAT = 1

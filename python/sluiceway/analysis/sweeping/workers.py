@@ -10,8 +10,9 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import suppress
 from typing import Any
 
-from sluiceway.analysis.sweeping.job import Job, run_job
+from sluiceway.analysis.sweeping.job import run_job
 from sluiceway.errors import InputError, RunError
+from sluiceway.scenario.packing import Job
 
 Results = Generator[tuple[int, dict[str, Any]], None, None]
 

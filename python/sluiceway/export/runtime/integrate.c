@@ -207,11 +207,29 @@ static int advance(Instance *c, double stop) {
     return 0;
 }
 
+/* FMPy gives every connected input of an SSP package a zero for the first step, which no plant survives. */
+static void ignore_blank_inputs(Instance *c) {
+#ifdef FED_INPUTS
+    static const int fed[] = FED_INPUTS;
+    int differs = 0;
+    for (size_t i = 0; i < sizeof fed / sizeof *fed; i++) {
+        if (c->s.known[AT_INPUT + fed[i]] != 0) return;
+        differs |= start_values[AT_INPUT + fed[i]] != 0;
+    }
+    for (size_t i = 0; i < sizeof fed / sizeof *fed; i++) c->s.known[AT_INPUT + fed[i]] = start_values[AT_INPUT + fed[i]];
+    if (differs) c->log(c, 0, "All connected inputs are zero in the first step, so their start values act.");
+    c->fresh = 0;
+#else
+    (void)c;
+#endif
+}
+
 static int do_step(Instance *c, double from, double size) {
     double now = c->s.known[AT_TIME];
     if (!(size >= 0) || !isfinite(size)) return refuse(c, "The step size is %g s; it must not be negative.", size);
     if (!(fabs(from - now) <= 1e-9 * (fabs(now) + size) + 1e-12))
         return refuse(c, "The step starts at %.12g s, but the instance is at %.12g s.", from, now);
+    if (now == 0) ignore_blank_inputs(c);
     memcpy(c->s.input, c->s.known + AT_INPUT, N_INPUT * sizeof(double));
     c->s.input_time = now;
     if (refresh(c) || advance(c, from + size)) return fail(c);

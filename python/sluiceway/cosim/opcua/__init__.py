@@ -1,0 +1,1 @@
+"""A live plant, through its OPC UA server."""
