@@ -22,7 +22,7 @@ LOOPS = (
 )
 
 
-def _peer_streams(rows: Floats) -> Floats:
+def peer_streams(rows: Floats) -> Floats:
     """From the 13 concentrations and the flow to bsm2-python's 21 columns."""
     solids = 0.75 * rows[:, 2:7].sum(axis=1)
     return np.column_stack([rows[:, :13], solids, rows[:, 13], 15 + 0 * solids, np.zeros((len(rows), 5))])
@@ -96,21 +96,21 @@ class Plant:
 
         names, feed = self._feed.names, np.vstack([self._feed.values, self._feed.values[[-1, -1]]])
         # It reads the last row that is not later than its time, so rounding must not make a row late.
-        peer = BSM1OL(np.column_stack([np.arange(ROWS + 2) / 96 - 1e-9, _peer_streams(feed)]), 1 / 1440)
+        peer = BSM1OL(np.column_stack([np.arange(ROWS + 2) / 96 - 1e-9, peer_streams(feed)]), 1 / 1440)
         ports = [
             each.name for each in self._description.modelVariables if each.causality in ("input", "output")
         ]
         start = fmpy.simulate_fmu(self._folder, stop_time=1, output=ports, validate=False)[0]
         for number in range(1, 6):
             tank = np.array([[start[f"tank{number}.{name}"] for name in names]])
-            getattr(peer, f"reactor{number}").y0 = _peer_streams(tank)[0]
+            getattr(peer, f"reactor{number}").y0 = peer_streams(tank)[0]
         solubles = [name for name in names if name.startswith("S_")]
         layers = [np.full(10, start[f"effluent.{name}"]) for name in solubles]
         layers += [np.array([start[f"layer[{k}]"] for k in range(1, 11)]), np.full(10, 15), np.zeros(30)]
         peer.settler.ys0 = np.concatenate(layers)
         streams = np.array([[start[f"{stream}.{name}"] for name in names] for stream in ("tank5", "waste")])
         streams[:, -1] = start["Q_int"], start["Q_r"]
-        peer.y_out5_r, peer.ys_out = _peer_streams(streams)
+        peer.y_out5_r, peer.ys_out = peer_streams(streams)
         return peer
 
     def bsm2_python(self) -> tuple[float, Floats]:

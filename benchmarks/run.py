@@ -19,6 +19,7 @@ import costs
 from nmpc import Nmpc
 from plant import Plant
 from sluiceway.arrays import Floats
+from whole_plant import Bsm2
 
 Side = Callable[[], tuple[float, Floats]]
 
@@ -51,12 +52,14 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as home:
         scratch = Path(home)
         plant, nmpc = Plant(data, scratch), Nmpc(data, scratch)
+        bsm2 = Bsm2(beside if data and (beside := data.parent / "bsm2").is_dir() else None, scratch)
         print("| Key | Ours, s | Peer, s | Ratio | Mark | Answers differ by |\n|---|---|---|---|---|---|")
         ratios = {
             # The peer steps each unit on its own, which is of first order. CVODE is the close check.
             "plant": race("plant", plant.ours, plant.bsm2_python, 15, 0.05, 3),
             "nmpc": race("nmpc", nmpc.ours, nmpc.do_mpc, 10, 0.01, 7),
             "master": race("master", plant.ours_with_loops, plant.bare_loop, 0.67, 1e-4, 7),
+            "bsm2": race("bsm2", bsm2.ours, bsm2.bsm2_python, 30, 0.05, 3),
         }
         error = float(np.abs(plant.ours()[1] / plant.cvode() - 1).max())
         figures = {"The plant's effluent against CVODE at 1e-9, at worst": f"{100 * error:.2g} %"}

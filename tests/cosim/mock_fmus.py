@@ -16,7 +16,7 @@ static double t, x;
 static int ended;
 void *fmi2Instantiate(void) { return &t; }
 int fmi2SetupExperiment(void *c, int a, double b, double start, int d, double e) {
-    t = start; return start < 0 ? 3 : 0;
+    t = start, x = 0; return start < 0 ? 3 : 0;
 }
 int fmi2SetString(void *c, const unsigned *r, size_t n, const char **texts) { x = atof(texts[0]); return 0; }
 int fmi2GetReal(void *c, const unsigned *r, size_t n, double *v) {
@@ -39,7 +39,10 @@ DESCRIPTION = """<fmiModelDescription fmiVersion="2.0" modelName="Mock" guid="1"
 
 
 def mock(folder, step="", after="", flags="", start=0, more=()):
-    """x' = 1, in static variables. It refuses a negative start, and takes x from its label."""
+    """x' = 1, in static variables. It refuses a negative start, and takes x from its label.
+
+    Like 20-sim's FMUs, it forgets what was set before the experiment.
+    """
     code = CODE.replace("STEP", step).replace("AFTER", after)
     code += "".join(f"int fmi2{name}(void) {{ return 0; }}\n" for name in IDLE.split())
     subprocess.run(

@@ -65,7 +65,7 @@ def test_a_state_saved_under_one_importer_goes_on_under_the_other(tmp_path):
     ]
     levels = np.zeros((2, 1))
     for each in both:
-        each.enter_initialization(1e-8, 0)
+        each.enter_initialization(1e-8, 0, lambda: None)
         each.exit_initialization()
     for time, (first, second) in ((0, both), (1200, both[::-1])):
         first.writer([interface.scalars["Q_in"]], np.array([5.0 + time]))()

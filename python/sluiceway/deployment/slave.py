@@ -113,12 +113,10 @@ class Behaviour:
         for number, ((name, *_), value) in enumerate(
             zip(self._content["settable"], self._values, strict=False)
         ):
+            owner, _, port = name.partition(".")
             is_wired = name in self._content["wires"]
             master.signals.set(
-                End(OUTSIDE, str(number), False)
-                if is_wired
-                else End(*name.partition(".")[::2], is_input=True),
-                value,
+                End(OUTSIDE, str(number), False) if is_wired else End(owner, port, True), value
             )
         end = current_time - self._origin + (1 - SLACK) * step_size
         master.run_until(round(end * clock.PER_SECOND) - 1)

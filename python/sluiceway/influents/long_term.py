@@ -46,7 +46,7 @@ def generate() -> Floats:
     )
 
 
-def _read(context: Context) -> Floats:
+def read(context: Context) -> Floats:
     assert context.data is not None
     path = find_file(context.data, r"dyn(amic)?influent(bsm2)?|bsm2(dynamic)?influent|influentdynamic")
     if path is None:
@@ -84,7 +84,7 @@ class Bsm2Influent(Settings):
             context.notes.append(
                 "The influent is generated, as a stand-in for the IWA's file. Name its folder with --data."
             )
-        rows = generate() if context.data is None else _read(context)
+        rows = generate() if context.data is None else read(context)
         if context.duration / clock.PER_SECOND > (len(rows) - 1) * _ROW:
             raise InputError(f"this influent ends after {(len(rows) - 1) * _ROW / DAY:g} d. Shorten the run.")
         return Playback(

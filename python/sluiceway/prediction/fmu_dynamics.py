@@ -111,10 +111,10 @@ class FmuDynamics(Dynamics):
         with _explained("the FMU"):
             instance = Instance(self._folder, interface, "model-exchange", lambda *_: None)
             try:
-                instance.writer(
+                write = instance.writer(
                     [interface.scalars[name] for name in self._given], np.array(list(self._given.values()))
-                )()
-                instance.enter_initialization(1e-6, 0)
+                )
+                instance.enter_initialization(1e-6, 0, write)
                 instance.exit_initialization()
                 instance.reader(states, values)()
             finally:

@@ -1,5 +1,6 @@
 """Another tool's SSP package, version 1 or 2, as a scenario. Nested systems are flattened."""
 
+import itertools
 import re
 import tempfile
 from collections.abc import Iterator
@@ -273,12 +274,19 @@ class _Package:
         if steps:
             document["step"] = min(steps)
         if self._experiment is not None:
+            # The standard has no step, so tools state theirs in annotations.
+            for each, key in itertools.product(self._experiment.iter(), ("stepSize", "baseStepSize")):
+                document |= {"step": _number(each, key, 0)} if each.get(key) else {}
             if _number(self._experiment, "startTime", 0):
                 raise InputError("its experiment does not start at time 0, which is not supported.")
             document |= (
                 {"duration": _number(self._experiment, "stopTime", 0)}
                 if self._experiment.get("stopTime")
                 else {}
+            )
+        if "step" not in document:
+            self.notes.append(
+                "The package states no step. Check that a shorter one, by --set step=..., gives the same."
             )
         return document
 

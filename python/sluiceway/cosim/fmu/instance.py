@@ -66,7 +66,8 @@ class AnyInstance(Protocol):
 
     def set_text(self, reference: int, text: str) -> None: ...
 
-    def enter_initialization(self, tolerance: float, time: float) -> None: ...
+    def enter_initialization(self, tolerance: float, time: float, prepare: Callable[[], None]) -> None:
+        """`prepare` sets start values. That comes last, as 20-sim's FMUs reset them with the experiment."""
 
     def exit_initialization(self) -> None: ...
 
@@ -245,11 +246,13 @@ class Instance:
     def set_text(self, reference: int, text: str) -> None:
         self.fmu.setString([reference], [text])
 
-    def enter_initialization(self, tolerance: float, time: float) -> None:
+    def enter_initialization(self, tolerance: float, time: float, prepare: Callable[[], None]) -> None:
         if self.version == 2:
             self.fmu.setupExperiment(tolerance=tolerance, startTime=time)
+            prepare()
             self.fmu.enterInitializationMode()
         else:
+            prepare()
             self.fmu.enterInitializationMode(tolerance=tolerance, startTime=time)
 
     def exit_initialization(self) -> None:

@@ -147,8 +147,7 @@ class FmuPlant(Plant):
         with self._explained():
             instance = self._instance = self._load(folder)
             self._resources.callback(lambda: instance.close(self._is_running))
-            self._set_parameters()
-            instance.enter_initialization(setup.tolerance, self._own(time))
+            instance.enter_initialization(setup.tolerance, self._own(time), self._set_parameters)
             self._write, self._read = instance.writer(inputs, self.u), instance.reader(outputs, self.y)
             self._stepping = self._make_stepping(inputs)
         self._time = time
@@ -213,6 +212,23 @@ class FmuPlant(Plant):
             self._is_running = True
             self._stepping.begin(self._own(self._time))
             self._read()
+            self._check_parameters()
+
+    def _check_parameters(self) -> None:
+        given, known = self.setup.parameters, self.setup.interface.scalars
+        scalars = [
+            known[name]
+            for name in given
+            if known[name].causality == "parameter" and known[name].type in FLOATS
+        ]
+        values = np.zeros(len(scalars))
+        self._instance.reader(scalars, values)()
+        for each, value in zip(scalars, values.tolist(), strict=True):
+            if not math.isclose(value, given[each.name], rel_tol=1e-6):
+                self.journal.warn(
+                    self.name,
+                    f"the FMU has set {each.name} to {value:g}, though it was given {given[each.name]:g}.",
+                )
 
     def advance(self, start: float, end: float) -> None:
         for index in self._whole:

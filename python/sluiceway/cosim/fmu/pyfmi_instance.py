@@ -130,11 +130,13 @@ class PyfmiInstance:
     def set_text(self, reference: int, text: str) -> None:
         self._call("set_string", [reference], [text])
 
-    def enter_initialization(self, tolerance: float, time: float) -> None:
+    def enter_initialization(self, tolerance: float, time: float, prepare: Callable[[], None]) -> None:
         if self._version == 2:
             self._call("setup_experiment", tolerance=tolerance, start_time=time)
+            prepare()
             self._call("enter_initialization_mode")
         else:
+            prepare()
             self._call("enter_initialization_mode", tolerance=tolerance, start_time=time)
 
     def exit_initialization(self) -> None:
