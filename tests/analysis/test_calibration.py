@@ -228,3 +228,17 @@ def test_the_command_writes_its_three_files_and_spares_a_users_own(tmp_path, cap
     assert "<b>level" not in (tmp_path / "fit" / "report.html").read_text(encoding="utf-8")
     assert main([*command, str(tmp_path / "fit")]) == 2
     assert "--overwrite" in capsys.readouterr().err
+
+
+def test_a_start_far_below_the_true_size_does_not_pass_for_an_optimum(tmp_path):
+    system = decay(tmp_path, parameters={"gain": 1e-12})
+    result = fit(tmp_path, system, truth(), ["plant.k", "plant.gain"])
+    assert result.values == pytest.approx({"plant.k": 0.6, "plant.gain": 1}, rel=1e-5)
+
+
+def test_errors_that_cancel_do_not_narrow_the_interval(tmp_path):
+    exact, zigzag = (
+        fit(tmp_path, decay(tmp_path), truth() + size * (-1) ** np.arange(200), ["plant.k"], noise=0.1)
+        for size in (0, 0.09)
+    )
+    assert zigzag.standard_errors == pytest.approx(exact.standard_errors, rel=0.01)

@@ -82,3 +82,21 @@ def test_an_optimiser_takes_an_estimated_input(tmp_path):
 def test_bad_keys_are_refused_by_cause(changes, cause):
     with pytest.raises(InputError, match=cause):
         OFFSET.set(FILTER | changes).check()
+
+
+def test_learning_holds_a_plant_that_is_far_unstable_within_one_period(tmp_path):
+    text = """parameter Real d = 0; input Real u; output Real y(start=1, fixed=true);
+    equation der(y) = 0.04*(y + u) + d;"""
+    nmpc = {"kind": "nmpc", "period": "1 min", "horizon": 2, "substeps": 8, "parameters": {"d": 0}}
+    parts = {
+        "plant": modelica(tmp_path, text, parameters={"d": 0.005}),
+        "c": nmpc | {"track": {"y": {"setpoint": 2}}, "moves": {"u": {"initial": 0}}},
+    }
+    logged = run(tmp_path, parts, {"c.state": "plant", "plant.u": "c.u"}).signals()
+    assert logged["plant.y"].iloc[-1] == pytest.approx(2, abs=1e-3)
+
+
+def test_a_limit_holds_for_the_reading(tmp_path):
+    readings = {f"connections.c.measured.{h}": f"plant.{h}" for h in ("h1", "h2")}
+    levels = ended(tmp_path, FILTER | readings | {"c.limits.h2": {"min": 12.3}})[1]
+    assert levels[1] == pytest.approx(12.3, abs=0.03)

@@ -95,3 +95,31 @@ def test_a_bias_is_estimated_beside_a_parameter(tmp_path):
 def test_the_forecast_comes_true(tmp_path):
     logged = watched(tmp_path, ahead="2 h")[1]
     np.testing.assert_allclose(logged["e.ahead.c[3]"].iloc[20:-8], logged["plant.c[3]"].iloc[28:], atol=0.1)
+
+
+def test_a_smooth_signal_that_comes_to_rest_stays_in_use(tmp_path):
+    text = """parameter Real d = 0; output Real y(start=1, fixed=true);
+    equation der(y) = (if time < 3600 then 2e-4 else 0) + d;"""
+    ekf = {
+        "kind": "ekf",
+        "period": "1 min",
+        "parameters": {"d": 1e-5},
+        "measurements": {"y": {"noise": 0.01}},
+    }
+    parts = {"plant": modelica(tmp_path, text), "e": ekf | {"process_noise": 0.2}}
+    assert run(tmp_path, parts, {"e.measured": "plant"}, "6 h").signals()["e.y"].iloc[-1] == pytest.approx(
+        1.72, abs=0.01
+    )
+
+
+def test_a_second_outage_is_named_too(tmp_path):
+    gaps = {
+        name: {"kind": "fault", "type": "dropout", "period": "15 min", "start": start, "end": end}
+        for name, start, end in (("first", "1 h", "20 h"), ("second", "22 h", "2 d"))
+    }
+    parts = gaps | {
+        "plant": modelica(tmp_path, TANKS),
+        "e": {"kind": "ekf", "period": "15 min", "measurements": {"c[1]": {"noise": 1}}},
+    }
+    wires = {"first.input": "plant.c[1]", "second.input": "first.output", "e.measured.c[1]": "second.output"}
+    assert "is dead at 22.75 h" in run(tmp_path, parts, wires, "1 d").summary["warnings"][-1]

@@ -7,6 +7,7 @@ the model's output there equal its reading (Pannocchia and Rawlings, 2003).
 from typing import Any
 
 import numpy as np
+from scipy.linalg import expm
 
 from sluiceway.arrays import Floats
 from sluiceway.optimization.horizon import Horizon, Situation
@@ -39,11 +40,12 @@ class Mismatch:
             return
         dynamics, error = self._horizon.dynamics, situation.state - self._expected
         change = error / self._seconds
-        if not dynamics.delays:  # A fast state shows only a part of its drift after a period.
-            slopes = dynamics.rollout.jacobian(
-                situation.time, situation.state, self._inputs(situation, moves)[0]
-            )
-            change -= slopes @ error / 2
+        if not dynamics.delays:
+            # Over a period, a drift moves the state by the integral of exp(A t) times it.
+            count, inputs = len(error), self._inputs(situation, moves)[0]
+            slopes = dynamics.rollout.jacobian(situation.time, situation.state, inputs) * self._seconds
+            effect = expm(np.block([[slopes, np.eye(count)], [np.zeros((count, 2 * count))]]))[:count, count:]
+            change = np.linalg.lstsq(effect, change)[0] if np.isfinite(effect).all() else 0 * change
         dynamics.rollout.drift += self._share * change
 
     def learn_gaps(self, gaps: Floats) -> None:

@@ -1,6 +1,6 @@
 """Nonlinear model predictive control that tracks set points."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from sluiceway.cosim.component import Component, Port
 from sluiceway.cosim.settings import Context, Count, Period, Quantity, Section, Weight, about, amount
 from sluiceway.errors import InputError
 from sluiceway.optimization.horizon import Course, Horizon
+from sluiceway.optimization.moves import PathLimit
 from sluiceway.optimization.terms import Terms
 from sluiceway.prediction.choice import other_parameters
 from sluiceway.prediction.dynamics import Dynamics
@@ -113,6 +114,14 @@ class Nmpc(Optimizer):
         if "mismatch" in state:
             self._mismatch.restore(state["mismatch"])
 
+    def _as_read(self, limits: Sequence[PathLimit]) -> list[PathLimit]:
+        """A limit is on the reading, which lies a gap away from the model's output."""
+        gaps = dict(zip(self._tracked, self._mismatch.gaps.tolist(), strict=True))
+        return [
+            each._replace(bound=each.bound._replace(level=each.bound.level - gaps.get(each.column, 0)))
+            for each in limits
+        ]
+
     def decide(self, time: float) -> None:
         horizon, last = self.horizon, self.y.copy()
         situation, effort = self.situation(time, horizon.edges), self.effort._replace(tolerance=1e-5)
@@ -129,11 +138,11 @@ class Nmpc(Optimizer):
             horizon.add_errors(terms, course, self._tracked, setpoints, self._root_weights)
             horizon.add_changes(terms, point, last)
 
-        problem, attempts = self.problem(situation, pose), []
+        problem, attempts = self.problem(situation, pose, self._as_read(self.limits)), []
         result = self.planner.solve(problem, self._plan, effort)
         if result.status not in ("optimal", "unproved") and any(each.relax for each in self.limits):
             attempts.append(result.record("relax the limits"))
-            problem = self.problem(situation, pose, [each.relaxed() for each in self.limits])
+            problem = self.problem(situation, pose, self._as_read([each.relaxed() for each in self.limits]))
             result = self.planner.solve(problem, self._plan, effort)
         if self.conclude(problem, result, *attempts):
             self._plan = horizon.shifted(result.point, self.seconds)

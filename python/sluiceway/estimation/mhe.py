@@ -90,7 +90,7 @@ class Mhe(Ekf):
         for number in np.flatnonzero(used | (is_late & np.isfinite(readings))).tolist():
             if self._ages[number] < len(self._stages):
                 self._stages[-1 - self._ages[number]].readings[number] = readings[number]
-            else:
+            elif time >= self._ages[number] * self.seconds:
                 self.journal.warn(
                     self.name, f"a reading of {self._names[number]} predates the window, and is not used."
                 )

@@ -16,6 +16,7 @@ from sluiceway.units import describe_duration
 
 _DEAD = 4  # due readings in a row that are missing, and thrice the longest gap before
 _LIVELY, _TWITCH = 8, 1e-3  # so many readings in a row, each this share of the noise from the last, show life
+_NOISY = 0.15  # the share of changes that turn round, above which a signal has noise, and so never rests
 _FROZEN = 3  # repeats of a lively sensor's reading, after which it is set aside
 _APART = 3.0  # noises: a large error. A frozen reading that is this far off is stuck.
 _SIGNIFICANT = 30.0  # a fault's score that chance gives less than once in ten million
@@ -42,6 +43,9 @@ class _Record:
     agreeing: int = 0
     distance: float = 0.0  # the sum over those readings, in noises
     is_doubted: bool = False
+    change: float = 0.0
+    jitter: float = 0.0  # the recent share of changes that turn round
+    pull: float = 0.0  # the sum of a frozen reading's innovations, in noises
 
 
 class Sensors:
@@ -89,10 +93,13 @@ class Sensors:
             if record.missing == max(_DEAD, 3 * record.longest_gap):
                 self._declare(number, time, "dead", f": {record.missing} readings in a row are missing")
             return
-        record.longest_gap, record.missing = max(record.longest_gap, record.missing), 0
+        record.longest_gap = max(record.longest_gap, record.missing * (record.fault != "dead"))
+        record.missing = 0
         if value == record.last:
             record.repeats += 1
         else:
+            turns, record.change = (value - record.last) * record.change < 0, value - record.last
+            record.jitter, record.pull = record.jitter + (turns - record.jitter) / _LIVELY, 0.0
             is_lively = abs(value - record.last) > _TWITCH * noise
             # Noise may now and then give a small change, so that costs only a part of the record.
             record.lively = min(record.lively + 1, 2 * _LIVELY) if is_lively else max(record.lively - 2, 0)
@@ -112,6 +119,13 @@ class Sensors:
                         self._declare(number, time, "")
                     record.agreeing, record.distance = 0, 0.0
             is_frozen = record.lively >= _LIVELY and record.repeats >= _FROZEN
+            if is_frozen and record.jitter < _NOISY and not record.fault:  # It may have come to rest.
+                record.pull, is_frozen = record.pull + distance, False
+                if abs(record.pull) > _APART * np.sqrt(record.repeats):
+                    self._warn(
+                        f"the sensor of {self._names[number]} stays at {record.last:.4g}, though the model "
+                        "moves. Either it is stuck or the model is off, so it is still used."
+                    )
             if is_frozen and not record.fault and abs(distance) > _APART:
                 self._declare(number, time, "stuck", f": it stays at {record.last:.4g}, and is not used")
             used[number] = not (record.fault or is_frozen)
@@ -154,7 +168,7 @@ class Sensors:
         if lead > max(_CLEARER, _CLEARER_SHARE * score) and used.sum() > 1:
             self._declare(number, time, "drifting", f": it reads {side}, and is not used")
             record.suspected = record.apart = 0
-            signatures.clear()
+            signatures.count = 0  # The estimate recovers as it did from its start.
             return harm
         if (
             not record.is_doubted

@@ -128,7 +128,7 @@ def _judge(
                 f"{each.name}: the residuals are {inside['rmse'] / each.noise:.2g} times the stated noise, "
                 "so the model misses something."
             )
-        if inside and inside["rmse"] > inside["rmse_of_mean"] > 0:
+        if inside and fit.loss == "linear" and inside["rmse"] > inside["rmse_of_mean"] > 0:
             warnings.append(f"{each.name}: the model fits no better than the mean of the readings.")
         if inside and after and after["rmse"] > _WORSE * max(inside["rmse"], noises[each.name]):
             warnings.append(

@@ -19,6 +19,7 @@ LOSSES = {"linear": 1.0, "huber": 1.345, "soft_l1": 1.287, "cauchy": 2.385}
 _ROUNDS, _SETTLED = 6, 0.1  # of reweighting, and the relative change of a weight at which that ends
 _MOST_RUNS = 100  # for each value, in one search
 _RESCUES = 4  # further starts, where the search ends with a value that has lost its effect
+_FAR = 100  # scales that a step may ask for, beyond which the scale was wrong
 _MAD = 1.4826  # a normal noise's deviation over its median size
 
 
@@ -30,7 +31,7 @@ class End(NamedTuple):
 
 class Fit:
     def __init__(self, trial: Trial, loss: str, on_run: Callable[[float], None]) -> None:
-        self.trial, self._loss, self._on_run = trial, loss, on_run
+        self.trial, self.loss, self._on_run = trial, loss, on_run
         keys, series = trial.keys, trial.series
         self._scales, self._low, self._high, self._first = np.array(
             [(k.scale, k.low, k.high, k.start) for k in keys]
@@ -64,7 +65,7 @@ class Fit:
                 [part for part, other in zip(parts, self._groups, strict=True) if other == group]
             )
             spread = (
-                np.sqrt(np.mean(pooled**2)) if self._loss == "linear" else _MAD * np.median(np.abs(pooled))
+                np.sqrt(np.mean(pooled**2)) if self.loss == "linear" else _MAD * np.median(np.abs(pooled))
             )
             found.append(max(spread, floor) if math.isnan(each.noise) else each.noise)
         return np.array(
@@ -89,17 +90,18 @@ class Fit:
 
     def cost(self, simulated: Floats) -> float:
         with np.errstate(all="ignore"):
-            z = (self._weighted(simulated) / LOSSES[self._loss]) ** 2
+            z = (self._weighted(simulated) / LOSSES[self.loss]) ** 2
             rho = {
                 "linear": z,
                 "huber": np.where(z <= 1, z, 2 * np.sqrt(z) - 1),
                 "soft_l1": 2 * (np.sqrt(1 + z) - 1),
                 "cauchy": np.log1p(z),
             }
-            return float(np.nan_to_num(rho[self._loss].sum() * LOSSES[self._loss] ** 2, nan=np.inf))
+            return float(np.nan_to_num(rho[self.loss].sum() * LOSSES[self.loss] ** 2, nan=np.inf))
 
-    def _search(self, start: Floats) -> End:
-        scales, weights = self._scales, 1 / np.repeat(self.noises, self.counts)[:, None]
+    def _search(self, start: Floats, scales: Floats | None = None) -> End:
+        is_first, scales = scales is None, self._scales if scales is None else scales
+        weights = 1 / np.repeat(self.noises, self.counts)[:, None]
 
         def values(point: Floats) -> Floats:
             return np.asarray(np.clip((point - 1) * scales + start, self._low, self._high))
@@ -113,10 +115,18 @@ class Fit:
             ftol=max(self.trial.tolerance * 10, 1e-10),
             xtol=max(self.trial.tolerance * 10, 1e-8),
             gtol=1e-12,
-            loss=self._loss,
-            f_scale=LOSSES[self._loss],
+            loss=self.loss,
+            f_scale=LOSSES[self.loss],
             max_nfev=_MOST_RUNS * len(start),
         )
+        # A value that starts far below its true size stops the search early. A Gauss-Newton step shows that.
+        norms = np.linalg.norm(found.jac, axis=0) + 1e-300
+        step = (
+            np.linalg.lstsq(found.jac / norms * (found.active_mask == 0), -found.fun, rcond=1e-4)[0] / norms
+        )
+        gain, floor = np.sum((found.jac @ step) ** 2), np.sum(self.counts * (self._floors / self.noises) ** 2)
+        if is_first and np.abs(step).max() > _FAR and gain > 0.1 * found.cost + floor:
+            return self._search(values(found.x), scales * np.maximum(np.abs(step), 1))
         return End(values(found.x), self._simulate(values(found.x)), found.status > 0)
 
     def _starts(self, count: int, seed: int) -> Floats:
@@ -140,6 +150,7 @@ class Fit:
             if np.isfinite(self._simulate(start)).all():
                 self.ends.append(self._search(start))
 
+    @np.errstate(all="ignore")  # A wild trial may overflow, and is then turned down.
     def run(self, starts: int, seed: int) -> tuple[End, Uncertainty]:
         self._try(np.vstack([self._first, self._starts(starts, seed)[1:]]))
         best, uncertainty = self._finish()
@@ -158,7 +169,7 @@ class Fit:
             before, self.noises = self.noises, self._spreads(best.simulated - self.measured)
             changes = np.log(self.noises / before)
             # For plain squares only the weights' ratios matter.
-            if (np.ptp(changes) if self._loss == "linear" else np.abs(changes).max()) < _SETTLED:
+            if (np.ptp(changes) if self.loss == "linear" else np.abs(changes).max()) < _SETTLED:
                 break
             best = self._search(best.values)
         if not np.isfinite(best.simulated).all():
@@ -169,13 +180,13 @@ class Fit:
         weights = 1 / np.repeat(self.noises, self.counts)
         slopes = self.slopes(best.values, best.simulated, is_final=True) * weights[:, None]
         residuals = self._weighted(best.simulated)
-        z = (residuals / LOSSES[self._loss]) ** 2
+        z = (residuals / LOSSES[self.loss]) ** 2
         pull, bend = {
             "linear": (1 + 0 * z, 1 + 0 * z),
             "huber": (1 / np.sqrt(np.maximum(z, 1)), 1.0 * (z <= 1)),
             "soft_l1": ((1 + z) ** -0.5, (1 + z) ** -1.5),
             "cauchy": (1 / (1 + z), (1 - z) / (1 + z) ** 2),
-        }[self._loss]
+        }[self.loss]
         mean_bend = max(float(bend.mean()), 0.05)
         least = np.where(self._is_stated, mean_bend, self._floors / self.noises) ** 2
         parts = zip(

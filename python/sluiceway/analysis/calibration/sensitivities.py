@@ -20,6 +20,7 @@ _MOST_STEPS, _MOST_WORK = (
     1_000_000,
 )  # steps, and steps times states, beyond which no finer grid is tried
 _FIRST_STEPS = 200
+_ATTEMPTS = 14  # at the size of a difference's step
 _SETTLING = np.geomspace(1e-6, 1, 120)  # shares of a long constant stretch before time zero
 _INSTANT = 1e-9  # seconds
 
@@ -33,6 +34,7 @@ class Differences:
 
     def __init__(self, trial: Trial) -> None:
         self._trial, self.noise = trial, max(trial.tolerance, 1e-12)
+        self._failure = ""
         self._share = self.noise ** (1 / 3) / 5
         self._least = self._share * np.array([each.scale for each in trial.keys]) / 100
         self._counts = [len(each.values) for each in trial.series]
@@ -42,7 +44,8 @@ class Differences:
         moved[index] += step
         try:
             found = self._trial(moved) if key.low <= moved[index] <= key.high else None
-        except SluicewayError:
+        except SluicewayError as error:
+            self._failure = f" {error}"
             return None
         return found if found is not None and np.isfinite(found).all() else None
 
@@ -54,17 +57,20 @@ class Differences:
             [max(a.max(), b) or 1.0 for a, b in zip(parts, measured, strict=True)], self._counts
         )
         step = min(max(self._share * abs(values[index]), self._least[index]), (key.high - key.low) / 2)
-        for attempt in range(6):
+        for attempt in range(_ATTEMPTS + 1):
             if (ahead := self._shifted(values, index, step)) is None:
                 step = -step
                 if (ahead := self._shifted(values, index, step)) is None:
                     step /= 10
                     continue
-            change, room = np.abs((ahead - base) / sizes).max(), max(abs(values[index]), key.scale) / 20
-            if attempt < 5 and change > 30 * self._share:
+            change, room = (
+                np.abs((ahead - base) / sizes).max(),
+                max(abs(values[index]), key.scale, key.nominal) / 20,
+            )
+            if attempt < _ATTEMPTS and change > 30 * self._share:
                 step *= max(self._share / change, 1e-3)
             elif (
-                attempt < 5
+                attempt < _ATTEMPTS
                 and change < 100 * self.noise
                 and abs(step) * 10 <= min(room, (key.high - key.low) / 2)
             ):
@@ -74,7 +80,7 @@ class Differences:
                 behind = self._shifted(values, index, -step) if is_central else None
                 return (ahead - base) / step if behind is None else (ahead - behind) / (2 * step)
         raise InputError(
-            f"the scenario does not run on either side of {key.key} = {values[index]:g}. Narrow its bounds."
+            f"the scenario does not run on either side of {key.key} = {values[index]:g}.{self._failure}"
         )
 
     def __call__(self, values: Floats, base: Floats, is_central: bool) -> Floats:
@@ -121,9 +127,9 @@ class Exact:
         self._columns = [ports.index(each.name) for each in model.inputs]
         first = self._tape[0][1].tolist() if self._tape else []
         self._settings = dict(plant.setup.parameters) | dict(zip(ports, first, strict=False))
-        if not self._tape or not set(self._names) <= {
-            each.name for each in (*model.parameters, *model.states)
-        }:
+        if not self._tape:
+            raise Inexact("all readings are at time zero")
+        if not set(self._names) <= {each.name for each in (*model.parameters, *model.states)}:
             raise Inexact("a start value is set through another name")
         self._freed = [
             n for n, each in enumerate(model.parameters) if each.name in self._names or each.start is None

@@ -54,14 +54,15 @@ def _autoregression(values: Floats, fitted: float) -> tuple[Floats, float]:
         if (criterion := count * np.log(share) + order * np.log(count)) < least:
             best, least = (weights, share), criterion
     weights, share = best
-    if (memory := weights.sum()) > 0:
-        # A fit takes the slowest part out of the residuals, and so they seem to forget too soon (Kendall).
-        weights = (
-            weights
-            * min(memory + (1 + memory) * max(fitted, 1) / count + 2 * memory / count, 1 - 1 / count)
-            / memory
-        )
-        weights = weights if np.abs(np.roots(np.append(1, -weights))).max() < 1 else best[0]
+    if (memory := weights.sum()) <= 0:  # Errors that seem to cancel are not counted on to do so.
+        return np.ones(1), 1.0
+    # A fit takes the slowest part out of the residuals, and so they seem to forget too soon (Kendall).
+    weights = (
+        weights
+        * min(memory + (1 + memory) * max(fitted, 1) / count + 2 * memory / count, 1 - 1 / count)
+        / memory
+    )
+    weights = weights if np.abs(np.roots(np.append(1, -weights))).max() < 1 else best[0]
     return np.append(1, -weights), share
 
 
@@ -117,7 +118,7 @@ def assess(
 ) -> Uncertainty:
     """`precision` is the slopes' relative one, and `bend` the mean curvature of a robust loss."""
     norms = np.linalg.norm(slopes, axis=0)
-    is_idle = norms * sizes <= precision * 1e-3 * (norms * sizes).max()
+    is_idle = norms * sizes <= precision * 1e-3 * max((norms * sizes).max(), 1)
     unit = np.where(is_idle, 0, slopes) / np.where(is_idle, 1, norms)
     left, strengths, directions = np.linalg.svd(
         np.vstack([unit, np.zeros((len(sizes),) * 2)]), full_matrices=False
