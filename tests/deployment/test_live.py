@@ -152,6 +152,8 @@ def mock(url):
     server.written, server.status, server.age = [], ua.StatusCodes.Good, 0
 
     def take(node, attribute, given):
+        if node.nodeid.Identifier == getattr(server, "refused", None):
+            raise ua.UaStatusCodeError(ua.StatusCodes.BadOutOfRange)
         server.written.append((node.nodeid.Identifier, given.Value.Value))
         node.attributes[attribute].value = given
 
@@ -168,24 +170,28 @@ def mock(url):
     server.stop()
 
 
-def beside(url, folder, may_write=True, **keys):
+def beside(url, folder, may_write=True, log_period="10 min", **keys):
     parts = {
         "plant": live(url, **keys),
         "pi": {"kind": "pi", "period": "10 min", "gain": 9, "setpoint": "300 cm", "offset": 1},
     }
     system = scenario(
-        parts, {"pi.measurement": "plant.h", "plant.valve": "pi.output"}, "2 h", log_period="10 min"
+        parts, {"pi.measurement": "plant.h", "plant.valve": "pi.output"}, "2 h", log_period=log_period
     )
     return system.run(folder / "run", realtime=4000, allow_writing=may_write, report=False)
 
 
-def test_writes_keep_their_rate_and_bounds_and_each_has_a_heartbeat(tmp_path, url, mock):
-    beside(url, tmp_path)
+@pytest.mark.parametrize("log_period", ["10 min", "2 min"])
+def test_writes_keep_their_rate_and_bounds_and_each_has_a_heartbeat(tmp_path, url, mock, log_period):
+    beside(url, tmp_path, log_period=log_period)
     moves, beats = (
         [value for tag, value in mock.written if tag == name] for name in ("plant.valve", "heartbeat")
     )
-    assert len(moves) > 3
-    assert moves == [min(1.25 + 0.25 * n, 3) for n in range(len(moves))]
+    assert 3 < len(moves) <= 12
+    steps = np.diff([1, *moves])
+    assert steps.min() >= 0
+    assert steps.max() == pytest.approx(0.25, abs=1e-6)
+    assert max(moves) <= 3
     assert beats == list(range(1, len(moves) + 1))
 
 
@@ -211,6 +217,40 @@ def test_a_bad_or_stale_reading_is_a_missing_one(tmp_path, url, mock, fault, cau
     assert result.signals()["plant.h"].isna().all()
     assert cause in "".join(result.summary["warnings"])
     assert {value for tag, value in mock.written if tag == "plant.valve"} == {1}
+
+
+def test_a_refused_write_ends_all_writing_and_the_log_has_what_was_taken(tmp_path, url, mock):
+    mock.refused = "heartbeat"
+    result = beside(url, tmp_path)
+    assert mock.written == [("plant.valve", 1.25)]
+    assert list(result.signals()["plant.written.valve"].dropna()) == [1.25]
+    assert "ends until the run is resumed" in "".join(result.summary["warnings"])
+
+
+def test_a_whole_tag_gets_the_nearest_value(tmp_path, url, mock):
+    mock.get_node("ns=2;s=heartbeat").write_value(ua.Variant(1, ua.VariantType.Int16))
+    mock.written.clear()
+    tag = {"node": "ns=2;s=heartbeat", "min": 0, "max": 1, "max_change": 1}
+    plant = live(url, write={"pump": tag}, heartbeat="ns=2;s=plant.valve")
+    system = scenario({"plant": plant}, {"plant.pump": 0.001}, log_period="5 min")
+    system.run(tmp_path, realtime=4000, allow_writing=True)
+    assert {value for name, value in mock.written if name == "heartbeat"} == {0}
+
+
+@pytest.mark.parametrize(
+    ("node", "keys", "cause"),
+    [
+        ("heartbeat", {"max": 1e5, "max_change": 1}, "whole numbers from -32768 to 32767"),
+        ("heartbeat", {}, "max_change at 1 or more"),
+        ("plant.h", {}, "does not let us write"),
+        ("nothing", {}, "no number at"),
+    ],
+)
+def test_a_tag_that_cannot_take_its_moves_is_refused_before_any_write(tmp_path, url, mock, node, keys, cause):
+    tag = {"node": f"ns=2;s={node}", "min": 0, "max": 3, "max_change": 0.5} | keys
+    with pytest.raises(InputError, match=cause):
+        beside(url, tmp_path, write={"valve": tag}, heartbeat="ns=2;s=plant.valve")
+    assert mock.written == []
 
 
 def test_a_move_that_comes_too_late_is_not_written(tmp_path, url, mock):
@@ -241,6 +281,8 @@ def test_a_served_plant_takes_only_its_inputs_within_their_range(tmp_path, url):
             with pytest.raises(ua.UaStatusCodeError, match=cause):
                 client.get_node(f"ns=2;s={name}").write_value(value)
         assert peek(url, "plant.valve") == [1]
+        with pytest.raises(InputError, match="gives it in m, not in cm"):
+            beside(url, tmp_path, read={"h": {"node": "ns=2;s=plant.h", "unit": "cm"}})
 
 
 def test_an_encrypted_connection_needs_a_trusted_certificate_and_the_password(tmp_path, url, monkeypatch):

@@ -56,6 +56,16 @@ def test_units_parameters_and_constants_reach_an_importer_that_ignores_them(tmp_
     )
 
 
+def test_a_plant_that_still_moves_starts_from_its_state_at_time_zero(tmp_path):
+    system = scenario({"plant": modelica(tmp_path, TANK)}, {"plant.Q_in": 5}, settle="2 h", step="30 min")
+    first = [
+        each.run(tmp_path / str(number), report=False).signals()["plant.h"].iloc[0]
+        for number, each in enumerate([system, Scenario(export(system, tmp_path / "t.ssp"))])
+    ]
+    assert first[1] == pytest.approx(first[0])
+    assert first[0] > 4.3
+
+
 GAIN = """model M parameter Real k(unit="m") = 1, b = 0; input Real u(unit="m", start=7);
 output Real y(unit="m") = k*u + b; end M;"""
 SPACES = " ".join(
@@ -105,11 +115,11 @@ FOREIGN = f"""<ssd:SystemStructureDescription {SPACES} version="1.0" name="forei
     <ssd:Elements>{gain("second", bound(values(k='value="99"')), "cm")}{gain("third", "", "cm")}</ssd:Elements>
     <ssd:Connections>
       <ssd:Connection startConnector="in" endElement="second" endConnector="u"><ssc:LinearTransformation offset="5"/></ssd:Connection>
-      <ssd:Connection startConnector="in" endElement="third" endConnector="u" suppressUnitConversion="true"/>
+      <ssd:Connection startElement="third" startConnector="u" endConnector="in" suppressUnitConversion="true"/>
     </ssd:Connections>
   </ssd:System>
 </ssd:Elements>
-<ssd:Connections><ssd:Connection startElement="first one" startConnector="y" endElement="sub" endConnector="in"/></ssd:Connections>
+<ssd:Connections><ssd:Connection startElement="sub" startConnector="in" endElement="first one" endConnector="y"/></ssd:Connections>
 </ssd:System>
 <ssd:Units><ssc:Unit name="half"><ssc:BaseUnit m="1" factor="0.5"/></ssc:Unit></ssd:Units>
 <ssd:DefaultExperiment stopTime="2"/></ssd:SystemStructureDescription>"""
@@ -128,7 +138,7 @@ def test_a_foreign_package_has_its_bindings_units_and_nested_systems(tmp_path):
     result = foreign(tmp_path).run(tmp_path / "run")
     last = result.signals().iloc[-1]
     assert list(last[["first_one.y", "sub_second.y", "sub_third.y"]]) == pytest.approx([27, -2705, 54])
-    assert "nothing matches no variable" in result.summary["warnings"][0]
+    assert "nothing matches no variable" in "".join(result.summary["warnings"])
     again = Scenario(result.folder / "scenario.toml").run(tmp_path / "again", report=False)
     assert again.signals().iloc[-1].equals(last)
 
@@ -137,11 +147,12 @@ def test_a_foreign_package_has_its_bindings_units_and_nested_systems(tmp_path):
     ("old", "new", "cause"),
     [
         ("resources/outer.ssv", "../outer.ssv", "not a file inside the package"),
-        ('startConnector="y"', 'startConnector="z"', "first one.z, which does not exist"),
+        ('endConnector="y"', 'endConnector="z"', "first one.z, which does not exist"),
         ('LinearTransformation offset="5"', "BooleanMappingTransformation", "is not supported"),
         ('m="1" factor', 'kg="1" factor', "measure different things"),
         ('stopTime="2"', 'startTime="1" stopTime="2"', "does not start at time 0"),
         ('stopTime="2"', "", '"duration" is missing'),
+        ('name="third"', 'name="second"', "two elements are named"),
         ("</ssd:Units>", "", "not valid XML"),
     ],
 )

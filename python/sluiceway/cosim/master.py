@@ -110,6 +110,10 @@ class Master:
         """Run every instant up to `stop`. Stopping changes no result, unless `stop` is made an instant."""
         self._guarded(lambda: self._run(min(stop, self.end), is_instant))
 
+    def finish_settling(self) -> None:
+        """Bring the plants to time zero, where no component has run yet. The run cannot go on from there."""
+        self._guarded(lambda: self._advance_plants(0, True))
+
     def next_instant(self) -> int | None:
         """Return the next one from time zero on at which anything runs or looks, or None after the end."""
         if not self._is_open or self.now < 0:
@@ -131,7 +135,7 @@ class Master:
             for component in self.wiring.components.values():
                 stack.callback(component.close)
 
-    def _guarded(self, action: Callable[[], None]) -> None:
+    def _guarded(self, action: Callable[[], object]) -> None:
         try:
             action()
         except SluicewayError as error:

@@ -41,7 +41,7 @@ class Assembly:
         self.system, self.name, wiring = system, identifier(name), system.wiring
         for each in (each for each in names if isinstance(wiring.component(each), Plant)):
             raise InputError(
-                f"{each} is a plant. Export it with sluiceway build, or the whole system as .ssp."
+                f"{each} is a plant, so leave it out. A Modelica plant is exported by sluiceway build."
             )
         self.order = [each for each in wiring.order if each in names]
         self.inputs, self.parameters, self.outputs = list[Terminal](), list[Terminal](), list[Terminal]()

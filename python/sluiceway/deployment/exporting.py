@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from sluiceway.cosim import clock
-from sluiceway.cosim.component import Plant, Source
+from sluiceway.cosim.component import LivePlant, Plant, Source
 from sluiceway.deployment.assembly import Assembly, identifier
 from sluiceway.deployment.hosted import NEEDS, write_hosted
 from sluiceway.deployment.native import write_native
@@ -35,6 +35,8 @@ def export(
     known_platforms.chosen(tuple(platforms))
     system, notes = build_system(scenario), list[str]()
     wiring, duration = system.wiring, system.top.duration / clock.PER_SECOND
+    if suffix == ".ssp" and any(isinstance(each, LivePlant) for each in wiring.components.values()):
+        raise InputError("A live plant cannot be packed. Export its controllers to a file named .fmu.")
     if components is None:
         components = [
             name for name, each in wiring.components.items() if not isinstance(each, Plant | Source)
@@ -67,6 +69,7 @@ def export(
             system.master.start()
         if system.settle:
             settle(system, None)
+            system.master.finish_settling()
             notes += ["It starts from the scenario's settled state.", *system.master.journal.warnings]
         archive = Path(scratch, "export.zip")
         if suffix == ".ssp":

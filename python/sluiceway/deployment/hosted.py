@@ -80,9 +80,9 @@ def _content(assembly: Assembly, document: dict[str, Any]) -> dict[str, Any]:
         ],
         "fed": len(assembly.inputs) * assembly.fits_in,
         "states": states,
-        "settled": {
+        "signals": {
             str(end): assembly.value(end)
-            for name in states
+            for name in assembly.order
             for end in (
                 End(name, port.name, False)
                 for port in wiring.components[name].outputs

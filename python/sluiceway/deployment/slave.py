@@ -59,7 +59,7 @@ def _master(content: dict[str, Any], home: Path) -> Master:
     for name, state in content["states"].items():
         components[name].restore(state)
         components[name].published |= content["published"].get(name, {})
-    for name, value in content["settled"].items():
+    for name, value in content["signals"].items():
         master.signals.set(master.wiring.output(name), value)
     return master
 

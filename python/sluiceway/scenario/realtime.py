@@ -44,9 +44,16 @@ class Pacer:
                 raise InputError('with a live plant, "start" needs a timezone, and --realtime no factor.')
             self.origin = start
 
-    def restore(self, origin: float | None) -> None:
-        if self.live and origin is not None:
-            self.origin = origin
+    def save(self) -> list[float]:
+        return [self.origin, self._factor]
+
+    def restore(self, state: list[float] | None) -> None:
+        if self.live and state:
+            if state[1] != self._factor:
+                raise InputError(
+                    f"This live run began with --realtime {state[1]:g}. Resume it with the same."
+                )
+            self.origin = state[0]
 
     def _wall(self, ticks: int) -> float:
         return self.origin + ticks / clock.PER_SECOND / self._factor

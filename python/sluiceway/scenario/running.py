@@ -167,7 +167,7 @@ class Runner:
             ) from error
         self._recorder.restore(state["recorder"])
         if self._pacer:
-            self._pacer.restore(state.get("origin"))
+            self._pacer.restore(state.get("pacer"))
         if state["build"] != self._build:
             self._build = ""  # Later checkpoints keep the note.
             self.system.notes.append(
@@ -197,7 +197,7 @@ class Runner:
                     "master": self.master.save(),
                     "scorer": self.system.scorer.save(),
                     "recorder": recorded,
-                } | ({"origin": self._pacer.origin} if self._pacer else {})
+                } | ({"pacer": self._pacer.save()} if self._pacer else {})
                 storage.write_state(self.folder / CHECKPOINT, self._state_identity, state)
             except NotSavable as reason:
                 self._can_save = False

@@ -94,6 +94,7 @@ class _Package:
         self._title = root.get("description") or root.get("name", "")
         self._members: dict[tuple[str, ...], tuple[Interface, dict[str, Any]]] = {}
         self._stated: dict[Place, str] = {}  # the connectors' units
+        self._kinds: dict[Place, str] = {}
         self._feeds: dict[Place, tuple[Place, _Step]] = {}
         self._values: dict[Place, _Value] = {}
         if (system := root.find("{*}System")) is None:
@@ -113,6 +114,7 @@ class _Package:
         if len(path) > _MAX_DEPTH:
             raise InputError(f"systems nest over {_MAX_DEPTH} deep.")
         for connector in element.iterfind("{*}Connectors/{*}Connector"):
+            self._kinds[path, connector.get("name", "")] = connector.get("kind", "")
             unit = next((each.get("unit", "") for each in connector if each.get("unit")), "")
             self._stated[path, connector.get("name", "")] = self._units.get(
                 unit, unit if is_readable(unit) else ""
@@ -121,6 +123,9 @@ class _Package:
             self._add_member(element, path)
         elif _tag(element) != "System":
             raise InputError(f"{'.'.join(path)} is a {_tag(element)}, which is not supported.")
+        names = [each.get("name", "") for each in element.iterfind("{*}Elements/*")]
+        for name in (each for each in names if names.count(each) > 1):
+            raise InputError(f'two elements are named "{name}".')
         for each in element.iterfind("{*}Elements/*"):
             self._add(each, (*path, each.get("name", "")))
         for each in element.iterfind("{*}Connections/{*}Connection"):
@@ -155,6 +160,12 @@ class _Package:
             {"mode": mode} if (mode := _MODES.get(element.get("implementation", ""))) else {}
         )
         self._members[path] = Interface(archive.description(file), file), keys
+        for name, scalar in self._members[path][0].scalars.items():
+            if (stated := self._stated.get((path, name))) and scalar.unit and stated != scalar.unit:
+                self.notes.append(
+                    f"{'.'.join([*path, name])} is taken in the package's {stated}, "
+                    f"though its FMU says {scalar.unit}."
+                )
 
     def _add_connection(self, element: Element, path: tuple[str, ...]) -> None:
         start, end = (
@@ -167,10 +178,9 @@ class _Package:
         for place in (each for each in (start, end) if not self._exists(each)):
             raise InputError(f"a connection names {'.'.join([*place[0], place[1]])}, which does not exist.")
         # SSP leaves the direction to the connectors' kinds.
-        if start[0] in self._members and self._members[start[0]][0].scalars[start[1]].causality in (
-            "input",
-            "parameter",
-        ):
+        scalar = self._members[start[0]][0].scalars.get(start[1]) if start[0] in self._members else None
+        kind = scalar.causality if scalar else self._kinds.get(start)
+        if kind in (("output", "calculatedParameter") if start[0] == path else ("input", "parameter")):
             start, end = end, start
         if end in self._feeds:
             raise InputError(f"{'.'.join([*end[0], end[1]])} has two connections.")

@@ -54,15 +54,20 @@ class Summary:
     def write(self, status: str, message: str = "") -> None:
         """Only a finished run has KPIs: those of a part would be taken for the whole's."""
         master = self._system.master
+        kpis = self._system.kpis() if status == "ok" else {}
+        lacking = ", ".join(name for name, each in kpis.items() if each["value"] is None)
+        gaps = [f"These KPIs have no value, as a signal has gaps or no weight: {lacking}."] * bool(
+            lacking and not self._system.is_steady
+        )
         content = {
             "format": FORMAT,
             "status": status,
             "message": message,
             "time_reached": max(master.now, 0) / clock.PER_SECOND,
-            "kpis": self._system.kpis() if status == "ok" else {},
+            "kpis": kpis,
             "solvers": {name: asdict(each) for name, each in master.journal.health.items()},
             "notes": self._system.notes,
-            "warnings": [*self._system.context.warnings, *master.journal.warnings],
+            "warnings": [*self._system.context.warnings, *master.journal.warnings, *gaps],
             **self._fixed,
             "provenance": self.provenance,
         }

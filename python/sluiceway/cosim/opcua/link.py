@@ -3,11 +3,13 @@
 import asyncio
 import contextlib
 import logging
+import re
 import threading
 from collections.abc import Coroutine, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
+import numpy as np
 from asyncua import Client, ua
 from asyncua.crypto import security_policies, uacrypto
 from cryptography import x509
@@ -15,6 +17,7 @@ from cryptography import x509
 from sluiceway.errors import InputError
 
 T = TypeVar("T")
+_OUTAGE = re.compile("Session|Channel|Connect|Communication|Timeout|Server|Shutdown")  # in a status
 _RETRY, _CONNECTING = 0.5, 10.0  # seconds
 
 # It logs each failed attempt with a traceback. The run's warnings say what matters.
@@ -143,25 +146,52 @@ class Link:
             readings.append(Reading(float(value) if is_number else None, status, age))
         return readings
 
-    def is_whole(self, node: Any) -> bool:
-        return self._types.get(node, ua.VariantType.Double) not in (
-            ua.VariantType.Double,
-            ua.VariantType.Float,
-        )
+    def whole_range(self, node: Any) -> tuple[int, int] | None:
+        """Return what a tag can hold, if it has been read as a Boolean or an integer."""
+        name = self._types.get(node, ua.VariantType.Double).name
+        if name == "Boolean":
+            return 0, 1
+        if name in ("Double", "Float"):
+            return None
+        limits = np.iinfo({"Byte": "uint8", "SByte": "int8"}.get(name, name.lower()))
+        return int(limits.min), int(limits.max)
 
-    def is_boolean(self, node: Any) -> bool:
-        return bool(self._types.get(node) == ua.VariantType.Boolean)
+    def are_writable(self, nodes: Sequence[Any]) -> list[bool]:
+        parameters = ua.ReadParameters()
+        parameters.NodesToRead = [ua.ReadValueId(each, ua.AttributeIds.UserAccessLevel) for each in nodes]
+        levels = [each.Value and each.Value.Value for each in self._request("read", parameters)]
+        return [not isinstance(each, int) or bool(each >> ua.AccessLevel.CurrentWrite & 1) for each in levels]
+
+    def unit_of(self, node: Any) -> str:
+        """Return the unit that the server states for a tag, if any."""
+
+        async def ask() -> str:
+            assert self._client is not None
+            stated = await (await self._client.get_node(node).get_child("0:EngineeringUnits")).read_value()
+            return str(stated.DisplayName.Text or "")
+
+        try:
+            return self._call(ask(), _CONNECTING)
+        except (OSError, AttributeError, ua.UaError):
+            return ""
 
     def write(self, values: Mapping[Any, float]) -> list[str]:
         """Each tag keeps the type in which it was read. Return each one's status, or nothing if good."""
         parameters = ua.WriteParameters()
         for node, value in values.items():
-            typed = bool(value) if self.is_boolean(node) else round(value) if self.is_whole(node) else value
+            whole = self.whole_range(node)
+            typed = bool(value) if whole == (0, 1) else round(value) if whole else value
             variant = ua.Variant(typed, self._types.get(node, ua.VariantType.Double))
             parameters.NodesToWrite.append(
                 ua.WriteValue(node, ua.AttributeIds.Value, None, ua.DataValue(variant))
             )
-        return ["" if each.is_good() else each.name for each in self._request("write", parameters)]
+        try:
+            return ["" if each.is_good() else each.name for each in self._request("write", parameters)]
+        except Down as down:  # Some servers refuse a whole request for one of its values.
+            name = type(down.__cause__).__name__
+            if isinstance(down.__cause__, ua.UaStatusCodeError) and not _OUTAGE.search(name):
+                return [name] * len(values)
+            raise
 
     def close(self) -> None:
         async def end() -> None:

@@ -1,11 +1,13 @@
 """The component that stands for a real plant."""
 
 import math
+import time as wall
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sluiceway import units
+from sluiceway.arrays import Floats
 from sluiceway.cosim import clock
 from sluiceway.cosim.component import Component, LivePlant, Port
 from sluiceway.cosim.opcua.keys import LiveKeys, need_asyncua, password_in
@@ -15,6 +17,7 @@ from sluiceway.errors import InputError, RunError
 if TYPE_CHECKING:
     from sluiceway.cosim.opcua.link import Link, Reading
 
+_JITTER = 1.1  # a period on the wall clock may be this much shorter, and still count in full
 _STALE = 3  # periods, by default
 _BEATS = 30_000  # after which the heartbeat starts again, within a PLC's shortest integer
 _TIMEOUT = (
@@ -28,7 +31,7 @@ class OpcUaSettings(LiveKeys):
         need_asyncua()
         self.check()
         if context.settle:
-            raise InputError("a live plant cannot settle. Set settle=0.")
+            raise InputError("a live plant cannot settle, and has no steady state to be found.")
         return OpcUaPlant(self, context)
 
 
@@ -39,7 +42,7 @@ class OpcUaPlant(LivePlant):
     """
 
     is_foreign = True
-    remembered = ("_beat", "_last", "_sent_at")
+    remembered = ("_beat", "_last", "_sent_at", "_sent_on")
 
     def __init__(self, settings: OpcUaSettings, context: Context) -> None:
         from sluiceway.cosim.opcua.link import node_id
@@ -65,7 +68,8 @@ class OpcUaPlant(LivePlant):
         self._link: Link | None = None
         self._present, self._last = np.full((2, len(inputs)), np.nan)
         self._beat, self._sent_at, self._faults = 0, -math.inf, dict[str, str]()
-        self.name = context.name
+        self.name, self._sent_on, self._is_refused = context.name, -math.inf, False
+        self._read_at = -math.inf
 
     def resolve(self) -> None:
         limits = []
@@ -103,7 +107,7 @@ class OpcUaPlant(LivePlant):
         from sluiceway.cosim.opcua.link import Access, Down, Link
 
         if not hasattr(self, "_factor"):
-            raise InputError("a live plant runs only on the wall clock. Use sluiceway run --realtime.")
+            raise InputError("a live plant runs only under sluiceway run --realtime.")
         settings = self._settings
         access = Access(**{key: getattr(settings, key) for key in Access._fields})
         timeout = min(max(self._seconds / self._factor / 2, _TIMEOUT[0]), _TIMEOUT[1])
@@ -117,6 +121,34 @@ class OpcUaPlant(LivePlant):
         for node, each in zip(nodes, readings, strict=True):
             if each.status.startswith("BadNodeId") or (each.value is None and not each.status):
                 raise InputError(f"the server has no number at {node.to_string()}.")
+        self._check_units(self._link)
+        self._check_targets(self._link)
+
+    def _check_units(self, link: "Link") -> None:
+        ports = [*self.outputs[: len(self._read)], *self.inputs]
+        for port, node in zip(ports, [*self._read, *self._written], strict=True):
+            if port.unit and (stated := link.unit_of(node)) and units.is_unit(stated):
+                with about(port.name):
+                    if not np.allclose(units.conversion(stated, port.unit), (1, 0)):
+                        raise InputError(
+                            f'the server gives it in {stated}, not in {port.unit}. Set its "unit".'
+                        )
+
+    def _check_targets(self, link: "Link") -> None:
+        for port, node, low, high, rate in zip(
+            self.inputs, self._written, self._low, self._high, self._rates, strict=True
+        ):
+            if (held := link.whole_range(node)) and not (
+                held[0] <= math.ceil(low) <= math.floor(high) <= held[1] and rate >= 1
+            ):
+                raise InputError(
+                    f"write.{port.name}: the tag holds whole numbers from {held[0]} to {held[1]}. "
+                    "Keep min and max within that, and max_change at 1 or more."
+                )
+        nodes = [*self._written, *self._heart] if self._writes else []
+        for node, is_writable in zip(nodes, link.are_writable(nodes) if nodes else (), strict=True):
+            if not is_writable:
+                raise InputError(f"the server does not let us write {node.to_string()}.")
 
     def _tell(self, subject: str, fault: str, time: float) -> None:
         """Warn when a fault begins or ends."""
@@ -161,7 +193,7 @@ class OpcUaPlant(LivePlant):
                 self._tell("the server", "", time)
         except Down:
             self._tell("the server", "does not answer, so all readings are missing", time)
-        self.y[:count], self._present = values[:count], values[count:]
+        self.y[:count], self._present, self._read_at = values[:count], values[count:], time
 
     def initialize(self) -> None:
         self._fetch(0)
@@ -169,42 +201,63 @@ class OpcUaPlant(LivePlant):
     def advance(self, start: float, end: float) -> None:
         self._fetch(end)
 
+    def _limited(self, time: float) -> Floats:
+        """The rate holds by the run's clock, and by the wall's where a late move comes close to the next."""
+        assert self._link is not None
+        start = self._present if self._writes else np.where(np.isnan(self._last), self._present, self._last)
+        passed = min(time - self._sent_at, (wall.time() - self._sent_on) * self._factor * _JITTER)
+        reach = self._rates * min(max(passed, 0) / self._seconds, 1)
+        is_whole = np.array([self._link.whole_range(node) is not None for node in self._written])
+        change = np.clip(np.where(is_whole, np.round(self.u), self.u) - start, -reach, reach)
+        low, high = (
+            np.where(is_whole, np.ceil(self._low), self._low),
+            np.where(is_whole, np.floor(self._high), self._high),
+        )
+        return np.asarray(np.clip(start + np.where(is_whole, np.trunc(change), change), low, high))
+
     def send(self, time: float) -> None:
-        """All moves go together or not at all, and the heartbeat follows only if the server took them."""
+        """The heartbeat follows only if the server took every move. A refusal ends the writing."""
         from sluiceway.cosim.opcua.link import Down
 
         assert self._link is not None
-        shown = self.y[len(self._read) : -1]
-        if time <= self._sent_at or not self.inputs:
+        # Between its own instants, the tags' present values are not known.
+        if time != self._read_at or time <= self._sent_at or not self.inputs:
             return
-        start = self._present if self._writes else np.where(np.isnan(self._last), self._present, self._last)
-        reach = self._rates * min((time - self._sent_at) / self._seconds, 1)
-        moves = np.clip(np.clip(self.u, start - reach, start + reach), self._low, self._high)
-        for index in (n for n, node in enumerate(self._written) if self._link.is_whole(node)):
-            moves[index] = np.clip(
-                start[index] + np.trunc(np.round(moves[index] - start[index], 9)),
-                np.ceil(self._low[index]),
-                np.floor(self._high[index]),
-            )
+        shown, moves, has_values = (
+            self.y[len(self._read) : -1],
+            self._limited(time),
+            np.isfinite(self.u).all(),
+        )
         shown[:] = np.nan
-        self._tell("a move", "" if np.isfinite(self.u).all() else "has no value, so nothing is written", time)
-        if self.journal.is_late or not self.y[-1] or not np.isfinite([moves, self.u]).all():
+        self._tell("a move", "" if has_values else "has no value, so nothing is written", time)
+        if (
+            self.journal.is_late
+            or self._is_refused
+            or not (self.y[-1] and has_values and np.isfinite(moves).all())
+        ):
             return
+        self._sent_on, statuses = wall.time(), [""] * len(moves)
         try:
-            refusals = self._write(moves.tolist()) if self._writes else []
-        except Down:
+            if self._writes:
+                statuses = self._link.write(dict(zip(self._written, moves.tolist(), strict=True)))
+            shown[:], self._last, self._sent_at = (
+                np.where(list(map(bool, statuses)), np.nan, moves),
+                moves,
+                time,
+            )
+            if self._writes and not any(statuses):
+                top = min((self._link.whole_range(self._heart[0]) or (0, _BEATS))[1], _BEATS)
+                self._beat = 1 - self._beat if top == 1 else self._beat % top + 1
+                statuses += self._link.write({self._heart[0]: float(self._beat)})
+        except Down as error:
+            self._tell("writing", f"got no answer ({error}), so it may or may not have acted", time)
             return
-        self._tell("writing", f"is refused ({refusals[0]}), so the heartbeat stops" if refusals else "", time)
-        if not refusals:
-            shown[:], self._last, self._sent_at = moves, moves, time
-
-    def _write(self, moves: list[float]) -> list[str]:
-        assert self._link is not None
-        if refusals := list(filter(None, self._link.write(dict(zip(self._written, moves, strict=True))))):
-            return refusals
-        self._beat = self._beat % _BEATS + 1
-        beat = self._beat % 2 if self._link.is_boolean(self._heart[0]) else self._beat
-        return list(filter(None, self._link.write({self._heart[0]: float(beat)})))
+        names = [*self._settings.write, "the heartbeat"]
+        refusals = ", ".join(f"{name}: {each}" for name, each in zip(names, statuses, strict=False) if each)
+        self._is_refused = bool(refusals)
+        self._tell(
+            "writing", refusals and f"is refused ({refusals}), and ends until the run is resumed", time
+        )
 
     def close(self) -> None:
         link, self._link = self._link, None
