@@ -15,7 +15,7 @@ DAYS = 14
 
 
 class Bsm2:
-    """Both start near the steady state. The answers are the effluent's means over the last week."""
+    """Both start near the steady state. The answers are the effluent's medians over the last week."""
 
     def __init__(self, data: Path | None, scratch: Path) -> None:
         self._scenario = sluiceway.Scenario("bsm2/open-loop", data=data).set(
@@ -35,7 +35,9 @@ class Bsm2:
     def ours(self) -> tuple[float, Floats]:
         run = self._scenario.run(self._folder, overwrite=True, report=False)
         effluent = run.signals(*(f"plant.effluent.{name}" for name in COMPARED)).to_numpy()
-        return run.summary["provenance"]["wall_seconds"], effluent[-7 * 96 :].mean(axis=0, keepdims=True)
+        return run.summary["provenance"]["wall_seconds"], np.median(
+            effluent[-7 * 96 :], axis=0, keepdims=True
+        )
 
     def bsm2_python(self) -> tuple[float, Floats]:
         from bsm2_python.bsm2_ol import BSM2OL
@@ -44,6 +46,5 @@ class Bsm2:
         peer, began = BSM2OL(self._feed, 1 / 1440, tempmodel=True), time.perf_counter()
         for step in range(1440 * DAYS):
             peer.step(step)
-        return time.perf_counter() - began, peer.y_eff_all[1440 * (DAYS - 7) : 1440 * DAYS, :13].mean(
-            axis=0, keepdims=True
-        )
+        seconds, week = time.perf_counter() - began, peer.y_eff_all[1440 * (DAYS - 7) : 1440 * DAYS, :13]
+        return seconds, np.median(week, axis=0, keepdims=True)

@@ -99,7 +99,7 @@ SEARCHES = {
         "bsm1/cascade", "energy", "bsm1/default-pi", _CASCADE_STARTS, 120, _cascade_changes, {"settle": 0}
     ),
     "bsm2": Search(
-        "bsm2/cascade", "OCI", "bsm2/default", _BSM2_STARTS, 40, _bsm2_changes, {"plant.tolerance": 1e-3}
+        "bsm2/cascade", "OCI", "bsm2/default", _BSM2_STARTS, 30, _bsm2_changes, {"plant.tolerance": 1e-3}
     ),
     "default": Search("bsm-mbr/reference", "electricity", _PEAKS, _mbr_starts(0.25, 10.5), 50, _mbr_changes),
     "strict": Search(
