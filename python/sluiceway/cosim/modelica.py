@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal, Protocol
+from typing import Annotated, Any, Literal, Protocol, Self
 
 from pydantic import BeforeValidator, StrictBool, StrictStr
 
@@ -78,14 +78,17 @@ class ModelKeys(Section):
     structure: dict[str, StrictBool | int] = {}
     front_end: Literal["auto", "rumoca", "omc"] | None = None
 
+    @classmethod
+    def among(cls, keys: Mapping[str, Any]) -> Self:
+        """Take these keys from all those of a component."""
+        return cls(**{key: keys[key] for key in cls.model_fields if key in keys})
+
     def resolved(self, context: Context) -> "ModelKeys":
         if self.model is not None:
             return self
         if "model" not in context.plant or self.source is not None:
             raise InputError('"model" is missing. Name the Modelica model, and its file with "source".')
-        plant = ModelKeys(
-            **{key: context.plant[key] for key in ModelKeys.model_fields if key in context.plant}
-        )
+        plant = ModelKeys.among(context.plant)
         return plant.model_copy(
             update={
                 "parameters": plant.parameters | self.parameters,

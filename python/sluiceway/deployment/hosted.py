@@ -17,7 +17,7 @@ from sluiceway.export import fmu
 from sluiceway.prediction.choice import other_parameters
 from sluiceway.results import storage
 from sluiceway.scenario.kinds import settings_class
-from sluiceway.scenario.packing import Packer
+from sluiceway.scenario.packing import DATA, Packer
 from sluiceway.units import Conversion
 from sluiceway.version import __version__
 
@@ -107,7 +107,7 @@ def write_hosted(assembly: Assembly, archive: Path) -> None:
         )
     # The plant's model comes along only where a controller's is that one, or takes its keys from it.
     models = [
-        ControllerModel(**{key: keys[key] for key in ControllerModel.model_fields if key in keys})
+        ControllerModel.among(keys)
         for keys in chosen.values()
         if issubclass(settings_class(keys["kind"]), ControllerModel)
     ]
@@ -127,7 +127,7 @@ def write_hosted(assembly: Assembly, archive: Path) -> None:
             and system.context.data
             and path.is_relative_to(system.context.data)
         ):
-            packer.files[f"data/{path.relative_to(system.context.data).as_posix()}"] = path.read_bytes()
+            packer.files[f"{DATA}/{path.relative_to(system.context.data).as_posix()}"] = path.read_bytes()
     for name, content in packer.files.items():
         (resources / name).parent.mkdir(parents=True, exist_ok=True)
         (resources / name).write_bytes(content)

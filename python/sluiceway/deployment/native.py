@@ -29,15 +29,13 @@ def _tables(assembly: Assembly, natives: Mapping[str, Native]) -> str:
     signals = [each.port.default or 0.0 for each in settable]
     conversions = wiring.conversions | {each.end: each.conversion for each in settable}
     first_outputs, starts = {}, {each.end: each.port.default or 0.0 for each in reversed(assembly.outputs)}
+    # Before its first step an output may have no value. Only a reader of the previous one sees that.
+    read_early = {source for target, source in wiring.links.items() if wiring.made_by[target].previous}
     for name in assembly.order:
         first_outputs[name] = len(signals)
         for port in wiring.components[name].outputs:
             slots[end := End(name, port.name, False)] = len(signals)
-            # Before its first step an output may have no value. Only a reader of the previous one sees that.
-            is_read_early = any(
-                source == end and wiring.made_by[target].previous for target, source in wiring.links.items()
-            )
-            signals.append(assembly.value(end) if is_read_early else starts.get(end, math.nan))
+            signals.append(assembly.value(end) if end in read_early else starts.get(end, math.nan))
 
     def wire(slot: int, is_previous: bool, conversion: Conversion) -> str:
         return f"{{{slot}, {int(is_previous)}, {_number(conversion.factor)}, {_number(conversion.offset)}}}"

@@ -47,9 +47,7 @@ def _write_plant(
         scalars[end.port].name: value for end, value in wiring.constants.items() if end.component == name
     }
     if keys["kind"] == "modelica" and setup.interface.is_ours:
-        source = ModelKeys(**{key: keys[key] for key in ModelKeys.model_fields if key in keys}).locate(
-            system.context
-        )
+        source = ModelKeys.among(keys).locate(system.context)
         model, starts = load(source), dict(values)
         starts |= {
             port.name: value

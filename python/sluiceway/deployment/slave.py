@@ -21,7 +21,7 @@ from sluiceway.deployment.hosted import CONTENT, IDENTITY, OUTSIDE
 from sluiceway.errors import InputError
 from sluiceway.results import storage
 from sluiceway.scenario.kinds import settings_class
-from sluiceway.scenario.packing import unpacked
+from sluiceway.scenario.packing import DATA, unpacked
 from sluiceway.scenario.schema import parse
 
 _WARNING = 1  # fmi2Warning
@@ -34,7 +34,7 @@ class _Outside(Component):
 
 def _master(content: dict[str, Any], home: Path) -> Master:
     keys, (duration, seed, start, zone) = unpacked(content["components"], home), content["top"]
-    data = home / "data" if (home / "data").is_dir() else None
+    data = home / DATA if (home / DATA).is_dir() else None
     context = Context("", duration, seed, data, keys.get("plant", {}), calendar=Calendar.of(start, zone))
     components: dict[str, Component] = {}
     for name in content["names"]:

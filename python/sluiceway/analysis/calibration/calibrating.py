@@ -105,7 +105,7 @@ def _judge(
         warnings.append(f"With the fitted values the scenario fails later, so nothing is judged: {error}")
         whole, table = fit.trial, fit.trial.table(best.values)
     warnings += whole.warnings
-    parts = np.split(whole.at_readings(table), np.cumsum([len(each.values) for each in whole.series])[:-1])
+    parts = whole.split(whole.at_readings(table))
     noises = {each.name: noise for each, noise in zip(fit.trial.series, fit.noises.tolist(), strict=True)}
     figures, curves = {}, []
     for each, simulated in (
@@ -237,9 +237,7 @@ def calibrate(
             "columns": columns,
         }
         summary |= {"notes": notes, "warnings": list(dict.fromkeys([*warnings, *system.context.warnings]))}
-        changes = {
-            key.path: key.setting(value) for key, value in zip(keys, best.values.tolist(), strict=True)
-        }
+        changes = fit.trial.changes(best.values)
         calendar = calendar_of(system) if system.top.start else None
         return Calibration.store(
             folder, summary, scenario_text(scenario.set(changes).resolved()), curves, calendar

@@ -37,7 +37,6 @@ class Fit:
             [(k.scale, k.low, k.high, k.start) for k in keys]
         ).T
         self.measured = np.concatenate([each.values for each in series])
-        self.counts = [len(each.values) for each in series]
         # Columns without a stated noise share one with the others of their unit.
         labels = [each.unit if math.isnan(each.noise) else each.noise for each in series]
         self._groups = [labels.index(each) for each in labels]
@@ -55,11 +54,8 @@ class Fit:
         self.slopes = Slopes(trial, self._first)
         self.ends: list[End] = []
 
-    def split(self, rows: Floats) -> list[Floats]:
-        return np.split(rows, np.cumsum(self.counts)[:-1])
-
     def _spreads(self, residuals: Floats) -> Floats:
-        parts, found = self.split(residuals), []
+        parts, found = self.trial.split(residuals), []
         for group, each, floor in zip(self._groups, self.trial.series, self._floors, strict=True):
             pooled = np.concatenate(
                 [part for part, other in zip(parts, self._groups, strict=True) if other == group]
@@ -85,7 +81,7 @@ class Fit:
         return self._last[1]
 
     def _weighted(self, simulated: Floats) -> Floats:
-        weighted = (simulated - self.measured) / np.repeat(self.noises, self.counts)
+        weighted = (simulated - self.measured) / np.repeat(self.noises, self.trial.counts)
         return np.asarray(np.clip(weighted, -1e100, 1e100))  # so that the squares are finite
 
     def cost(self, simulated: Floats) -> float:
@@ -101,7 +97,7 @@ class Fit:
 
     def _search(self, start: Floats, scales: Floats | None = None) -> End:
         is_first, scales = scales is None, self._scales if scales is None else scales
-        weights = 1 / np.repeat(self.noises, self.counts)[:, None]
+        weights = 1 / np.repeat(self.noises, self.trial.counts)[:, None]
 
         def values(point: Floats) -> Floats:
             return np.asarray(np.clip((point - 1) * scales + start, self._low, self._high))
@@ -124,7 +120,10 @@ class Fit:
         step = (
             np.linalg.lstsq(found.jac / norms * (found.active_mask == 0), -found.fun, rcond=1e-4)[0] / norms
         )
-        gain, floor = np.sum((found.jac @ step) ** 2), np.sum(self.counts * (self._floors / self.noises) ** 2)
+        gain, floor = (
+            np.sum((found.jac @ step) ** 2),
+            np.sum(self.trial.counts * (self._floors / self.noises) ** 2),
+        )
         if is_first and np.abs(step).max() > _FAR and gain > 0.1 * found.cost + floor:
             return self._search(values(found.x), scales * np.maximum(np.abs(step), 1))
         return End(values(found.x), self._simulate(values(found.x)), found.status > 0)
@@ -177,7 +176,7 @@ class Fit:
         return best, self._assess(best)
 
     def _assess(self, best: End) -> Uncertainty:
-        weights = 1 / np.repeat(self.noises, self.counts)
+        weights = 1 / np.repeat(self.noises, self.trial.counts)
         slopes = self.slopes(best.values, best.simulated, is_final=True) * weights[:, None]
         residuals = self._weighted(best.simulated)
         z = (residuals / LOSSES[self.loss]) ** 2
@@ -190,7 +189,7 @@ class Fit:
         mean_bend = max(float(bend.mean()), 0.05)
         least = np.where(self._is_stated, mean_bend, self._floors / self.noises) ** 2
         parts = zip(
-            self.trial.series, self.split(residuals * pull), least.tolist(), self._groups, strict=True
+            self.trial.series, self.trial.split(residuals * pull), least.tolist(), self._groups, strict=True
         )
         series = [Residuals(each.times, *rest) for each, *rest in parts]  # type: ignore[arg-type]
         precision = 30 * self.slopes.differences.noise ** (2 / 3) if self.slopes.why_inexact else 1e-6

@@ -37,7 +37,6 @@ class Differences:
         self._failure = ""
         self._share = self.noise ** (1 / 3) / 5
         self._least = self._share * np.array([each.scale for each in trial.keys]) / 100
-        self._counts = [len(each.values) for each in trial.series]
 
     def _shifted(self, values: Floats, index: int, step: float) -> Floats | None:
         moved, key = values.copy(), self._trial.keys[index]
@@ -51,10 +50,10 @@ class Differences:
 
     def column(self, values: Floats, base: Floats, index: int, is_central: bool) -> Floats:
         key = self._trial.keys[index]
-        parts = np.split(np.abs(base), np.cumsum(self._counts)[:-1])
+        parts = self._trial.split(np.abs(base))
         measured = (np.abs(each.values).max() for each in self._trial.series)
         sizes = np.repeat(
-            [max(a.max(), b) or 1.0 for a, b in zip(parts, measured, strict=True)], self._counts
+            [max(a.max(), b) or 1.0 for a, b in zip(parts, measured, strict=True)], self._trial.counts
         )
         step = min(max(self._share * abs(values[index]), self._least[index]), (key.high - key.low) / 2)
         for attempt in range(_ATTEMPTS + 1):
@@ -111,7 +110,7 @@ class Exact:
             raise Inexact(f"{name} is an FMU without its equations")
         if name in _reads(system.wiring, name):
             raise Inexact(f"{name} is in a closed loop")
-        own = ModelKeys(**{key: keys[key] for key in ModelKeys.model_fields if key in keys})
+        own = ModelKeys.among(keys)
         model = self._model = load(own.locate(system.context))
         if (
             model.events.memory.numel()
@@ -173,10 +172,7 @@ class Exact:
         directions = np.column_stack(
             [(self._start(values + each) - self._start(values - each)) / (2 * each.max()) for each in steps]
         )
-        counts = [len(each.values) for each in trial.series]
-        sizes = np.repeat(
-            [part.max() or 1.0 for part in np.split(np.abs(base), np.cumsum(counts)[:-1])], counts
-        )
+        sizes = np.repeat([part.max() or 1.0 for part in trial.split(np.abs(base))], trial.counts)
         while True:
             spans, inputs, rows = self._grid()
             inputs = np.hstack([inputs, np.tile(start[count:], (len(spans), 1))])

@@ -26,6 +26,7 @@ class Trial:
         self, scenario: Scenario, system: System, keys: Sequence[Fitted], series: Sequence[Series]
     ) -> None:
         self.keys, self.series, self.runs = keys, series, 0
+        self.counts = [len(each.values) for each in series]
         self.signals = list(dict.fromkeys(each.signal for each in series))
         self._data, self._settle = scenario._data, 2 * system.settle  # Other values may settle more slowly.
         self._document: dict[str, Any] = scenario.resolved() | {"kpis": {}, "plots": {}, "log": self.signals}
@@ -54,11 +55,16 @@ class Trial:
             self.ticks = np.unique(np.append(steps, np.minimum(steps + max(fixed), system.top.duration)))
         self.warnings: list[str] = []  # of the last run
 
+    def split(self, rows: Floats) -> list[Floats]:
+        """Return each series' part of what has a row for each reading."""
+        return np.split(rows, np.cumsum(self.counts)[:-1])
+
+    def changes(self, values: Floats) -> dict[str, float | str]:
+        return {key.path: key.setting(value) for key, value in zip(self.keys, values.tolist(), strict=True)}
+
     def system(self, values: Floats) -> System:
-        changes = {
-            key.path: key.setting(value) for key, value in zip(self.keys, values.tolist(), strict=True)
-        }
-        return System(overrides.resolve(self._document, changes), self._data, settle=self._settle)
+        document = overrides.resolve(self._document, self.changes(values))
+        return System(document, self._data, settle=self._settle)
 
     def table(self, values: Floats, taped: tuple[str, Tape] | None = None) -> Floats:
         """Return a row for each of `ticks`, and a column for each signal."""
