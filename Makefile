@@ -15,7 +15,7 @@ PLANTS := $(filter-out package,$(basename $(notdir $(wildcard modelica/Sluiceway
 SOURCES := $(shell find modelica python/sluiceway/model python/sluiceway/export \
   -name Plants -prune -o \( -name '*.mo' -o -name '*.py' -o -name '*.lark' -o -name '*.[ch]' \) -print)
 STRUCTURES := fixed static-rto dynamic-rto full pi
-STUDIES := $(filter-out common tune,$(basename $(notdir $(wildcard studies/*.py))))
+STUDIES := $(filter-out common,$(basename $(notdir $(wildcard studies/*.py))))
 
 .PHONY: test-newest omc bench fuzz run tune test fmus validate studies clean
 .DELETE_ON_ERROR:
@@ -80,7 +80,12 @@ validate: .venv/installed
 
 studies: $(STUDIES:%=study-%)
 
-tune: study-tune
+# The conventional rivals of docs/economic.md and docs/bsm2.md. Each scenario's [tuning] has its search.
+tune: .venv/installed
+	$(SLUICEWAY) tune bsm1/cascade -o runs/tune/bsm1 $(if $(IWA),--data "$(IWA)")
+	$(SLUICEWAY) tune bsm-mbr/reference -o runs/tune/mbr $(if $(IWA),--data "$(IWA)")
+	$(SLUICEWAY) tune bsm-mbr/reference -o runs/tune/mbr-strict --set limits=strict $(if $(IWA),--data "$(IWA)")
+	$(SLUICEWAY) tune bsm2/cascade -o runs/tune/bsm2 --set plant.tolerance=1e-3 $(if $(IWA),--data "$(IWA)/../bsm2")
 
 study-%: .venv/installed
 	$(BIN)/python studies/$*.py $(IWA)

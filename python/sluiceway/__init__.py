@@ -29,6 +29,7 @@ if TYPE_CHECKING:
         serve,
         steady,
         sweep,
+        tune,
         validate,
     )
     from sluiceway.blocks.user import Controller
@@ -60,6 +61,7 @@ __all__ = [
     "serve",
     "steady",
     "sweep",
+    "tune",
     "validate",
 ]
 

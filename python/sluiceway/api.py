@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -15,9 +15,11 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from sluiceway.analysis.calibration.result import Calibration
+    from sluiceway.analysis.tuning.result import Tuning
     from sluiceway.cosim.fmu.inspection import Inspection
     from sluiceway.estimation.observability import Observability
     from sluiceway.model.meshing import Meshing
+    from sluiceway.results.comparison import Comparison
     from sluiceway.results.validation import Validation
     from sluiceway.scenario.scenario import Scenario
 
@@ -62,51 +64,67 @@ def _opened(run: Run | StrPath) -> Run:
     return run if isinstance(run, Run) else Run(run)
 
 
+def _path(given: StrPath | None) -> Path | None:
+    return None if given is None else Path(given)
+
+
 def report(run: Run | StrPath, output: StrPath | None = None) -> Path:
-    """Write a run's report, by default into its folder; or its figure (.png, .svg), or its signals (.csv)."""
+    """Write a run's report, by default into its folder; or a .png, .svg, .csv or .xlsx file."""
     from sluiceway.results.report import write_report
 
-    return write_report(_opened(run), None if output is None else Path(output))
+    return write_report(_opened(run), _path(output))
 
 
-class Comparison:
-    """Runs side by side, with the first as the baseline. Printing it gives the table."""
+def compare(
+    *runs: "Run | Scenario | StrPath",
+    delta: Sequence[str] = (),
+    samples: int | None = None,
+    random: Mapping[str, str] | None = None,
+    calibration: StrPath | None = None,
+    seed: int = 0,
+    folder: StrPath | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> "Comparison":
+    """Set runs or scenarios side by side, with the first as the baseline. See docs/decisions.md.
 
-    def __init__(self, runs: Iterable[Run | StrPath], delta: Sequence[str] = ()) -> None:
-        self._signals = delta
-        self.runs = [_opened(each) for each in runs]
-        if not self.runs:
-            raise InputError("There are no runs to compare.")
+    Scenarios are run, and then run again over the same `samples` of the noise and of what is uncertain.
+    """
+    from sluiceway.analysis import comparing
+    from sluiceway.analysis.sweeping.ledger import Crew
 
-    def __str__(self) -> str:
-        from sluiceway.results.comparison import describe
-
-        return describe(self.runs, self._signals)
-
-    def kpis(self) -> "pd.DataFrame":
-        """Return a row for each KPI and a column for each run."""
-        import pandas as pd
-
-        from sluiceway.results.comparison import kpi_rows, labels
-
-        rows = {row.name: row.values for row in kpi_rows(self.runs)}
-        return pd.DataFrame.from_dict(rows, orient="index", columns=labels(self.runs))
-
-    def delta(self) -> dict[str, list[float]]:
-        """Return each signal's distance from the first run in per cent, for each later run."""
-        from sluiceway.results.comparison import deltas
-
-        return deltas(self.runs, self._signals)
-
-    def report(self, output: StrPath) -> Path:
-        from sluiceway.results.report import write_comparison
-
-        return write_comparison(self.runs, Path(output), self._signals)
+    sampling = comparing.Sampling(samples, random or {}, _path(calibration), seed)
+    given = [comparing.opened(each) for each in runs]
+    return comparing.compare(given, delta, sampling, _path(folder), Crew(workers, scheduler, progress))
 
 
-def compare(*runs: Run | StrPath, delta: Sequence[str] = ()) -> Comparison:
-    """Set runs side by side. `delta` names the signals whose distance is wanted."""
-    return Comparison(runs, delta)
+def tune(
+    scenario: "Scenario",
+    vary: Mapping[str, tuple[float | str, float | str] | list[object] | str] | None = None,
+    *,
+    cost: str | None = None,
+    at_most: Mapping[str, "float | Run | Scenario | StrPath"] | None = None,
+    at_least: Mapping[str, "float | Run | Scenario | StrPath"] | None = None,
+    permit: bool | None = None,
+    runs: int | None = None,
+    starts: int | None = None,
+    seed: int | None = None,
+    folder: StrPath | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> "Tuning":
+    """Search keys for the least cost within the permit and limits on KPIs. See docs/decisions.md.
+
+    `vary` gives each key a range as a tuple, or a list of choices. What is not given comes from [tuning].
+    """
+    from sluiceway.analysis.sweeping.ledger import Crew
+    from sluiceway.analysis.tuning import tuner
+
+    goal = {"vary": dict(vary or {}), "cost": cost, "max": at_most, "min": at_least, "permit": permit}
+    effort = {"runs": runs, "starts": starts, "seed": seed}
+    return tuner.tune(scenario, goal | effort, _path(folder), Crew(workers, scheduler, progress))
 
 
 def validate(
@@ -187,7 +205,7 @@ def calibrate(
     )
     method, output = (
         calibrating.Method(since, until, loss, starts, seed),
-        None if folder is None else Path(folder),
+        _path(folder),
     )
     wanted = [fit] if isinstance(fit, str) else fit
     return calibrating.calibrate(scenario, sources, wanted, method, output, overwrite, progress)
@@ -240,7 +258,7 @@ def bound(
     return find_bound(
         scenario,
         None if run is None else _opened(run),
-        None if folder is None else Path(folder),
+        _path(folder),
         overwrite,
         progress,
     )
@@ -250,14 +268,14 @@ def steady(scenario: "Scenario", folder: StrPath | None = None, *, overwrite: bo
     """Find the steady state at the sources' means, and return it as a run of one instant."""
     from sluiceway.analysis.steady import find_steady
 
-    return find_steady(scenario, None if folder is None else Path(folder), overwrite)
+    return find_steady(scenario, _path(folder), overwrite)
 
 
 def describe(name: str, source: StrPath | None = None) -> str:
     """List the ports, parameters, units and defaults of a Modelica class or of a kind of component."""
     from sluiceway.analysis import describing
 
-    return describing.describe(name, None if source is None else Path(source))
+    return describing.describe(name, _path(source))
 
 
 def export(
@@ -314,6 +332,7 @@ def sweep(
     random: Mapping[str, str] | None = None,
     samples: int = 20,
     seed: int = 0,
+    sobol: bool = False,
     folder: StrPath | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -323,8 +342,8 @@ def sweep(
 
     `random` gives a key's distribution, such as "uniform(1, 3) m3/h". Cases that the folder holds are kept.
     """
-    from sluiceway.analysis.sweeping.cases import make_cases
+    from sluiceway.analysis.sweeping.ledger import Crew
     from sluiceway.analysis.sweeping.sweep import run_sweep
 
-    cases = make_cases(grid or {}, random or {}, samples, seed)
-    return run_sweep(scenario, cases, None if folder is None else Path(folder), workers, scheduler, progress)
+    crew = Crew(workers, scheduler, progress)
+    return run_sweep(scenario, grid or {}, random or {}, samples, seed, sobol, _path(folder), crew)

@@ -17,7 +17,7 @@ from sluiceway.model.loading import load
 from sluiceway.model.sources import ModelSource
 from sluiceway.prediction.explicit import start_point
 from sluiceway.resources import LIBRARY
-from sluiceway.results.text import aligned
+from sluiceway.results.words import aligned
 from sluiceway.scenario.kinds import ABOUT, KINDS, settings_class
 
 _CONSERVED = {"COD": 1e-2, "nitrogen": 1e-3, "phosphorus": 1e-3, "charge": 1e-4}  # as in Generic.Processes

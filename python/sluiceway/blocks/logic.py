@@ -5,12 +5,13 @@ from typing import Literal
 
 from sluiceway.cosim.component import Component, Native, Port
 from sluiceway.cosim.settings import Context, Number, Period, Quantity, Settings, Unit, amount, limits_of
-from sluiceway.errors import InputError
+from sluiceway.errors import InputError, suggest
 
 
 class SumSettings(Settings):
     period: Period
     weights: dict[str, Number]
+    around: dict[str, Quantity] = {}
     offset: Quantity = 0.0
     min: Quantity | None = None
     max: Quantity | None = None
@@ -21,7 +22,7 @@ class SumSettings(Settings):
 
 
 class Sum(Component):
-    """offset + the sum of weight * input, clipped. Each input keeps the unit of its source."""
+    """offset + the sum of weight * (input - around), clipped. Each input keeps the unit of its source."""
 
     def __init__(self, settings: SumSettings) -> None:
         super().__init__(
@@ -31,7 +32,14 @@ class Sum(Component):
 
     def resolve(self) -> None:
         settings, unit = self._settings, self.outputs[0].unit
-        self._offset = amount("offset", settings.offset, unit)
+        self._offset, ports = (
+            amount("offset", settings.offset, unit),
+            {each.name: each for each in self.inputs},
+        )
+        for name, level in settings.around.items():
+            if name not in ports:
+                raise InputError(f'around: "{name}" has no weight. {suggest(name, ports)}')
+            self._offset -= settings.weights[name] * amount(f"around.{name}", level, ports[name].unit)
         self._low, self._high = limits_of(settings.min, settings.max, unit)
 
     def native(self, duration: float) -> Native:

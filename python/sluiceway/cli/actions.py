@@ -11,6 +11,7 @@ import sluiceway
 from sluiceway.text import printable
 
 Arguments = argparse.Namespace
+_PRINTED_CASES = 30
 
 
 def build(given: Arguments) -> None:
@@ -35,9 +36,7 @@ def inspect(given: Arguments) -> None:
 
 
 def _scenario(given: Arguments) -> "sluiceway.Scenario":
-    from sluiceway.scenario.overrides import parse_assignment
-
-    return sluiceway.Scenario(given.scenario, data=given.data).set(dict(map(parse_assignment, given.set)))
+    return sluiceway.Scenario(given.scenario, data=given.data).set(_assignments(given.set))
 
 
 def run(given: Arguments) -> None:
@@ -51,7 +50,7 @@ def run(given: Arguments) -> None:
         realtime=given.realtime,
         allow_writing=given.allow_writing,
     )
-    print(f"{describe(run)}\nReport: {run.folder / 'report.html'}")
+    print(f"{describe(run, given.all)}\nReport: {run.folder / 'report.html'}")
 
 
 def export(given: Arguments) -> None:
@@ -67,10 +66,55 @@ def serve(given: Arguments) -> None:
         sluiceway.serve(_scenario(given), given.url, **keys)
 
 
+def _assignments(texts: list[str]) -> dict[str, Any]:
+    from sluiceway.scenario.overrides import parse_assignment
+
+    return dict(map(parse_assignment, texts))
+
+
+def _crew(given: Arguments) -> dict[str, Any]:
+    return {"workers": given.workers, "scheduler": given.scheduler, "progress": True}
+
+
 def compare(given: Arguments) -> None:
-    comparison = sluiceway.compare(*given.runs, delta=given.delta)
-    print(comparison)
-    print(f"Report: {comparison.report(given.output or Path(given.runs[0], 'comparison.html'))}")
+    from sluiceway.analysis.comparing import opened
+
+    compared = [opened(each, given.data) for each in given.runs]
+    if (given.set or given.data) and any(isinstance(each, sluiceway.Run) for each in compared):
+        raise sluiceway.InputError("--set and --data change scenarios, and a run folder is what it is.")
+    comparison = sluiceway.compare(
+        *(
+            each.set(_assignments(given.set)) if isinstance(each, sluiceway.Scenario) else each
+            for each in compared
+        ),
+        delta=given.delta,
+        samples=given.samples,
+        random=_assignments(given.random),
+        calibration=given.calibration,
+        seed=given.seed,
+        folder=given.folder,
+        **_crew(given),
+    )
+    print(comparison._text(given.all))
+    print(f"Report: {comparison.report(given.output)}")
+
+
+def tune(given: Arguments) -> int:
+    result = sluiceway.tune(
+        _scenario(given),
+        _assignments(given.vary),
+        cost=given.cost,
+        at_most=_assignments(given.max),
+        at_least=_assignments(given.min),
+        permit=False if given.without_permit else None,
+        runs=given.runs,
+        starts=given.starts,
+        seed=given.seed,
+        folder=given.output,
+        **_crew(given),
+    )
+    print(f"{result}\nScenario: {result.scenario}\nReport: {result.folder / 'report.html'}")
+    return 0 if result.feasible else 1
 
 
 def report(given: Arguments) -> None:
@@ -165,7 +209,7 @@ def steady(given: Arguments) -> None:
     from sluiceway.results import streams, text
 
     run = sluiceway.steady(_scenario(given), given.output, overwrite=given.overwrite)
-    print(f"{text.framed(run, streams.describe(run))}\nFolder: {run.folder}")
+    print(f"{text.framed(run, [streams.describe(run)])}\nFolder: {run.folder}")
 
 
 def describe(given: Arguments) -> None:
@@ -180,29 +224,33 @@ def new(given: Arguments) -> None:
 
 
 def sweep(given: Arguments) -> int:
-    from sluiceway.results.text import aligned, number
-    from sluiceway.scenario.overrides import parse_assignment, parse_values
+    from sluiceway.results.words import aligned, number
+    from sluiceway.scenario.overrides import parse_values
 
     table = sluiceway.sweep(
         _scenario(given),
         dict(map(parse_values, given.grid)),
-        random={key: str(text) for key, text in map(parse_assignment, given.random)},
+        random=_assignments(given.random),
         samples=given.samples,
         seed=given.seed,
+        sobol=given.sobol,
         folder=given.output,
-        workers=given.workers,
-        scheduler=given.scheduler,
-        progress=True,
+        **_crew(given),
     )
+    facts, names = table.attrs, list(table.columns)
+    main = [*names[: names.index("status") + 1], *facts["main"], "permit_kept", "message"]
+    shown = table if given.all else table[[each for each in main if each in names]].head(_PRINTED_CASES)
     rows = [
         [number(cell) if isinstance(cell, float) else str(cell) for cell in row]
-        for row in table.to_numpy().tolist()
+        for row in shown.to_numpy().tolist()
     ]
-    print(f"{aligned([list(table.columns), *rows], len(table.columns))}\nTable: {table.attrs['file']}")
+    lines = [*facts["findings"], aligned([list(shown.columns), *rows], len(shown.columns))]
+    lines += ["There is more: add --all, or see the table."] * (shown.shape != table.shape)
+    print(printable("\n".join([*lines, f"Table: {facts['file']}", f"Report: {facts['report']}"])))
     return 0 if (table["status"] == "ok").all() else 1
 
 
 def list_scenarios(_: Arguments) -> None:
-    from sluiceway.results.text import aligned
+    from sluiceway.results.words import aligned
 
     print(aligned(list(sluiceway.scenarios().items()), 2))

@@ -28,6 +28,9 @@ def make_parser() -> argparse.ArgumentParser:
 
     def takes_scenario(added: argparse.ArgumentParser) -> argparse.ArgumentParser:
         added.add_argument("scenario", metavar="SCENARIO", help="a file, or a name from `sluiceway list`")
+        return takes_changes(added)
+
+    def takes_changes(added: argparse.ArgumentParser) -> argparse.ArgumentParser:
         added.add_argument(
             "--set",
             action="append",
@@ -114,19 +117,47 @@ def make_parser() -> argparse.ArgumentParser:
     compare = command(
         "compare",
         actions.compare,
-        "set runs side by side",
-        "the report (default: comparison.html in the first folder)",
+        "choose between runs or scenarios",
+        "the report (default: comparison.html in the first folder); or .png, .svg or .xlsx",
     )
-    compare.add_argument("runs", metavar="DIR", nargs="+", help="run folders; the first is the baseline")
+    compare.add_argument(
+        "runs", metavar="RUN", nargs="+", help="run folders or scenarios; the first is the baseline"
+    )
     compare.add_argument(
         "--delta", action="append", default=[], metavar="SIGNAL", help="measure this signal's distance"
     )
+    takes_changes(compare)
+    compare.add_argument(
+        "--samples", type=int, metavar="N", help="of what is uncertain (default: 16 for scenarios)"
+    )
+    compare.add_argument("--calibration", metavar="DIR", help="take its values, and draw from their errors")
+    compare.add_argument("--folder", metavar="DIR", help="for the runs and samples, which are kept")
+
+    tune = takes_scenario(
+        command(
+            "tune",
+            actions.tune,
+            "search keys for the least cost within limits",
+            "the folder; its cases are kept",
+        )
+    )
+    for flag, metavar, summary in (
+        ("--vary", "KEY=LOW:HIGH", "a range to search, or choices as in KEY=A,B,C"),
+        ("--max", "KPI=X", "a limit: a number, or a run or scenario to match"),
+        ("--min", "KPI=X", "likewise"),
+    ):
+        tune.add_argument(flag, action="append", default=[], metavar=metavar, help=summary)
+    tune.add_argument("--cost", metavar="KPI", help="what to lower (default: the yearly cost)")
+    tune.add_argument("--without-permit", action="store_true", help="keep only the limits of --max and --min")
+    tune.add_argument("--runs", type=int, metavar="N", help="at most (default: 40 for each key)")
+    tune.add_argument("--starts", type=int, metavar="N", help="local searches, side by side (default: 2)")
+    tune.add_argument("--seed", type=int, metavar="N", help="of the first, evenly spread cases")
 
     report = command(
         "report",
         actions.report,
         "write a run's report again",
-        "the report (default: in the folder); or .png, .svg or .csv",
+        "the report (default: in the folder); or .png, .svg, .csv or .xlsx",
     )
     report.add_argument("run", metavar="DIR")
 
@@ -233,17 +264,22 @@ def make_parser() -> argparse.ArgumentParser:
         command("sweep", actions.sweep, "run a scenario over many values", "the folder; its cases are kept")
     )
     sweep.add_argument("--grid", action="append", default=[], metavar="KEY=A,B,...", help="values to try")
-    sweep.add_argument(
-        "--random",
-        action="append",
-        default=[],
-        metavar="KEY=DISTRIBUTION",
-        help='such as "uniform(1, 3) m3/h"',
-    )
     sweep.add_argument("--samples", type=int, default=20, metavar="N", help="random samples (default: 20)")
-    sweep.add_argument("--seed", type=int, default=0, metavar="N", help="of the random samples")
-    sweep.add_argument("--workers", type=int, metavar="N", help="local processes (default: one a core)")
-    sweep.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    sweep.add_argument("--sobol", action="store_true", help="rank the random keys by Sobol's indices")
+    for each in (sweep, compare):
+        each.add_argument(
+            "--random",
+            action="append",
+            default=[],
+            metavar="KEY=DISTRIBUTION",
+            help='such as "uniform(1, 3) m3/h"',
+        )
+        each.add_argument("--seed", type=int, default=0, metavar="N", help="of the random samples")
+    for each in (sweep, compare, tune):
+        each.add_argument("--workers", type=int, metavar="N", help="local processes (default: one a core)")
+        each.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    for each in (run, sweep, compare):
+        each.add_argument("--all", action="store_true", help="print every KPI, and not only the main ones")
 
     steady = takes_scenario(
         command("steady", actions.steady, "find the steady state at the sources' means", "the run folder")

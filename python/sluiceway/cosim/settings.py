@@ -87,6 +87,7 @@ class Context:
         default_factory=dict
     )  # of files that format 1's identity leaves out
     warnings: list[str] = field(default_factory=list)
+    advantages: list[str] = field(default_factory=list)  # that no controller has on a real plant
     settle: int = 0
     calendar: Calendar = field(default_factory=Calendar)
     first_dates: dict[str, Dated] = field(default_factory=dict)  # of the tables that have dates, by component

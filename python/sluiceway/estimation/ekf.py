@@ -69,7 +69,7 @@ class Ekf(Component):
             unknowns.first_root(unknowns.first),
             True,
         )
-        self._settles = settings.settles
+        self._settles, self._outcome = settings.settles, Solve("updated", 0, 0.0)
         self._held_inputs = dynamics.initial_inputs.copy()
 
     def find_output(self, name: str) -> str | None:
@@ -107,7 +107,11 @@ class Ekf(Component):
         """While the system settles, the filter reads no sensor."""
         self._read_inputs(time)
         if time >= 0:
+            began, self._outcome = stopwatch.perf_counter(), Solve("updated", 0, 0.0)
             self.update(time, self.sensors.screened(time, self.u[: len(self._names)]))
+            self.journal.solved(
+                self.name, time, self._outcome._replace(seconds=stopwatch.perf_counter() - began)
+            )
         elif self._settles:
             states = self.unknowns.predict(time, self.estimate, self.seconds, self._held_inputs[None]).states[
                 0
@@ -144,7 +148,7 @@ class Ekf(Component):
             self.estimate = point
         else:
             transition = np.eye(len(self.root))
-            self.journal.solved(self.name, time, Solve("model failure", 0, 0.0, "keep the last estimate"))
+            self.record(Solve("model failure", 0, 0.0, "keep the last estimate"))
         self.root = kalman.propagate(self.root, transition, self.unknowns.process_noise(self.estimate))
         self.sensors.advance(transition)
 
@@ -160,14 +164,19 @@ class Ekf(Component):
             self.root = gain.root
             self.estimate[free] -= self.sensors.test(time, used, innovations, noise, slopes, gain)
         if ((self.estimate < unknowns.lower) | (self.estimate > unknowns.upper))[free].any():
-            self.project(time)
+            self.project()
         # This is for the states that only follow the model.
         self.estimate = np.clip(self.estimate, unknowns.lower, unknowns.upper)
         return used
 
-    def project(self, time: float) -> None:
-        began, unknowns, free = stopwatch.perf_counter(), self.unknowns, self.unknowns.free
+    def project(self) -> None:
+        unknowns, free = self.unknowns, self.unknowns.free
         found = kalman.project(self.estimate[free], self.root, unknowns.lower[free], unknowns.upper[free])
         self.estimate[free] = self.estimate[free] if found is None else found
         status, fallback = ("infeasible", "clip the estimate") if found is None else ("optimal", "")
-        self.journal.solved(self.name, time, Solve(status, 1, stopwatch.perf_counter() - began, fallback))
+        self.record(Solve(status, 1, 0.0, fallback))
+
+    def record(self, outcome: Solve) -> None:
+        """A step counts once in the journal: with its first fallback, or else with its last solve."""
+        if not self._outcome.fallback:
+            self._outcome = outcome

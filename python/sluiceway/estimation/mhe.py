@@ -79,7 +79,7 @@ class Mhe(Ekf):
         stages, self._mean, self._prior, self._shocks = copy.deepcopy(state["window"])
         self._stages = [_Stage(*each) for each in stages]
 
-    def project(self, time: float) -> None:
+    def project(self) -> None:
         """The solve keeps the bounds."""
 
     def update(self, time: float, readings: Floats) -> None:
@@ -95,7 +95,7 @@ class Mhe(Ekf):
                     self.name, f"a reading of {self._names[number]} predates the window, and is not used."
                 )
         # The window and its prior hold the readings of a sensor that is now known to drift.
-        if (self.sensors.is_drifting & ~drifting).any() or not self._solve(time):
+        if (self.sensors.is_drifting & ~drifting).any() or not self._solve():
             self._stages = []
             self._add_stage(time)
 
@@ -171,12 +171,12 @@ class Mhe(Ekf):
                     bound = Bound(port.name, level, sign, sizes[entry], unit=port.unit)
                     terms.limit(bound, points[:, entry], slopes[:, row], times)
 
-    def _solve(self, time: float) -> bool:
+    def _solve(self) -> bool:
         unbounded = np.full(len(self._shocks), np.inf)
         result = sqp.minimize(self._evaluate, self._shocks, -unbounded, unbounded, self._effort)
         is_found = result.status != "model failure" and result.terms.infeasibility <= 1e-3
         fallback = "use the best estimate found" if is_found else "start again from the filter's estimate"
-        self.journal.solved(self.name, time, result.record(fallback))
+        self.record(result.record(fallback))
         if is_found:
             assert isinstance(result.terms, _Course)
             for stage, point in zip(self._stages, result.terms.points, strict=True):

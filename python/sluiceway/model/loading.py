@@ -11,9 +11,19 @@ from sluiceway import cache
 from sluiceway.model import progress
 from sluiceway.model.omc import program as omc
 from sluiceway.model.sources import ModelSource
+from sluiceway.model.syntax import FlatModel
 
 if TYPE_CHECKING:
     from sluiceway.model.model import Model
+
+
+class Stream(NamedTuple):
+    """From one unit to another; a name after ":" is outside the plant. The other fields name variables."""
+
+    source: str
+    target: str
+    flow: str
+    contents: dict[str, str]
 
 
 class Facts(NamedTuple):
@@ -23,13 +33,14 @@ class Facts(NamedTuple):
     warnings: list[str]
     data_files: list[Path]  # that its tables are read from
     digest: str  # changes whenever the model could
+    streams: list[Stream]
 
 
 def facts(source: ModelSource) -> Facts:
     def write(path: Path) -> None:
-        model = _lowered(source)
+        model, streams = _lowered(source)
         warnings = [*source.warnings, *model.warnings]
-        path.write_text(json.dumps([model.front_end, warnings, list(model.data_files)]))
+        path.write_text(json.dumps([model.front_end, warnings, list(model.data_files), streams]))
         _store(source, _facts(source, path), model)
 
     return _facts(source, cache.entry(_key(source, source.front_end, omc.identity()), "facts.json", write))
@@ -52,26 +63,31 @@ def _homes(source: ModelSource) -> list[str]:
 
 
 def _facts(source: ModelSource, path: Path) -> Facts:
-    front_end, warnings, names = json.loads(path.read_text())
+    front_end, warnings, names, streams = json.loads(path.read_text())
     files = [source.data_file(name) for name in names]
     flattener = omc.identity() if front_end == "omc" else ""
     digest = cache.digest(source.digest, front_end, flattener, *map(cache.file_digest, files))
-    return Facts(front_end, warnings, files, digest)
+    return Facts(front_end, warnings, files, digest, [Stream(*each) for each in streams])
 
 
-def _lowered(source: ModelSource) -> "Model":
+def _lowered(source: ModelSource) -> tuple["Model", list[Stream]]:
+    from sluiceway.model.flowsheet import streams_of
     from sluiceway.model.front_ends import flattened
     from sluiceway.model.lowering.assembly import lower
 
+    def read(flat: FlatModel) -> tuple["Model", list[Stream]]:
+        model = lower(flat, source.data_file)
+        return model, streams_of(flat, model)
+
     with progress.building(source.model, "reading its classes"):
-        return flattened(source, lambda flat: lower(flat, source.data_file))
+        return flattened(source, read)
 
 
 def _store(source: ModelSource, known: Facts, model: "Model | None") -> Path:
     def write(path: Path) -> None:
         import casadi as ca
 
-        lowered = model or _lowered(source)
+        lowered = model or _lowered(source)[0]
         with ca.global_pickle_context():
             path.write_bytes(pickle.dumps(lowered))
 

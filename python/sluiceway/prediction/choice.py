@@ -33,6 +33,7 @@ def other_parameters(keys: ControllerModel, context: Context) -> list[str] | Non
 def _note_own_model(keys: ControllerModel, context: Context) -> None:
     """A controller that knows the plant exactly does better than any will on a real one."""
     if (other := other_parameters(keys, context)) is not None:
+        context.advantages += [f"{context.name} has the plant's exact model"] * (not other)
         context.notes.append(
             f"{context.name}: its model and parameters are the plant's own"
             + (f", but for {', '.join(other)}." if other else ", so this run has no model error.")

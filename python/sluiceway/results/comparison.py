@@ -1,119 +1,111 @@
-"""Runs side by side."""
+"""Runs side by side, with the decision between them."""
 
-import math
-import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING
 
-import numpy as np
-
-from sluiceway import units
 from sluiceway.errors import InputError
-from sluiceway.results.run import Run, signal_names, signal_table
-from sluiceway.results.text import aligned, number
+from sluiceway.resources import StrPath
+from sluiceway.results import side_by_side
+from sluiceway.results.decision import Decision
+from sluiceway.results.odds import Odds, interval
+from sluiceway.results.run import Run
+from sluiceway.results.text import folded
+from sluiceway.results.words import aligned, number
 from sluiceway.text import printable
 
+if TYPE_CHECKING:
+    import pandas as pd
 
-class KpiRow(NamedTuple):
-    """A KPI in each run, and its difference from the first run's in per cent."""
 
-    name: str
-    unit: str
-    values: list[float]
-    differences: list[float]
+class Comparison:
+    """The first run is the baseline. Printing it gives the verdict and the main KPIs."""
 
-    def cells(self) -> list[str]:
-        return [
-            number(value) + (f" ({difference:+.1f} %)" if index and math.isfinite(difference) else "")
-            for index, (value, difference) in enumerate(zip(self.values, self.differences, strict=True))
+    def __init__(
+        self,
+        runs: Iterable[Run | StrPath],
+        delta: Sequence[str] = (),
+        odds: Odds | None = None,
+        folder: Path | None = None,
+    ) -> None:
+        self.runs = [each if isinstance(each, Run) else Run(each) for each in runs]
+        self._signals, self._odds = delta, odds
+        self._folder = folder  # where its scenarios were run
+        if not self.runs:
+            raise InputError("There are no runs to compare.")
+
+    @cached_property
+    def _decision(self) -> Decision:
+        return Decision(self.runs, self._odds)
+
+    @property
+    def choice(self) -> str | None:
+        """The label of the cheapest run that keeps the permit."""
+        decision = self._decision
+        return None if decision.choice is None else decision.labels[decision.choice]
+
+    def __str__(self) -> str:
+        return self._text(False)
+
+    def _text(self, shows_all: bool) -> str:
+        decision, rows = self._decision, side_by_side.kpi_rows(self.runs)
+        shown = [
+            [row.about.name, row.about.unit, *row.cells()] for row in rows if row.about.is_main or shows_all
         ]
-
-
-def labels(runs: Sequence[Run]) -> list[str]:
-    """Return the shortest ends of the folders' paths that tell them apart."""
-    parts = [Path(os.path.abspath(run.folder)).parts for run in runs]  # noqa: PTH100 (links keep their names)
-    for depth in range(1, max(map(len, parts)) + 1):
-        names = ["/".join(each[-depth:]) for each in parts]
-        if len(set(names)) == len(set(parts)):
-            break
-    return [f"{name} ({index + 1})" if names.count(name) > 1 else name for index, name in enumerate(names)]
-
-
-def kpi_rows(runs: Sequence[Run]) -> list[KpiRow]:
-    rows = []
-    for name in dict.fromkeys(name for run in runs for name in run.kpis):
-        unit = next(run.units[name] for run in runs if name in run.kpis)
-        try:
-            values = [
-                units.conversion(run.units.get(name, unit), unit)(run.kpis.get(name, math.nan))
-                for run in runs
+        more = folded(len(rows) - len(shown))
+        if self._signals or shows_all or not more:
+            shown += [
+                [f"delta {name}", "%", "", *(number(each, 3) for each in values)]
+                for name, values in self.delta().items()
             ]
-        except InputError as error:
-            raise InputError(f"The runs mean different things by the KPI {name}: {error}") from error
-        rows.append(
-            KpiRow(
-                name,
-                unit,
-                values,
-                [100 * (each - values[0]) / abs(values[0]) if values[0] else math.nan for each in values],
-            )
+        overview = decision.table()
+        overview = overview._replace(
+            rows=[[label, *row[1:]] for label, row in zip(decision.labels, overview.rows, strict=True)]
         )
-    for run in runs:
-        if cost := run.summary.get("bound", {}).get("cost"):
-            gaps = [100 * (each.kpis.get(cost, math.nan) / run.kpis[cost] - 1) for each in runs]
-            rows.append(KpiRow(f"{cost} above the bound", "%", gaps, [math.nan] * len(runs)))
-    return rows
+        parts = [
+            "\n".join(map(str, decision.lines())),
+            str(overview) if decision.has_permit or self._odds else "",
+            "\n".join([aligned([["KPI", "unit", *decision.labels], *shown], 2), *more]),
+            "\n".join(f"Note: {each}" for each in side_by_side.notes(self.runs)),
+        ]
+        return printable("\n\n".join(filter(None, parts)))
 
+    def _repr_html_(self) -> str:
+        from sluiceway.results.pages import inline
 
-def deltas(runs: Sequence[Run], signals: Sequence[str] = ()) -> dict[str, list[float]]:
-    """Return, in per cent, the integral of |run - first run| over that of |first run|, for each later run.
+        decision = self._decision
+        return inline("", decision.lines(), [decision.table(), side_by_side.kpi_tables(self.runs)[0]])
 
-    This is the indicator delta of Ruppert and others. By default it covers each plot's first signal.
-    """
-    plotted = [plot["signals"][0] for plot in runs[0].summary["plots"].values()]
-    common = set.intersection(*(set(signal_names(run)) for run in runs))
-    names = list(dict.fromkeys(signals or [name for name in plotted if name in common]))
-    base, *others = (signal_table(run, names) for run in runs)
-    found: dict[str, list[float]] = {name: [] for name in names if others}
-    for run, other in zip(runs[1:], others, strict=True):
-        times = np.union1d(base[:, 0], other[:, 0])
-        times = times[times <= min(each[:, 0].max(initial=-1) for each in (base, other))]
-        for column, name in enumerate(names, 1):
-            first, second = (
-                np.interp(times, each[:, 0], each[:, column]) if len(times) else times
-                for each in (base, other)
+    def kpis(self) -> "pd.DataFrame":
+        """Return a row for each KPI and a column for each run."""
+        import pandas as pd
+
+        rows = {row.about.name: row.values for row in side_by_side.kpi_rows(self.runs)}
+        return pd.DataFrame.from_dict(rows, orient="index", columns=side_by_side.labels(self.runs))
+
+    def savings(self) -> "pd.DataFrame":
+        """Return a row for each run: its saving with a 90 % interval, and its chance of a breach."""
+        import pandas as pd
+
+        decision, odds = self._decision, self._odds
+        rows = [
+            (
+                decision.saving(n),
+                *interval(decision.savings(n)),
+                odds.chance(n) if odds and decision.permits[n] else float("nan"),
             )
-            second = units.conversion(run.units.get(name, ""), runs[0].units.get(name, ""))(second)
-            size = float(np.trapezoid(np.abs(first), times))
-            found[name].append(
-                100 * float(np.trapezoid(np.abs(second - first), times)) / size if size else math.nan
-            )
-    return found
+            for n in range(len(self.runs))
+        ]
+        return pd.DataFrame(rows, index=decision.labels, columns=["saving", "low", "high", "breach_chance"])
 
+    def delta(self) -> dict[str, list[float]]:
+        """Return each signal's distance from the first run in per cent, for each later run."""
+        return side_by_side.deltas(self.runs, self._signals)
 
-def caveats(runs: Sequence[Run]) -> list[str]:
-    """Say what makes the comparison less than fair, and pass on what the runs noted and warned of."""
-    found = [
-        f"{label} is {run.status}, so it has no KPIs."
-        for label, run in zip(labels(runs), runs, strict=True)
-        if run.status != "ok"
-    ]
-    if len({run.summary["duration"] for run in runs}) > 1:
-        found.append("The runs differ in duration.")
-    found += [
-        f"{label}: {warning}"
-        for label, run in zip(labels(runs), runs, strict=True)
-        for warning in run.summary["warnings"]
-    ]
-    return list(dict.fromkeys([*found, *(note for run in runs for note in run.summary["notes"])]))
+    def report(self, output: StrPath | None = None) -> Path:
+        """Write a page, a figure (.png, .svg) or a workbook (.xlsx)."""
+        from sluiceway.results.report import write_comparison
 
-
-def describe(runs: Sequence[Run], signals: Sequence[str] = ()) -> str:
-    rows = [[row.name, row.unit, *row.cells()] for row in kpi_rows(runs)]
-    rows += [
-        [f"delta {name}", "%", "", *(number(each, 3) for each in values)]
-        for name, values in deltas(runs, signals).items()
-    ]
-    notes = (printable(f"Note: {each}") for each in caveats(runs))
-    return "\n".join([aligned([["KPI", "unit", *labels(runs)], *rows], 2), *notes])
+        path = (self._folder or self.runs[0].folder) / "comparison.html" if output is None else Path(output)
+        return write_comparison(self._decision, path, self._signals)

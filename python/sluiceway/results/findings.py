@@ -10,7 +10,7 @@ from sluiceway import units
 from sluiceway.arrays import Floats
 from sluiceway.errors import InputError
 from sluiceway.results.references import Expected
-from sluiceway.results.text import number
+from sluiceway.results.words import number
 from sluiceway.tables.names import matches
 
 _RELATIVE = 0.01

@@ -35,6 +35,9 @@ class Kpi(Section):
     by: Span | None = None
     unit: str | None = None
     description: str = ""
+    main: StrictBool = False
+    better: Literal["lower", "higher"] | None = None
+    price: Quantity | None = None
 
     @model_validator(mode="after")
     def _has_the_keys_of_its_kind(self) -> Self:
@@ -55,6 +58,12 @@ class Kpi(Section):
     @property
     def floor(self) -> float:
         return -math.inf if self.at_least is None else self.at_least
+
+    def presentation(self) -> dict[str, object]:
+        """Return what summary.json keeps for reports. An error or an excess is better when lower."""
+        better = self.better or ("lower" if self.kind in ("ise", "iae", "excess") else None)
+        stated = {"description": self.description, "main": self.main, "better": better}
+        return {key: value for key, value in stated.items() if value}
 
     def unit_for(self, unit: str) -> str:
         """Return the KPI's unit, given the signal's."""

@@ -10,8 +10,8 @@ from sluiceway import units
 from sluiceway.arrays import Floats
 from sluiceway.cosim.settings import Quantity, Section
 from sluiceway.dates import Calendar
-from sluiceway.results.comparison import labels
 from sluiceway.results.run import Run, signal_names, signal_rows, stored_plans
+from sluiceway.results.side_by_side import labels
 
 BUCKETS = 2000
 _DRAWN_PLANS = 20  # of each component

@@ -12,12 +12,14 @@ from typing import Any
 import numpy as np
 
 from sluiceway.cosim import clock
+from sluiceway.cosim.fmu.plant import FmuPlant
 from sluiceway.cosim.journal import Journal, Solve
 from sluiceway.cosim.signals import Signals
 from sluiceway.cosim.trajectory import Trajectory
 from sluiceway.cosim.wiring import End
 from sluiceway.results.run import PLANS, SIGNALS, SOLVES
 from sluiceway.results.storage import write_whole
+from sluiceway.results.stream_means import StreamMeans
 from sluiceway.units import describe_duration
 
 _BATCH = 256
@@ -38,7 +40,15 @@ class Recorder:
 
     first = 0
 
-    def __init__(self, folder: Path, signals: Signals, ends: Sequence[End], period: int) -> None:
+    def __init__(
+        self, folder: Path, signals: Signals, ends: Sequence[End], period: int, scored_from: int
+    ) -> None:
+        self._scored_from = scored_from
+        self.streams = {
+            name: StreamMeans(each)
+            for name, each in signals.wiring.components.items()
+            if isinstance(each, FmuPlant) and each.streams and ends
+        }
         self._folder, self._period, self._ends = folder, period, ends
         self._read = signals.tap(ends).read
         self._ports = [signals.wiring.port(end) for end in ends]
@@ -62,6 +72,9 @@ class Recorder:
         row[0] = now / clock.PER_SECOND
         self._read(row[1:])
         self._count += 1
+        if now >= self._scored_from:
+            for each in self.streams.values():
+                each.look()
         if self._count == _BATCH:
             self.flush()
         return clock.next_multiple(now, self._period)
@@ -122,7 +135,11 @@ class Recorder:
         for path in paths:
             with path.open("ab") as file:
                 os.fsync(file.fileno())
-        return {"sizes": {path.name: path.stat().st_size for path in paths}, "breaches": dict(self._breaches)}
+        return {
+            "sizes": {path.name: path.stat().st_size for path in paths},
+            "breaches": dict(self._breaches),
+            "streams": {name: [each.sums.copy(), each.count] for name, each in self.streams.items()},
+        }
 
     def can_restore(self, state: dict[str, Any]) -> bool:
         paths = {self._folder / name: size for name, size in state["sizes"].items()}
@@ -136,6 +153,12 @@ class Recorder:
                 (self._folder / name).unlink(missing_ok=True)
         self._breaches = dict(state["breaches"])
         self._widen_solves()
+        for name, means in list(self.streams.items()):
+            sums, count = state.get("streams", {}).get(name, (np.zeros(0), 0))
+            if sums.shape == means.sums.shape:
+                means.sums, means.count = sums, count
+            else:  # The means of a part would be taken for the whole's.
+                del self.streams[name]
 
     def _widen_solves(self) -> None:
         """A run that an earlier release began has fewer columns.

@@ -1,72 +1,88 @@
-"""Reports: one HTML file that needs no network."""
+"""The reports of a run and of a comparison."""
 
 import csv
 import itertools
 import math
 from collections.abc import Sequence
-from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
 
-import jinja2
-
-from sluiceway.errors import InputError, RunError, writing
-from sluiceway.results import charts, comparison, figures, panels
+from sluiceway.errors import InputError, writing
+from sluiceway.results import charts, diagrams, figures, panels, side_by_side, verdict
+from sluiceway.results.charts import Points
+from sluiceway.results.decision import Decision
+from sluiceway.results.indicators import axes_of
+from sluiceway.results.pages import write_page
+from sluiceway.results.permit import is_kept
+from sluiceway.results.prices import YEARLY_COST
 from sluiceway.results.run import REPORT, SIGNALS, SOLVES, Run, calendar_of, shown_calendar, whole_lines
-from sluiceway.results.storage import write_whole
-from sluiceway.results.text import number, period_tables
+from sluiceway.results.text import period_tables
+from sluiceway.results.words import Table, number
+from sluiceway.results.workbook import write_results
 from sluiceway.units import describe_duration
 
-_LAYERS = ("optimiser", "controller", "estimator", "sensor", "actuator", "plant", "source")
 _LISTED_SOLVES = 10
 
 
-def write_page(template: str, path: Path, **content: Any) -> Path:
-    if path.suffix.lower() not in (".html", ".htm"):
-        raise InputError(
-            f"{path}: name the report with .html; a run's or a comparison's figure takes .png or .svg."
-        )
-    spec = find_spec("plotly")
-    assert spec is not None
-    library = Path(str(spec.origin)).parent / "package_data" / "plotly.min.js"
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader(__package__),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-    )
-    environment.filters |= {"number": number, "duration": describe_duration}
-    page = environment.get_template(template).render(plotly=library.read_text(encoding="utf-8"), **content)
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        write_whole(path, page)
-    except OSError as error:
-        raise RunError(f"{path}: cannot be written: {error.strerror}.") from error
-    return path
-
-
 def write_report(run: Run, path: Path | None = None) -> Path:
-    if path and path.suffix.lower() in figures.SUFFIXES:
+    path = path or run.folder / REPORT
+    if path.suffix.lower() in figures.SUFFIXES:
         return figures.write_figure(panels.run_panels(run), path, shown_calendar(run))
-    if path and path.suffix.lower() == ".csv":
+    if path.suffix.lower() == ".csv":
         return write_signals(run, path)
-    components = run.summary["components"]
-    layers = {
-        layer: {name: each for name, each in components.items() if each["layer"] == layer}
-        for layer in _LAYERS
-    }
-    solves = csv.DictReader(whole_lines(run.folder / SOLVES)) if run.summary["solvers"] else ()
+    if path.suffix.lower() == ".xlsx":
+        return write_results(Decision([run]), path)
+    summary = run.summary
     return write_page(
         "run.html",
-        path or run.folder / REPORT,
-        title=run.summary["title"] or run.folder.name,
-        summary=run.summary,
-        layers={layer: members for layer, members in layers.items() if members},
-        troubled=list(itertools.islice((each for each in solves if each["fallback"]), _LISTED_SOLVES)),
-        charts={"signals": charts.time_chart(panels.run_panels(run), shown_calendar(run))},
+        path,
+        title=summary["title"] or run.folder.name,
+        summary=summary,
         calendar=shown_calendar(run),
+        lines=verdict.run_lines(run),
+        permit=verdict.permit_table({"Worst": summary["permit"]}),
+        kpis=verdict.kpi_tables(run),
         periods=period_tables(run),
+        charts={"signals": charts.time_charts(panels.run_panels(run), shown_calendar(run))},
+        flowsheets={name: diagrams.flowsheet(each) for name, each in summary["flowsheets"].items() if each},
+        hierarchy=diagrams.hierarchy(summary["components"]),
+        health=_health(run),
+        troubled=_troubled(run),
     )
+
+
+def _health(run: Run) -> Table:
+    rows = [
+        [
+            name,
+            *(
+                ", ".join(f"{key}: {count}" for key, count in each[of].items())
+                for of in ("statuses", "fallbacks")
+            ),
+            str(each["steps"]),
+            str(each["failures"]),
+            number(each["iterations"] / each["steps"], 3),
+            number(1000 * each["seconds"] / each["steps"], 3),
+            number(1000 * each["slowest"], 3),
+        ]
+        for name, each in run.summary["solvers"].items()
+    ]
+    counts = ["Steps", "Failures", "Iterations a step", "Mean, ms", "Slowest, ms"]
+    return Table(["Component", "Solves by status", "Fallbacks", *counts], rows, 3)
+
+
+def _troubled(run: Run) -> Table:
+    solves = csv.DictReader(whole_lines(run.folder / SOLVES)) if run.summary["solvers"] else ()
+    rows = [
+        [
+            describe_duration(float(each["time"])),
+            each["component"],
+            each["status"],
+            each["fallback"],
+            each["detail"],
+        ]
+        for each in itertools.islice((each for each in solves if each["fallback"]), _LISTED_SOLVES)
+    ]
+    return Table(["Time", "Component", "Status", "Fallback", "Cause"], rows, 5)
 
 
 def write_signals(run: Run, path: Path) -> Path:
@@ -80,29 +96,63 @@ def write_signals(run: Run, path: Path) -> Path:
     return path
 
 
-def write_comparison(runs: Sequence[Run], path: Path, signals: Sequence[str] = ()) -> Path:
+def _comparison_charts(decision: Decision) -> dict[str, list[charts.Figure]]:
+    runs, labels, odds = decision.runs, decision.labels, decision.odds
+    drawn = {"signals": charts.time_charts(panels.overlaid_panels(runs), shown_calendar(*runs))}
+    rows = {row.about.name: row for row in side_by_side.kpi_rows(runs)}
+    if len(axes := axes_of(runs[0].summary["kpis"], runs[0].summary["trade_off"])) == 2:
+        cost, quality = decision.cost or rows[axes[0]], rows[axes[1]]
+        points = [
+            Points(label, [x], [y], n)
+            for n, (label, x, y) in enumerate(zip(labels, cost.values, quality.values, strict=True))
+            if math.isfinite(x + y)
+        ]
+        drawn["trade"] = [charts.scatter_chart(points, cost.about.title, quality.about.title)]
+    if odds and decision.cost and len(runs) > 1:
+        points = [
+            Points(
+                "", [saving], [labels[n]], n, not is_kept(result.get("permit", {})), hints=[str(dict(sample))]
+            )
+            for n in range(1, len(runs))
+            for saving, result, sample in zip(decision.savings(n), odds.results[n], odds.samples, strict=True)
+        ]
+        title = f"Saving [{decision.cost.about.unit}]".removesuffix(" []")
+        drawn["savings"] = [charts.scatter_chart(charts.gathered(points), title, "", 70 + 45 * len(runs))]
+    return drawn
+
+
+def write_comparison(decision: Decision, path: Path, signals: Sequence[str] = ()) -> Path:
+    runs, labels, odds = decision.runs, decision.labels, decision.odds
     if path.suffix.lower() in figures.SUFFIXES:
         return figures.write_figure(panels.overlaid_panels(runs), path, shown_calendar(*runs))
-    rows = {row.name: row for row in comparison.kpi_rows(runs)}
-    labels = comparison.labels(runs)
-    drawn = {"signals": charts.time_chart(panels.overlaid_panels(runs), shown_calendar(*runs))}
-    trade_off = [rows[name] for name in runs[0].summary.get("trade_off") or list(rows)[:2] if name in rows]
-    if len(trade_off) == 2:
-        cost, quality = trade_off
-        points = [
-            each
-            for each in zip(labels, cost.values, quality.values, strict=True)
-            if math.isfinite(each[1] + each[2])
+    if path.suffix.lower() == ".xlsx":
+        return write_results(decision, path)
+    deltas = [
+        [name, *(f"{number(each, 3)} %" for each in values)]
+        for name, values in side_by_side.deltas(runs, signals).items()
+    ]
+    folders = [
+        [
+            label,
+            str(run.folder),
+            describe_duration(run.summary["duration"]),
+            run.summary["provenance"].get("started", ""),
         ]
-        drawn["trade"] = charts.scatter_chart(
-            points, *(f"{row.name} [{row.unit}]" for row in (cost, quality))
-        )
-    content = {
-        "runs": list(zip(labels, runs, strict=True)),
-        "rows": rows.values(),
-        "deltas": comparison.deltas(runs, signals),
-        "caveats": comparison.caveats(runs),
-    }
+        for label, run in zip(labels, runs, strict=True)
+    ]
     return write_page(
-        "comparison.html", path, title=f"Comparison of {len(runs)} runs", charts=drawn, **content
+        "comparison.html",
+        path,
+        title=f"Comparison of {len(runs)} runs",
+        baseline=labels[0],
+        lines=decision.lines(),
+        overview=decision.table(),
+        scaling=verdict.scaling(runs[0]) if decision.cost and decision.cost.about.name == YEARLY_COST else "",
+        varied=Table(["What", "How"], list(odds.varied.items()) if odds else [], 2),
+        permit=verdict.permit_table(dict(zip(labels, decision.permits, strict=True))),
+        kpis=side_by_side.kpi_tables(runs),
+        deltas=Table(["Signal", *labels[1:]], deltas),
+        charts=_comparison_charts(decision),
+        notes=side_by_side.notes(runs),
+        runs=Table(["Run", "Folder", "Duration", "Started"], folders, 4),
     )

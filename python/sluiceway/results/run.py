@@ -26,7 +26,7 @@ SIGNALS, SOLVES, PLANS = "signals.csv", "solves.csv", "plans.jsonl"
 _OPTIONAL: dict[str, Any] = {
     "name": "", "title": "", "description": "", "message": "", "duration": 0.0, "time_reached": 0.0,
     "signals": {}, "solvers": {}, "components": {}, "plots": {}, "notes": [], "warnings": [],
-    "provenance": {},
+    "provenance": {}, "trade_off": None, "permit": {}, "flowsheets": {}, "advantages": [],
 }  # fmt: skip
 
 
@@ -56,6 +56,12 @@ class Run:
 
     def __repr__(self) -> str:
         return f"Run({str(self.folder)!r})"
+
+    def _repr_html_(self) -> str:
+        from sluiceway.results import pages, verdict
+
+        tables = [verdict.permit_table({"Worst": self.summary["permit"]}), verdict.kpi_tables(self)[0]]
+        return pages.inline(self.summary["title"], verdict.run_lines(self), tables)
 
     def signals(self, *names: str, dates: bool = False) -> "pd.DataFrame":
         """Return the named signals, or all, indexed by the time in seconds or by `dates`."""

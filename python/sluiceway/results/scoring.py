@@ -26,9 +26,9 @@ class Scorer:
     """Integrates between the system's own instants; or, given a period, over samples that it holds."""
 
     def __init__(self, kpis: Mapping[str, Kpi], wiring: Wiring, first: int, period: int | None) -> None:
-        self.kpis, self.first, self.period, self._wiring = kpis, first, period, wiring
+        self.kpis, self.first, self.period, self._wiring = dict(kpis), first, period, wiring
         self._ends: list[End] = []
-        self._units: dict[str, str] = {}
+        self.units: dict[str, str] = {}
         self._parts: dict[str, tuple[Accumulator, int, tuple[int, units.Conversion] | float, int | None]] = {}
         sums = {name: kpi.of for name, kpi in kpis.items() if isinstance(kpi.of, dict)}
         for name, kpi in kpis.items():
@@ -46,7 +46,21 @@ class Scorer:
                 f"kpis: these are sums of each other: {', '.join(error.args[1][1:])}."
             ) from error
         for name, terms in self._sums.items():
-            self._units[name] = kpis[name].unit_for(self._units[next(iter(terms))] if terms else "")
+            self.units[name] = kpis[name].unit_for(self.units[next(iter(terms))] if terms else "")
+
+    def add(self, name: str, kpi: Kpi) -> None:
+        """Follow one more, before `divide`."""
+        if isinstance(kpi.of, str):
+            self._prepare(name, kpi, kpi.of)
+        else:
+            self._sums[name], self.units[name] = kpi.of, kpi.unit_for("")
+        self.kpis[name] = kpi
+
+    def unit_of(self, signal: str) -> str:
+        return self._wiring.port(self._wiring.signal(signal)).unit
+
+    def terms_of(self, name: str) -> set[str]:
+        return {each for term in self._sums.get(name, ()) for each in (term, *self.terms_of(term))}
 
     def divide(self, calendar: Calendar, end: int) -> None:
         """Prepare the KPIs that are also wanted `by` day, week or month. A sum needs its terms so too."""
@@ -64,7 +78,7 @@ class Scorer:
 
         for name, kpi in self.kpis.items():
             if kpi.by:
-                with about(f"kpis.{name}"):
+                with about(name.rpartition(": ")[0] if name.startswith("permit.") else f"kpis.{name}"):
                     self._spans[kpi.by] = calendar.spans(kpi.by, self.first / clock.PER_SECOND, self._end)
                 need(name, kpi.by)
 
@@ -100,7 +114,7 @@ class Scorer:
         judged = unit if kpi.minus is None else units.difference(unit)
         zone = amount("above", kpi.above, judged, math.inf), amount("below", kpi.below, judged, -math.inf)
         weight = None if kpi.weight is None else self._column(kpi.weight)[0]
-        self._parts[name], self._units[name] = (
+        self._parts[name], self.units[name] = (
             (Accumulator(kpi, *zone), column, minus, weight),
             kpi.unit_for(unit),
         )
@@ -174,8 +188,8 @@ class Scorer:
         """Return the KPIs so far. One that is not a number, as for a signal with gaps, is None."""
         values = self._values(1.0)
         return {
-            name: {"value": values[name] if math.isfinite(values[name]) else None, "unit": self._units[name]}
-            | ({"description": kpi.description} if kpi.description else {})
+            name: {"value": values[name] if math.isfinite(values[name]) else None, "unit": self.units[name]}
+            | kpi.presentation()
             | ({"by": self._period_results(name, kpi.by)} if kpi.by else {})
             for name, kpi in self.kpis.items()
         }

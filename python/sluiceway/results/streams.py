@@ -3,7 +3,7 @@
 import re
 
 from sluiceway.results.run import Run, signal_names, signal_table
-from sluiceway.results.text import aligned, number
+from sluiceway.results.words import aligned, number
 
 _COLUMNS = 8
 

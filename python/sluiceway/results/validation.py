@@ -12,10 +12,10 @@ from sluiceway.errors import EmptyTableError, InputError, suggest
 from sluiceway.resources import StrPath
 from sluiceway.results import charts, findings, panels
 from sluiceway.results.findings import HEADER, Finding, Tolerances
+from sluiceway.results.pages import Part, write_parts
 from sluiceway.results.references import Expected, Selection, read_reference
-from sluiceway.results.report import write_page
 from sluiceway.results.run import Run, shown_calendar, signal_names, signal_table
-from sluiceway.results.text import aligned
+from sluiceway.results.words import Cell, Line, Table, aligned
 from sluiceway.tables.names import find, matches
 
 _PLOTTED = 20
@@ -208,18 +208,17 @@ class Validation:
     def report(self, output: StrPath) -> Path:
         """Write the table and the plots, with the misses first."""
         shown = [panel for _, panel in sorted(self._panels, key=lambda each: each[0])][: 2 * _PLOTTED]
-        content = {
-            "header": HEADER,
-            "findings": self.findings,
-            "remarks": self._remarks(),
-            "passed": self.passed,
-        }
-        title = f"Validation: {self._run.summary['title']}"
-        return write_page(
-            "validation.html",
-            Path(output),
-            title=title,
-            verdict=self._verdict(),
-            charts={"signals": charts.time_chart(shown, shown_calendar(self._run))},
-            **content,
-        )
+        rows: list[list[Cell | str]] = [
+            [each.name, Cell(cells[1], mark="good" if each.passed else "bad"), *cells[2:]]
+            for each in self.findings
+            for cells in [each.cells()]
+        ]
+        lines = [
+            Line("good" if self.passed else "bad", self._verdict()),
+            *(Line("", "", each) for each in self._remarks()),
+        ]
+        parts = [
+            Part("Worst deviations", Table([each[:1].upper() + each[1:] for each in HEADER], rows, 3)),
+            Part("Signals", figures=charts.time_charts(shown, shown_calendar(self._run)), name="signals"),
+        ]
+        return write_parts(Path(output), f"Validation: {self._run.summary['title']}", lines, parts, [])

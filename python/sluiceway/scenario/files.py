@@ -15,7 +15,7 @@ FORMAT = 1
 MAX_BYTES = 5_000_000
 MAX_DEPTH = 20
 PATH_KEYS = ("file", "source", "fmu", "certificate", "private_key", "server_certificate")
-REMOVABLE = ("components", "connections", "kpis", "plots")
+REMOVABLE = ("components", "connections", "kpis", "plots", "permit", "uncertainty")
 
 _LONG_KEY = re.compile(
     r"""(?:^|[\[{,])[ \t]*+(?:(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+){200}""",
@@ -28,6 +28,17 @@ Document = dict[str, Any]
 def bundled() -> dict[str, Path]:
     """Files whose name starts with an underscore are parts of other scenarios."""
     return {f"{path.parent.name}/{path.stem}": path for path in sorted(SCENARIOS.glob("*/[!_]*.toml"))}
+
+
+def is_bundled(document: Document, table: str, name: str, key: str | None) -> bool:
+    """Whether a bundled scenario has the same entry, or the same value for one key of it."""
+    for path in SCENARIOS.glob("*/*.toml"):
+        own = tomllib.loads(path.read_text(encoding="utf-8"))
+        set_later = [each["set"].get(f"{table}.{name}", {}) for each in own.get("variants", [])]
+        for entry in filter(None, (own.get(table, {}).get(name), *set_later)):
+            if entry.get(key) == document[table][name][key] if key else entry == document[table][name]:
+                return True
+    return False
 
 
 def locate(name: StrPath, folder: Path = Path()) -> Path:
@@ -92,6 +103,8 @@ def complete(document: Document, folder: Path, children: tuple[Path, ...] = ()) 
         document["start"] = str(document["start"])
     if "connections" in document:
         document["connections"] = dict(_flat_connections(document["connections"], ""))
+    if "uncertainty" in document:
+        document["uncertainty"] = dotted(document["uncertainty"])
     if "components" in document:
         document["components"] = {
             name: anchored(each, folder) for name, each in document["components"].items()
@@ -112,6 +125,14 @@ def _check_depth(value: object, depth: int) -> None:
         raise InputError(f"tables and lists nest more than {MAX_DEPTH} deep.")
     for item in value.values() if isinstance(value, dict) else value if isinstance(value, list) else ():
         _check_depth(item, depth + 1)
+
+
+def dotted(table: Document, prefix: str = "") -> Document:
+    """Return a table of keys such as plant.k, which TOML reads as tables if they have no quotes."""
+    flat: Document = {}
+    for key, value in table.items():
+        flat |= dotted(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
+    return flat
 
 
 def _flat_connections(table: Document, prefix: str) -> list[tuple[str, object]]:

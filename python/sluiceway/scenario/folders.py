@@ -14,10 +14,13 @@ from sluiceway.results.run import CHECKPOINT, PLANS, REPORT, SCENARIO, SIGNALS, 
 RUN_FILES = (SUMMARY, SCENARIO, SIGNALS, SOLVES, PLANS, CHECKPOINT, REPORT)
 
 
+def plain_name(name: str) -> str:
+    return re.sub(r"[^\w.-]+", "-", name).strip(".-") or "run"
+
+
 def default_folder(name: str, reuses: bool) -> Path:
     """Return a new runs/NAME, runs/NAME-2, ..., or with `reuses` the last of them that exists."""
-    stem = re.sub(r"[^\w.-]+", "-", name).strip(".-") or "run"
-    last = None
+    stem, last = plain_name(name), None
     for number in itertools.count(1):
         folder = Path("runs", stem if number == 1 else f"{stem}-{number}")
         if not folder.exists() and reuses and last:

@@ -65,7 +65,7 @@ def _place(document: Document, key: str) -> tuple[Document, str]:
         table = table.setdefault(name, {})
         if not isinstance(table, dict):
             raise InputError(f'"{name}" is not a table, so it has no key "{parts[0]}".')
-        if name in ("connections", "parameters"):
+        if name in ("connections", "parameters", "uncertainty", "vary"):
             return table, ".".join(parts)
 
 

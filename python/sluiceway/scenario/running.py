@@ -75,8 +75,14 @@ class Runner:
         self._identity = _digest(tomllib.loads(self._text), system.context.own_digests)
         self._state_identity = _digest(self._identity, system.layout())
         self._build = _digest(cache.code_digest("."), system.context.digests)
-        self._summary = Summary(name, system, self._identity, data, folder)
-        self._recorder = Recorder(folder, self.master.signals, list(system.logged), system.log_period)
+        self._recorder = Recorder(
+            folder,
+            self.master.signals,
+            list(system.logged),
+            system.log_period,
+            min(system.scorer.first, self.master.end),
+        )
+        self._summary = Summary(name, system, self._recorder, self._identity, data, folder)
         self.master.observers = [*self.master.observers, self._recorder]
         self.master.journal.on_solve = self._recorder.solved
         self.master.journal.on_plan = self._recorder.planned

@@ -97,9 +97,11 @@ def build_system(scenario: Scenario, freed: Sequence[str] = (), is_steady: bool 
     with about(scenario._origin):
         if document.get("settle") != "auto":
             system = System(document, scenario._data, freed)
-            system.context.warnings += scenario._notes
-            return system
-        settle = steadiness.settling_time(System(document, scenario._data, freed, steadiness.LONGEST))
-        system = System(document, scenario._data, freed, settle, is_steady)
-    system.notes.append(f"The system is steady to {steadiness.TOLERANCE:g} after {clock.describe(settle)}.")
+        else:
+            settle = steadiness.settling_time(System(document, scenario._data, freed, steadiness.LONGEST))
+            system = System(document, scenario._data, freed, settle, is_steady)
+            system.notes.append(
+                f"The system is steady to {steadiness.TOLERANCE:g} after {clock.describe(settle)}."
+            )
+    system.context.warnings += scenario._notes
     return system

@@ -10,6 +10,7 @@ from sluiceway.cosim.settings import Duration, Number, Period, Section
 from sluiceway.errors import InputError, suggest
 from sluiceway.results.kpis import Kpi
 from sluiceway.results.panels import Plot
+from sluiceway.results.permit import Limit
 
 M = TypeVar("M", bound=BaseModel)
 
@@ -43,7 +44,10 @@ class Top(Section):
     connections: dict[str, Any] = {}
     kpis: dict[str, Kpi] = {}
     plots: dict[str, Plot] = {}
+    permit: dict[str, Limit] = {}
     bound: dict[str, Any] = {}  # read by `sluiceway bound` alone
+    tuning: dict[str, Any] = {}  # by `sluiceway tune`
+    uncertainty: dict[str, Any] = {}  # by `sluiceway compare`
 
 
 def parse(schema: type[M], data: Mapping[str, Any]) -> M:

@@ -89,7 +89,7 @@ class Simulation:
 
     def accrued(self) -> dict[str, float]:
         """Return what each KPI has added up to so far. At the end, these are the KPIs."""
-        return self._system.scorer.accrued(self._master.end) | {
+        return self._system.assessment.accrued(self._master.end) | {
             "solver_failures": self.kpis()["solver_failures"]
         }
 

@@ -10,6 +10,7 @@ from typing import Any
 
 from sluiceway import cache
 from sluiceway.cosim import clock
+from sluiceway.results.recording import Recorder
 from sluiceway.results.run import FORMAT, SUMMARY
 from sluiceway.results.storage import write_whole
 from sluiceway.scenario.system import System
@@ -19,7 +20,10 @@ _PACKAGES = ("casadi", "daqp", "fmpy", "numpy", "rumoca")
 
 
 class Summary:
-    def __init__(self, name: str, system: System, identity: str, data: Path | None, folder: Path) -> None:
+    def __init__(
+        self, name: str, system: System, recorder: Recorder, identity: str, data: Path | None, folder: Path
+    ) -> None:
+        self._recorder = recorder
         self._system, self._path = system, folder / SUMMARY
         top, wiring = system.top, system.wiring
         versions = {"sluiceway": __version__, "python": platform.python_version()}
@@ -44,6 +48,7 @@ class Summary:
             "components": system.hierarchy(),
             "plots": {title: plot.model_dump(exclude_defaults=True) for title, plot in system.plots.items()},
             "trade_off": top.trade_off,
+            "advantages": system.advantages(),
         }
 
     def add_fmus(self) -> None:
@@ -65,10 +70,12 @@ class Summary:
             "message": message,
             "time_reached": max(master.now, 0) / clock.PER_SECOND,
             "kpis": kpis,
+            "permit": self._system.assessment.permit() if status == "ok" and master.end else {},
             "solvers": {name: asdict(each) for name, each in master.journal.health.items()},
             "notes": self._system.notes,
             "warnings": [*self._system.context.warnings, *master.journal.warnings, *gaps],
             **self._fixed,
+            "flowsheets": {name: each.results() for name, each in self._recorder.streams.items()},
             "provenance": self.provenance,
         }
         write_whole(self._path, json.dumps(content, indent=2, allow_nan=False) + "\n")

@@ -2,21 +2,23 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from sluiceway import units
 from sluiceway.blocks.playback import Playback
 from sluiceway.cosim import clock
-from sluiceway.cosim.component import Component, Plant
+from sluiceway.cosim.component import Component, Plant, Source
 from sluiceway.cosim.master import Master
 from sluiceway.cosim.settings import Context, about, amount
 from sluiceway.cosim.wiring import Connection, End, Wiring
 from sluiceway.dates import Calendar
 from sluiceway.errors import InputError, suggest
+from sluiceway.results.assessment import Assessment
 from sluiceway.results.panels import Plot
 from sluiceway.results.scoring import Scorer
-from sluiceway.scenario.files import Document
+from sluiceway.scenario.files import Document, is_bundled
 from sluiceway.scenario.kinds import settings_class
 from sluiceway.scenario.schema import Link, Top, parse
 from sluiceway.tables.names import matches
@@ -76,8 +78,9 @@ class System:
         self.scorer = Scorer(
             top.kpis, self.wiring, max(top.duration - (top.score_last or top.duration), 0), top.score_period
         )
+        self.assessment = Assessment(self.scorer, top.permit, self.context, partial(is_bundled, document))
         self.scorer.divide(self.context.calendar, top.duration)
-        for name in (each for each in top.trade_off or () if each not in top.kpis):
+        for name in (each for each in top.trade_off or () if each not in self.scorer.kpis):
             raise InputError(f'trade_off: there is no KPI "{name}". {suggest(name, top.kpis)}')
         self.logged = dict.fromkeys(self._logged(declared))
         self.plots = self._plots()
@@ -91,7 +94,7 @@ class System:
         self.scorer.attach(self.master.signals)
         if top.score_period:
             self.master.observers = [self.scorer]
-        elif top.kpis:
+        elif self.scorer.kpis:
             self.master.integrator = self.scorer
 
     def _components(self) -> dict[str, Component]:
@@ -223,10 +226,23 @@ class System:
             for name, each in self.wiring.components.items()
         }
 
+    def advantages(self) -> list[str]:
+        """Say what the controllers know here that they would not on a real plant."""
+        components, found = self.wiring.components, list(self.context.advantages)
+        for target, source in self.wiring.links.items():
+            giver, taker = components[source.component], components[target.component]
+            if isinstance(giver, Source) and self.wiring.port(source).is_trajectory:
+                found.append(f"{target.component} knows the true future of {source.component}")
+            elif (
+                isinstance(giver, Plant) and not isinstance(taker, Plant) and target.port.startswith("state.")
+            ):
+                found.append(f"{target.component} knows the true state")
+        return list(dict.fromkeys(found))
+
     def kpis(self) -> dict[str, dict[str, Any]]:
         failures = sum(each.failures for each in self.master.journal.health.values())
         description = "Steps at which an optimiser's last fallback acted"
-        return self.scorer.results() | {
+        return self.assessment.kpis() | {
             "solver_failures": {"value": failures, "unit": "1", "description": description}
         }
 

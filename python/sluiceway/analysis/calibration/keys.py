@@ -86,6 +86,13 @@ def _of_keys(key: str, document: dict[str, Any]) -> Fitted:
     return Fitted(key, key, "", float(value), -math.inf, math.inf)
 
 
+def key_of(key: str, system: System, document: dict[str, Any]) -> Fitted:
+    if "." not in key:
+        raise InputError(f"write it as COMPONENT.PARAMETER, as in plant.{key}.")
+    component = system.wiring.component(key.partition(".")[0])
+    return _of_plant(key, component) if isinstance(component, FmuPlant) else _of_keys(key, document)
+
+
 def fitted(wanted: Wanted, system: System, document: dict[str, Any], notes: list[str]) -> list[Fitted]:
     ranges = dict(wanted) if isinstance(wanted, Mapping) else dict(map(parse_fit, wanted))
     if not ranges:
@@ -93,10 +100,7 @@ def fitted(wanted: Wanted, system: System, document: dict[str, Any], notes: list
     found: list[Fitted] = []
     for key, bounds in ranges.items():
         with about(f"--fit {key}"):
-            if "." not in key:
-                raise InputError(f"write it as COMPONENT.PARAMETER, as in plant.{key}.")
-            component = system.wiring.component(key.partition(".")[0])
-            each = _of_plant(key, component) if isinstance(component, FmuPlant) else _of_keys(key, document)
+            each = key_of(key, system, document)
             low, high = (
                 otherwise
                 if given is None or given == otherwise

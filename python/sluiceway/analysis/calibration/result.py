@@ -13,10 +13,10 @@ from sluiceway.arrays import Floats
 from sluiceway.dates import Calendar
 from sluiceway.errors import writing
 from sluiceway.results import charts, panels
-from sluiceway.results.report import write_page
+from sluiceway.results.pages import Part, write_parts
 from sluiceway.results.run import REPORT, SCENARIO
 from sluiceway.results.storage import write_whole
-from sluiceway.results.text import aligned, number
+from sluiceway.results.words import Line, Table, number
 from sluiceway.text import printable
 
 FORMAT, FILE = 1, "calibration.json"
@@ -73,26 +73,28 @@ class Calibration:
             ]
             for key, each in summary["parameters"].items()
         ]
-        write_page(
-            "calibration.html",
+        numbers = [str(n + 1) for n in range(len(keys))]
+        drawn = [panel for each in curves[:_PLOTTED] for panel in _panels(each, summary)]
+        source = f"{summary['readings']} readings of {', '.join(summary['files'])} were fitted."
+        write_parts(
             folder / REPORT,
-            title=f"Calibration: {summary['title'] or summary['scenario']}",
-            summary=stored.summary,
-            tables={
-                "Fitted values, from the one that the data tell best": (2, stored._parameter_rows()),
-                "Errors": (3, stored._error_rows()),
-                "Correlations": (1, [["", *(str(n + 1) for n in range(len(keys)))], *correlations]),
-            },
-            charts={
-                "signals": charts.time_chart(
-                    [panel for each in curves[:_PLOTTED] for panel in _panels(each, summary)], calendar
-                )
-            },
+            f"Calibration: {summary['title'] or summary['scenario']}",
+            [
+                Line("", source, "The result is scenario.toml, beside this page."),
+                *(Line("doubt", "Warning:", each) for each in summary["warnings"]),
+            ],
+            [
+                Part("Fitted values, from the one that the data tell best", stored._parameter_table()),
+                Part("Errors", stored._error_table()),
+                Part("Correlations", Table(["", *numbers], correlations)),
+                Part("Signals", figures=charts.time_charts(drawn, calendar), name="signals"),
+            ],
+            summary["notes"],
         )
         return stored
 
-    def _parameter_rows(self) -> list[list[str]]:
-        rows = [["Key", "unit", "start", "value", "standard error", "95 % interval"]]
+    def _parameter_table(self) -> Table:
+        rows = []
         for key, each in self.summary["parameters"].items():
             is_fixed = each["standard_error"] is not None
             spread = [
@@ -108,10 +110,10 @@ class Calibration:
                     *(spread if is_fixed else ["unbounded", "-"]),
                 ]
             )
-        return rows
+        return Table(["Key", "unit", "start", "value", "standard error", "95 % interval"], rows, 2)
 
-    def _error_rows(self) -> list[list[str]]:
-        return [["Column", "unit", "period", "readings", "bias", "RMSE", "RMSE of the fitted mean"]] + [
+    def _error_table(self) -> Table:
+        rows = [
             [
                 name,
                 column["unit"],
@@ -123,14 +125,17 @@ class Calibration:
             for period in ("fitted", "judged")
             if (each := column[period])
         ]
+        return Table(
+            ["Column", "unit", "period", "readings", "bias", "RMSE", "RMSE of the fitted mean"], rows, 3
+        )
 
     def __str__(self) -> str:
         summary = self.summary
         return printable(
             "\n".join(
                 [
-                    aligned(self._parameter_rows(), 2),
-                    aligned(self._error_rows(), 3),
+                    str(self._parameter_table()),
+                    str(self._error_table()),
                     f"Sum of squares: {summary['sum_of_squares']:.7g}",
                     *(f"Note: {each}" for each in summary["notes"]),
                     *(f"Warning: {each}" for each in summary["warnings"]),

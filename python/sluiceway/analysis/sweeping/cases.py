@@ -1,51 +1,26 @@
-"""The cases of a sweep: a grid, times seeded random samples."""
+"""The cases of a sweep: a grid times seeded random samples, or Saltelli's design for Sobol indices."""
 
 import itertools
 import math
-import re
-import zlib
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from sluiceway import units
+from sluiceway.analysis.sweeping.distributions import Distribution, spread
 from sluiceway.errors import InputError
 
 MAX_CASES = 1_000_000
-_DISTRIBUTION = re.compile(r"\s*(uniform|loguniform|normal|integers)\(([^,()]+),([^,()]+)\)\s*(.*?)\s*")
+Case = dict[str, object]
 
 
-def _draw(key: str, text: str, count: int, seed: int) -> list[object]:
-    """Each key has a stream of its own, so more samples or more keys keep the earlier values."""
-    match = _DISTRIBUTION.fullmatch(text)
-    if match is None:
-        raise InputError(
-            f'{key}: write "{text}" as uniform(a, b), loguniform(a, b), normal(mean, sd) or integers(a, b), '
-            "then any unit."
-        )
-    kind, (a, b), unit = match[1], (units.magnitude(each, "1") for each in (match[2], match[3])), match[4]
-    if (
-        (b < 0 if kind == "normal" else a > b)
-        or (kind == "loguniform" and a <= 0)
-        or (kind == "integers" and max(abs(a), abs(b)) > 1e15)
-    ):
-        raise InputError(f'{key}: the numbers of "{text}" are out of order or range.')
-    random = np.random.default_rng([seed, zlib.crc32(key.encode())])
-    if kind == "integers":
-        values = random.integers(round(a), round(b), count, endpoint=True).tolist()
-    else:
-        drawn = (
-            np.exp(random.uniform(np.log(a), np.log(b), count))
-            if kind == "loguniform"
-            else getattr(random, kind)(a, b, count)
-        )
-        values = [float(f"{each:.6g}") for each in drawn]
-    return [f"{each} {unit}" if unit else each for each in values]
+def check_count(count: int, seed: int) -> None:
+    if seed < 0 or not 0 < count <= MAX_CASES:
+        raise InputError(f"A sweep has 1 to {MAX_CASES:,} cases, and a seed that is not negative.")
 
 
 def make_cases(
     grid: Mapping[str, Sequence[object]], random: Mapping[str, str], samples: int, seed: int
-) -> list[dict[str, object]]:
+) -> list[Case]:
     if (
         not (grid or random)
         or grid.keys() & random.keys()
@@ -53,9 +28,8 @@ def make_cases(
     ):
         raise InputError("A sweep needs keys, each with either a list of values or a distribution.")
     count = samples if random else 1
-    if seed < 0 or not 0 < count * math.prod(map(len, grid.values())) <= MAX_CASES:
-        raise InputError(f"A sweep has 1 to {MAX_CASES:,} cases, and a seed that is not negative.")
-    drawn = {key: _draw(key, text, count, seed) for key, text in random.items()}
+    check_count(count * math.prod(map(len, grid.values())), seed)
+    drawn = {key: Distribution.of(key, text).draw(key, count, seed) for key, text in random.items()}
     columns = [
         [each.item() if isinstance(each, np.generic) else each for each in values] for values in grid.values()
     ]
@@ -63,4 +37,24 @@ def make_cases(
         dict(zip(grid, values, strict=True)) | {key: each[number] for key, each in drawn.items()}
         for number in range(count)
         for values in itertools.product(*columns)
+    ]
+
+
+def saltelli_cases(random: Mapping[str, str], samples: int, seed: int) -> list[Case]:
+    """Return blocks of `samples` cases: A, B, and then for each key A with that key's values from B."""
+    if not random or samples < 2 or samples & (samples - 1):
+        raise InputError("--sobol needs --random keys, and --samples that are a power of 2, such as 64.")
+    check_count(samples * (len(random) + 2), seed)
+    distributions = {key: Distribution.of(key, text) for key, text in random.items()}
+    first, second = (
+        [
+            {key: each.at(share) for (key, each), share in zip(distributions.items(), row, strict=True)}
+            for row in half
+        ]
+        for half in (part.tolist() for part in np.hsplit(spread(samples, 2 * len(random), seed), 2))
+    )
+    return [
+        *first,
+        *second,
+        *(a | {key: b[key]} for key in random for a, b in zip(first, second, strict=True)),
     ]

@@ -12,7 +12,7 @@ from sluiceway.scenario.scenario import Scenario
 
 
 def run_job(job: Job, files: Mapping[str, bytes]) -> dict[str, Any]:
-    """Return the status, a message and the KPIs. A fault of the case is a result, not an exception."""
+    """Return the status, a message, the KPIs and the permit. A fault of the case is a result too."""
     with tempfile.TemporaryDirectory(prefix="sluiceway-") as scratch:
         home = Path(scratch)
         for name in job.needs:
@@ -27,4 +27,5 @@ def run_job(job: Job, files: Mapping[str, bytes]) -> dict[str, Any]:
             run = scenario.run(home / "run", report=False)
         except SluicewayError as error:
             return {"status": "failed", "message": str(error).replace(f"{home}{os.sep}", ""), "kpis": {}}
-        return {"status": "ok", "message": " ".join(run.summary["warnings"]), "kpis": run.summary["kpis"]}
+        judged = {key: run.summary[key] for key in ("kpis", "permit")}
+        return {"status": "ok", "message": " ".join(run.summary["warnings"])} | judged

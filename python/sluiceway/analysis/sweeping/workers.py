@@ -5,8 +5,9 @@ import pickle
 import queue
 import subprocess
 import sys
-from collections.abc import Generator, Mapping
-from concurrent.futures import ThreadPoolExecutor, as_completed
+import threading
+from collections.abc import Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from typing import Any
 
@@ -14,10 +15,10 @@ from sluiceway.analysis.sweeping.job import run_job
 from sluiceway.errors import InputError, RunError
 from sluiceway.scenario.packing import Job
 
-Results = Generator[tuple[int, dict[str, Any]], None, None]
+Result = dict[str, Any]  # the status, a message, the KPIs and the permit
 
 
-def _crashed() -> dict[str, Any]:
+def _crashed() -> Result:
     return {"status": "crashed", "message": "The process that ran this case died.", "kpis": {}}
 
 
@@ -30,7 +31,7 @@ class Worker:
     def __init__(self) -> None:
         self._process: subprocess.Popen[bytes] | None = None
 
-    def run(self, job: Job, files: Mapping[str, bytes]) -> dict[str, Any]:
+    def run(self, job: Job, files: Mapping[str, bytes]) -> Result:
         if self._process is None:
             environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
             command = [sys.executable, "-P", "-m", __name__]
@@ -54,28 +55,30 @@ class Worker:
                 process.kill()
 
 
-def run_locally(jobs: Mapping[int, Job], files: Mapping[str, bytes], count: int) -> Results:
-    workers, idle = [Worker() for _ in range(count)], queue.SimpleQueue[Worker]()
-    for each in workers:
-        idle.put(each)
+class Local:
+    def __init__(self, count: int | None) -> None:
+        self._workers = [Worker() for _ in range(count or os.cpu_count() or 1)]
+        self._threads, self._idle = ThreadPoolExecutor(len(self._workers)), queue.LifoQueue[Worker]()
+        for each in self._workers:
+            self._idle.put(each)
 
-    def run(number: int) -> tuple[int, dict[str, Any]]:
-        worker = idle.get()
+    def submit(self, job: Job, files: Mapping[str, bytes]) -> Future[Result]:
+        return self._threads.submit(self._run, job, files)
+
+    def _run(self, job: Job, files: Mapping[str, bytes]) -> Result:
+        worker = self._idle.get()
         try:
-            return number, worker.run(jobs[number], files)
+            return worker.run(job, files)
         finally:
-            idle.put(worker)
+            self._idle.put(worker)
 
-    pool = ThreadPoolExecutor(count)
-    try:
-        yield from (each.result() for each in as_completed([pool.submit(run, number) for number in jobs]))
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)
-        for each in workers:
+    def close(self) -> None:
+        self._threads.shutdown(wait=False, cancel_futures=True)
+        for each in self._workers:
             each.close()
 
 
-def _in_a_process(job: Job, files: Mapping[str, bytes]) -> dict[str, Any]:
+def _in_a_process(job: Job, files: Mapping[str, bytes]) -> Result:
     """On a cluster each case has a process too, so that native code cannot take the worker down."""
     worker = Worker()
     try:
@@ -84,31 +87,54 @@ def _in_a_process(job: Job, files: Mapping[str, bytes]) -> dict[str, Any]:
         worker.close()
 
 
-def run_on_cluster(jobs: Mapping[int, Job], files: Mapping[str, bytes], address: str) -> Results:
-    """Dask runs a case again elsewhere if its worker is lost."""
-    try:
-        import distributed
-    except ImportError as error:
-        raise InputError('--scheduler needs Dask: pip install "sluiceway[cluster]".') from error
-    try:
-        client = distributed.Client(address, timeout=20, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise RunError(f"The scheduler at {address} cannot be reached: {error}") from error
-    with client:
-        # As a task's result, unlike scattered data, the files outlive the loss of a worker.
-        shared = client.submit(pickle.loads, pickle.dumps(dict(files)), pure=False)
-        numbers = {
-            client.submit(_run_packed, pickle.dumps(job), shared, pure=False): number
-            for number, job in jobs.items()
-        }
-        for future in distributed.as_completed(numbers, loop=client.loop):
-            try:
-                yield numbers[future], future.result()
-            except distributed.KilledWorker:
-                yield numbers[future], _crashed()
+class Cluster:
+    """Dask runs a case again elsewhere if its worker is lost. It is first called when there is work."""
+
+    def __init__(self, address: str) -> None:
+        self._address, self._lock = address, threading.Lock()
+        self._client: Any = None
+        self._shared: dict[tuple[int, int], Any] = {}
+        self._running: set[Any] = set()  # Dask drops a task that nothing refers to.
+
+    def _connect(self) -> Any:
+        try:
+            import distributed
+        except ImportError as error:
+            raise InputError('--scheduler needs Dask: pip install "sluiceway[cluster]".') from error
+        try:
+            return distributed.Client(self._address, timeout=20, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise RunError(f"The scheduler at {self._address} cannot be reached: {error}") from error
+
+    def submit(self, job: Job, files: Mapping[str, bytes]) -> Future[Result]:
+        with self._lock:
+            client = self._client = self._client or self._connect()
+            # As a task's result, unlike scattered data, the files outlive the loss of a worker.
+            if (key := (id(files), len(files))) not in self._shared:
+                self._shared[key] = client.submit(pickle.loads, pickle.dumps(dict(files)), pure=False)
+            task = client.submit(_run_packed, pickle.dumps(job), self._shared[key], pure=False)
+        future = Future[Result]()
+        self._running.add(task)
+        task.add_done_callback(lambda _: self._finish(task, future))
+        return future
+
+    def _finish(self, task: Any, future: Future[Result]) -> None:
+        from distributed import KilledWorker
+
+        try:
+            future.set_result(task.result())
+        except KilledWorker:
+            future.set_result(_crashed())
+        except BaseException as error:
+            future.set_exception(RunError(f"The cluster at {self._address} failed: {error!r}"))
+        self._running.discard(task)
+
+    def close(self) -> None:
+        if self._client is not None:
+            self._client.close()
 
 
-def _run_packed(job: bytes, files: Mapping[str, bytes]) -> dict[str, Any]:
+def _run_packed(job: bytes, files: Mapping[str, bytes]) -> Result:
     return _in_a_process(pickle.loads(job), files)
 
 

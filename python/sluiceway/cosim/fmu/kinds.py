@@ -19,6 +19,7 @@ from sluiceway.cosim.settings import Context, Number, Period, Section, Settings
 from sluiceway.errors import InputError
 from sluiceway.export import fmu as export
 from sluiceway.export.platforms import loadable
+from sluiceway.model.loading import facts
 from sluiceway.units import SECONDS_PER, is_unit
 
 
@@ -90,7 +91,7 @@ class PlantSettings(Settings):
         file: Callable[[], Path],
         time_unit: str = "s",
         has_own_clock: bool = False,
-    ) -> Component:
+    ) -> FmuPlant:
         mode = self.mode or (
             pyfmi_instance.default_mode(interface) if self.importer == "pyfmi" else interface.default_mode
         )
@@ -165,9 +166,11 @@ class ModelicaSettings(PlantSettings, ModelKeys):
         # The model keeps the run's time where it can, but omc's sample() stands still before zero.
         texts = source.packages[source.root].values() if self.compiler == "omc" else ()
         samples = any(re.search(r"\bsample\s*\(", each) for each in texts)
-        return self.plant(
+        plant = self.plant(
             context, interface, interface.scalars, lambda: export.cached_fmu(source, target), "s", samples
         )
+        plant.streams = facts(source).streams if self.compiler == "builtin" else ()
+        return plant
 
 
 class FmuSettings(PlantSettings, ForeignKeys):

@@ -3,7 +3,7 @@
 import math
 import tempfile
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -20,6 +20,7 @@ from sluiceway.cosim.fmu.interface import FLOATS, Interface, Mode, Scalar
 from sluiceway.cosim.fmu.pyfmi_instance import PyfmiInstance
 from sluiceway.cosim.fmu.stepping import CoSimulation, Stepping
 from sluiceway.errors import InputError, RunError
+from sluiceway.model.loading import Stream
 
 Tape = list[tuple[float, Floats, Floats]]  # each step's start, inputs and their slopes
 
@@ -47,6 +48,7 @@ class Setup:
 
 class FmuPlant(Plant):
     tape: Tape | None = None
+    streams: Sequence[Stream] = ()
 
     def __init__(self, setup: Setup, period: int | None) -> None:
         self.setup = setup
@@ -251,6 +253,10 @@ class FmuPlant(Plant):
         except (FMICallException, RunError) as error:
             raise self._failure(error) from error
         self._time = end
+
+    def reader(self, names: Sequence[str], into: Floats) -> Callable[[], object]:
+        """Return a call that reads variables which are no ports. The plant must have been started."""
+        return self._instance.reader([self.setup.scalars[name] for name in names], into)
 
     def slow_values(self) -> tuple[list[str], Floats, Floats]:
         scalars = [*self.setup.interface.states, *(self.setup.scalars[port.name] for port in self.outputs)]

@@ -1,0 +1,103 @@
+"""What a search lowers, and the limits that it keeps."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sluiceway import units
+from sluiceway.analysis.sweeping.workers import Result
+from sluiceway.arrays import Floats
+from sluiceway.cosim.settings import about, amount
+from sluiceway.errors import InputError, suggest
+from sluiceway.results.indicators import cost_of, indicators
+from sluiceway.results.permit import Scored, excess_of
+from sluiceway.results.verdict import demand, words_of
+from sluiceway.results.words import Cell, Table, apart, measure
+
+Level = float | str | Scored  # a quantity, or the KPIs of the run to match
+
+
+class Bound(NamedTuple):
+    kpi: str
+    sign: int  # 1 for a greatest value, and -1 for a least
+    level: float
+
+
+def cost_among(kpis: Scored, cost: str | None, trade_off: Sequence[str] | None) -> str:
+    chosen = cost or cost_of(kpis, trade_off)
+    if chosen is None or chosen not in kpis:
+        what = f'there is no KPI "{cost}"' if cost else "name the KPI to lower"
+        raise InputError(f"--cost: {what}. {suggest(cost or '', kpis)}")
+    return chosen
+
+
+def bound_of(kpis: Scored, name: str, sign: int, level: Level) -> Bound:
+    with about(f"--{'max' if sign > 0 else 'min'} {name}"):
+        if name not in kpis:
+            raise InputError(f"there is no such KPI. {suggest(name, kpis)}")
+        unit = kpis[name]["unit"]
+        if not isinstance(level, Mapping):
+            return Bound(name, sign, amount("its limit", level, unit))
+        if level.get(name, {}).get("value") is None:
+            raise InputError("the run to match has no value for it.")
+        return Bound(name, sign, units.conversion(level[name]["unit"], unit)(level[name]["value"]))
+
+
+class Goal:
+    def __init__(self, kpis: Scored, cost: str, bounds: Sequence[Bound], permit: Sequence[str]) -> None:
+        self.known, self.bounds, self.permit = indicators(kpis, [cost]), bounds, permit
+        self.cost = self.known[cost]
+
+    def value(self, result: Result, kpi: str) -> float:
+        found = result["kpis"].get(kpi, {}).get("value")
+        return math.nan if found is None else float(found)
+
+    def judge(self, result: Result) -> Floats:
+        """Return what is lowered, and each limit's excess as a share of it. All are NaN if one is unknown."""
+        limits = result.get("permit", {})
+        found = np.array(
+            [
+                (-1 if self.cost.sign > 0 else 1) * self.value(result, self.cost.name),
+                *(
+                    sign * (self.value(result, kpi) - level) / (abs(level) or 1)
+                    for kpi, sign, level in self.bounds
+                ),
+                *(_permit_excess(limits[name]) if name in limits else math.nan for name in self.permit),
+            ]
+        )
+        return found if np.isfinite(found).all() else np.full(len(found), math.nan)
+
+    def table(self, results: Mapping[str, Result]) -> Table:
+        """Return the cost and each limit, with a column for each result."""
+
+        def cell(value: float | None, level: float, unit: str, excess: float) -> Cell:
+            if value is None or math.isnan(excess):
+                return Cell("-")
+            text = measure(value, unit, apart(value, level, 4))
+            return Cell(text, "kept", "good") if excess <= 0 else Cell(text, "broken", "bad")
+
+        cost, judged = self.cost, [(each, self.judge(each)) for each in results.values()]
+        rows = [
+            [cost.cell, *(Cell(measure(self.value(each, cost.name), cost.unit, 4)) for each, _ in judged)]
+        ]
+        for n, (kpi, sign, level) in enumerate(self.bounds, 1):
+            unit = self.known[kpi].unit
+            label = Cell(
+                self.known[kpi].words, f"at {'most' if sign > 0 else 'least'} {measure(level, unit, 5)}"
+            )
+            rows.append([label, *(cell(self.value(each, kpi), level, unit, own[n]) for each, own in judged)])
+        for n, name in enumerate(self.permit, 1 + len(self.bounds)):
+            limits = [each.get("permit", {}).get(name) for each, _ in judged]
+            if stated := next(filter(None, limits), None):
+                cells = (
+                    cell(each and each["worst"], stated["limit"], stated["unit"], own[n])
+                    for each, (_, own) in zip(limits, judged, strict=True)
+                )
+                rows.append([Cell(words_of(name, stated), demand(stated)), *cells])
+        return Table(["", *results], rows)
+
+
+def _permit_excess(limit: Mapping[str, Any]) -> float:
+    return min(excess_of(limit), 0) if limit["kept"] else excess_of(limit)
