@@ -1,5 +1,7 @@
 """The mean of some signals over the past window."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from sluiceway.cosim.component import Component, Native, Port
@@ -33,6 +35,7 @@ class Average(Component):
 
     layer = "estimator"
     remembered = ("_samples", "_count")
+    runs_compiled = True
 
     def __init__(self, settings: AverageSettings) -> None:
         names = list(dict.fromkeys(settings.signals))
@@ -45,6 +48,9 @@ class Average(Component):
     def native(self, duration: float) -> Native:
         sizes = [len(self.inputs), len(self._samples), -1 if self._weight is None else self._weight]
         return Native("average", sizes, [self._count, *self._samples.ravel()])
+
+    def adopt(self, state: Sequence[float]) -> None:
+        self._count, self._samples[:] = int(state[0]), np.reshape(state[1:], self._samples.shape)
 
     def step(self, time: float) -> None:
         self._samples[self._count % len(self._samples)] = self.u

@@ -2,9 +2,10 @@
 
 import math
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Annotated, Any, Literal
 
+import numpy as np
 from pydantic import Field
 
 from sluiceway.blocks.lags import Lags, time_constant
@@ -18,6 +19,7 @@ from sluiceway.units import describe_duration, difference
 Order = Annotated[int, Field(strict=True, ge=0, le=50)]
 _MINUTE = 60 * clock.PER_SECOND
 _MOST_NOISE = 200_000  # samples that an exported sensor carries
+_NOISE_AHEAD = 512  # samples that the compiled loop gets at a time
 _CLASS_NOISE = 0.025  # of the range's top
 # The response time and the sample interval in minutes, and the number of lags.
 _CLASSES = {
@@ -55,6 +57,7 @@ class Sensor(Component):
     """
 
     layer = "sensor"
+    runs_compiled = True
 
     def __init__(self, settings: SensorSettings, noise: Callable[[float], float]) -> None:
         super().__init__(
@@ -104,17 +107,37 @@ class Sensor(Component):
             min(round(duration / self._seconds) + 1, _MOST_NOISE) if self._deviation or self._relative else 0
         )
         noise = [self._noise(number * self._seconds) for number in range(count)] or [0.0]
-        lags, matrix = (
-            (self._lags.state.tolist(), self._lags.ramping.ravel().tolist()) if self._lags else ([], [])
-        )
-        length = self._line.maxlen or 1
-        sizes = len(lags), length, self._seconds, self._every
+        lags, length = self._lags.state.tolist() if self._lags else [], self._line.maxlen or 1
         return Native(
             "sensor",
-            [*sizes, self._deviation, self._relative, self._low, self._high, len(noise), *matrix, *noise],
+            self._constants(noise),
             [*lags, len(self._line), *self._line, *[0.0] * (length - len(self._line))],
             f"its noise repeats after {describe_duration(count * self._seconds)}." if count else "",
         )
+
+    def _constants(self, noise: Sequence[float]) -> list[float]:
+        order, matrix = (
+            (len(self._lags.state), self._lags.ramping.ravel().tolist()) if self._lags else (0, [])
+        )
+        sizes = order, self._line.maxlen or 1, self._seconds, self._every
+        return [*sizes, self._deviation, self._relative, self._low, self._high, len(noise), *matrix, *noise]
+
+    def constants_from(self, now: int) -> tuple[Sequence[float], int]:
+        is_noisy = self._deviation or self._relative
+        if now < 0 or not is_noisy:
+            return self._constants([0.0]), 0 if is_noisy else clock.NEVER
+        period, noise = self._settings.period, [0.0] * _NOISE_AHEAD
+        for number in range(now // period, now // period + _NOISE_AHEAD):
+            if number % self._every == 0:
+                noise[number % _NOISE_AHEAD] = self._noise(number * self._seconds)
+        return self._constants(noise), (now // period + _NOISE_AHEAD) * period
+
+    def adopt(self, state: Sequence[float]) -> None:
+        order, length = len(self._lags.state) if self._lags else 0, self._line.maxlen or 1
+        count, ring = int(state[order]), state[order + 1 :]
+        self._line = deque((ring[n % length] for n in range(max(count - length, 0), count)), length)
+        if self._lags:
+            self._lags.state = np.array(state[:order])
 
     def step(self, time: float) -> None:
         value = self.u.item(0)
@@ -153,6 +176,7 @@ class Actuator(Component):
     """Gives the mean of the lags' response over each period, so that the plant gets the right total."""
 
     layer = "actuator"
+    runs_compiled = True
 
     def __init__(self, lags: Lags, period: int) -> None:
         super().__init__([Port("input")], [Port("output", like="input")], period)
@@ -161,6 +185,9 @@ class Actuator(Component):
     def native(self, duration: float) -> Native:
         lags = self._lags
         return Native("actuator", [len(lags.state), *lags.mean, *lags.holding.ravel()], lags.state.tolist())
+
+    def adopt(self, state: Sequence[float]) -> None:
+        self._lags.state = np.array(state)
 
     def step(self, time: float) -> None:
         self.y[0] = self._lags.hold(self.u.item(0))

@@ -24,6 +24,8 @@ class SumSettings(Settings):
 class Sum(Component):
     """offset + the sum of weight * (input - around), clipped. Each input keeps the unit of its source."""
 
+    runs_compiled = True
+
     def __init__(self, settings: SumSettings) -> None:
         super().__init__(
             [Port(name) for name in settings.weights], [Port("output", settings.unit)], settings.period
@@ -62,6 +64,8 @@ class HysteresisSettings(Settings):
 class Hysteresis(Component):
     """1 from when the input reaches `on` until it reaches `off`. Either may be the higher."""
 
+    runs_compiled = True
+
     def __init__(self, settings: HysteresisSettings) -> None:
         super().__init__([Port("input")], [Port("output", "1", 0.0)], settings.period)
         self._settings = settings
@@ -92,6 +96,8 @@ class OverrideSettings(Settings):
 
 class Override(Component):
     """Passes `input` on; while `active`, the lesser or greater of it and `other`, or `other` itself."""
+
+    runs_compiled = True
 
     def __init__(self, settings: OverrideSettings) -> None:
         inputs = [Port("input"), Port("other", like="input"), Port("active", "1", 1.0)]

@@ -1,6 +1,7 @@
 """The sampled PI controller."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Literal
 
@@ -33,6 +34,7 @@ class Pi(Component):
     """
 
     remembered = ("_integral",)
+    runs_compiled = True
 
     def __init__(self, settings: PiSettings) -> None:
         inputs = [
@@ -65,6 +67,9 @@ class Pi(Component):
     def native(self, duration: float) -> Native:
         tuning = self._gain, self._reset, self._tracking, self._offset
         return Native("pi", [*tuning, self._low, self._high, self._clamps], [self._integral])
+
+    def adopt(self, state: Sequence[float]) -> None:
+        self._integral = state[0]
 
     def step(self, time: float) -> None:
         measurement, setpoint, hold, high = self.u.tolist()

@@ -1,6 +1,7 @@
 """Blocks that make or shape one signal: a timer, a rate limit, a filter and a look-up table."""
 
 import math
+from collections.abc import Sequence
 from typing import Annotated
 
 import numpy as np
@@ -60,6 +61,7 @@ class _Follower(Component):
     """It starts at its first reading, and holds its output while a reading is missing."""
 
     remembered = ("_has_begun",)
+    runs_compiled = True
 
     def __init__(self, period: int, unit: str) -> None:
         super().__init__([Port("input", unit)], [Port("output", unit, like="input")], period)
@@ -74,6 +76,9 @@ class _Follower(Component):
             return
         self.y[0] = self.y[0] + self.change(value - self.y[0]) if self._has_begun else value
         self._has_begun = True
+
+    def adopt(self, state: Sequence[float]) -> None:
+        self._has_begun = bool(state[0])
 
 
 class RateLimitSettings(Settings):
@@ -144,6 +149,8 @@ class LookupSettings(Settings):
 
 class Lookup(Component):
     """Straight lines between the points, and constant beyond them."""
+
+    runs_compiled = True
 
     def __init__(self, settings: LookupSettings) -> None:
         super().__init__(

@@ -12,6 +12,7 @@ from sluiceway.arrays import Floats
 from sluiceway.cosim import clock
 from sluiceway.cosim.journal import Journal
 from sluiceway.cosim.trajectory import Trajectory
+from sluiceway.errors import RunError
 
 
 class NotSavable(Exception):
@@ -40,12 +41,21 @@ class Port:
 
 
 class Native(NamedTuple):
-    """A component as the function step_BLOCK of deployment/runtime/blocks.c, in its present state."""
+    """A component as the function step_BLOCK of runtime/blocks.c, in its present state."""
 
     block: str
     constants: Sequence[float]
     state: Sequence[float] = ()
     remark: str = ""  # how it differs from the component
+
+
+class FmuCalls(NamedTuple):
+    """The addresses of fmi2SetReal, fmi2SetRealInputDerivatives, fmi2DoStep and fmi2GetReal."""
+
+    functions: Sequence[int]
+    handle: int
+    inputs: Sequence[int]  # their value references
+    outputs: Sequence[int]
 
 
 class Component:
@@ -58,6 +68,7 @@ class Component:
     layer: ClassVar[str] = "controller"
     is_foreign: ClassVar[bool] = False  # whether it runs code that the scenario's hash does not cover
     remembered: ClassVar[tuple[str, ...]] = ()  # the attributes that carry from one step to the next
+    runs_compiled: ClassVar[bool] = False  # whether the master may run its `native` form in its place
 
     inputs: list[Port]
     outputs: list[Port]
@@ -113,6 +124,15 @@ class Component:
         """Return None if it needs Python. It must give the same outputs for at least the duration."""
         return None
 
+    def constants_from(self, now: int) -> tuple[Sequence[float], int]:
+        """Return the constants of its native form for the master, and the time until which they hold."""
+        native = self.native(0)
+        assert native
+        return native.constants, clock.NEVER
+
+    def adopt(self, state: Sequence[float]) -> None:
+        """Take back the state of its native form."""
+
     def close(self) -> None:
         """Release what `start` took. It is called even if `start` failed or never ran."""
 
@@ -152,6 +172,17 @@ class Plant(Component):
 
     def advance(self, start: float, end: float) -> None:
         raise NotImplementedError
+
+    def compiled_calls(self) -> FmuCalls | None:
+        """Return the calls that do all of `advance`, if there are such."""
+        return None
+
+    def reached(self, time: float) -> None:
+        """Those calls have taken it to this time."""
+
+    def failure(self, error: Exception) -> RunError:
+        """Explain why a step has failed."""
+        return RunError(str(error))
 
 
 class LivePlant(Plant):

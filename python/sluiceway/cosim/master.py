@@ -10,10 +10,11 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from sluiceway.cosim import clock
+from sluiceway.arrays import Floats
+from sluiceway.cosim import clock, compiled_loop
 from sluiceway.cosim.component import Component, Plant, Source
 from sluiceway.cosim.journal import Journal
-from sluiceway.cosim.signals import Signals
+from sluiceway.cosim.signals import Signals, Tap
 from sluiceway.cosim.wiring import End, Wiring
 from sluiceway.errors import RunError, SluicewayError
 
@@ -31,13 +32,19 @@ class Integrator(Protocol):
     """Sees both ends of each interval between the system's own instants, from `first` on."""
 
     first: int
+    rows: int  # the intervals that its batch holds
+
+    def batch(self) -> tuple[Tap, Floats, Floats, Floats]:
+        """Return what it reads; and its room for the times, and for the values at both ends."""
+
+    def flush(self) -> None: ...
 
     def close_interval(self, time: float) -> None: ...
 
     def open_interval(self, time: float) -> None: ...
 
 
-class _Node:
+class Node:
     """A component with all that the loop needs, looked up once."""
 
     def __init__(self, index: int, name: str, signals: Signals) -> None:
@@ -46,7 +53,8 @@ class _Node:
         ends = [End(name, port.name, True) for port in self.component.inputs]
         self.ramps = isinstance(self.component, Plant) and any(map(signals.ramps, ends))
         self.buffer = np.zeros(len(ends) * (1 + self.ramps))
-        self.read = signals.tap(ends, self.ramps).read
+        self.tap = signals.tap(ends, self.ramps)
+        self.read = self.tap.read
         links = [(end, wiring.links[end]) for end in ends if end in wiring.links]
         self.feeders = {source.component for _, source in links}
         self.trajectories = [
@@ -78,12 +86,12 @@ class Master:
         self.observers: Sequence[Observer] = ()
         self.integrator: Integrator | None = None
         names = [*wiring.order, *(name for name in wiring.components if name not in wiring.order)]
-        nodes = {name: _Node(index, name, self.signals) for index, name in enumerate(names)}
+        nodes = {name: Node(index, name, self.signals) for index, name in enumerate(names)}
         self._sampled = [nodes[name] for name in wiring.order]
         self._plants = [
             (node, node.component) for node in nodes.values() if isinstance(node.component, Plant)
         ]
-        self._step = step or clock.default_step(end)
+        self.step = step or clock.default_step(end)
         for name, node in nodes.items():
             component = node.component
             component.name, component.journal = name, self.journal
@@ -95,12 +103,14 @@ class Master:
             if plant.period:
                 feeders = [] if plant.has_fixed_step else [nodes[name] for name in sorted(node.feeders)]
                 node.cut_by = [node.index, *(each.index for each in feeders if each in self._sampled)]
-        self._due = [
+        self.due = [
             0 if settles_open and not isinstance(each.component, Plant | Source) else start
             for each in nodes.values()
         ]
-        self._is_open = False  # whether the components have run at `now`
-        self._active: Component | None = None
+        self.is_open = False  # whether the components have run at `now`
+        self.active: Component | None = None
+        self._compiled: compiled_loop.CompiledLoop | None = None
+        self._lags_trajectories = any(each[-1] for node in self._sampled for each in node.trajectories)
 
     def start(self) -> None:
         """Start all components, and initialise the plants from the sources and from each other."""
@@ -116,9 +126,9 @@ class Master:
 
     def next_instant(self) -> int | None:
         """Return the next one from time zero on at which anything runs or looks, or None after the end."""
-        if not self._is_open or self.now < 0:
+        if not self.is_open or self.now < 0:
             return 0
-        return min(*self._due, *self._looks, self.end) if self.now < self.end else None
+        return min(*self.due, *self._looks, self.end) if self.now < self.end else None
 
     def set_constants(self, values: Mapping[End, float]) -> None:
         """Change constant inputs from now on. The last `run_until` must have made this an instant."""
@@ -146,38 +156,48 @@ class Master:
             raise RunError(f"{self._culprit()}{type(error).__name__}: {error}") from error
 
     def _culprit(self) -> str:
-        return f"{self._active.name}, at {clock.describe(self.now)}: " if self._active else ""
+        return f"{self.active.name}, at {clock.describe(self.now)}: " if self.active else ""
 
     def _start(self) -> None:
-        time = self.now / clock.PER_SECOND
+        time, self._compiled = self.now / clock.PER_SECOND, None
         for component in self.wiring.components.values():
-            self._active = component
+            self.active = component
             component.start(time)
         for node in self._sampled:
             if isinstance(node.component, Source):
-                self._active = node.component
+                self.active = node.component
                 node.read(node.buffer)
                 node.component.step(time)
         for _ in self._plants:
             for node, plant in self._plants:
-                self._active = plant
+                self.active = plant
                 node.read(node.buffer)
                 plant.initialize()
         for node, plant in self._plants:
-            self._active, node.opened = plant, self.now
+            self.active, node.opened = plant, self.now
             plant.begin()
 
     def _run(self, stop: int, is_instant: bool) -> None:
-        signals, due, end = self.signals, self._due, self.end
-        ramping = signals.data[: signals.ramping]
-        slopes = signals.data[signals.size :][: signals.ramping]
-        scored_from = self.integrator.first if self.integrator else clock.NEVER
-        if not self._is_open or self.now < 0:
+        end, scored_from = self.end, self.integrator.first if self.integrator else clock.NEVER
+        if not self.is_open or self.now < 0:
             self._looks = [each.first for each in self.observers]
         next_look = min(self._looks, default=end)
         # The instants that are no component's, the next one last.
         marks = sorted({end, 0, min(scored_from, end), stop if is_instant else end}, reverse=True)
-        while self.now < end or not self._is_open:
+        if self._compiled is None and not self._lags_trajectories and compiled_loop.library():
+            nodes = [*self._sampled, *(node for node, _ in self._plants)]
+            self._compiled = compiled_loop.CompiledLoop(self, nodes, len(self._sampled))
+        if self._compiled:
+            self._compiled.run(stop, marks, next_look)
+        else:
+            self._loop(stop, marks, next_look, scored_from)
+
+    def _loop(self, stop: int, marks: list[int], next_look: int, scored_from: int) -> None:
+        """runtime/loop.c does the same, and tests hold the two to the same numbers."""
+        signals, due, end = self.signals, self.due, self.end
+        ramping = signals.data[: signals.ramping]
+        slopes = signals.data[signals.size :][: signals.ramping]
+        while self.now < end or not self.is_open:
             if marks[-1] <= self.now and marks[-1] < end:
                 marks.pop()
                 continue
@@ -188,20 +208,19 @@ class Master:
             if signals.ramping:
                 ramping += slopes * ((now - self.now) / clock.PER_SECOND)
             finished = self._advance_plants(now, now == marks[-1])
-            self.now, self._is_open = now, True
+            self.now, self.is_open = now, True
             if now == own:
                 self._step_components(now, scored_from)
-            self._active = None
             if now in (next_look, end):
-                next_look = self._look(now)
+                next_look = self.look(now)
             for node in finished:
                 node.opened = now
                 node.read(node.buffer)
                 due[node.index] = clock.next_multiple(now, node.component.period or self._free_step(now))
 
-    def _advance_plants(self, now: int, is_marked: bool) -> list[_Node]:
+    def _advance_plants(self, now: int, is_marked: bool) -> list[Node]:
         """Return the plants whose step ends now."""
-        due, finished = self._due, []
+        due, finished = self.due, []
         for node, plant in self._plants:
             if (
                 due[node.index] == now
@@ -209,14 +228,14 @@ class Master:
                 or (is_marked and (now in (0, self.end) or not plant.has_fixed_step))
                 or now in [due[i] for i in node.cut_by]
             ):
-                self._active = plant
+                self.active = plant
                 if now > node.opened:
                     plant.advance(node.opened / clock.PER_SECOND, now / clock.PER_SECOND)
                 finished.append(node)
         return finished
 
     def _step_components(self, now: int, scored_from: int) -> None:
-        due, time, integrator = self._due, now / clock.PER_SECOND, self.integrator
+        due, time, integrator = self.due, now / clock.PER_SECOND, self.integrator
         if integrator and now > scored_from:
             integrator.close_interval(time)
         if len(self.signals.previous):
@@ -225,18 +244,23 @@ class Master:
                 node.receive(previous=True)
         for node in self._sampled:
             if due[node.index] == now and (now < self.end or isinstance(node.component, Source)):
-                component = self._active = node.component
                 node.read(node.buffer)
-                if node.trajectories:
-                    node.receive(previous=False)
-                component.step(time)
-                later = component.due_after(now)
+                later = self.step_node(node, now)
                 due[node.index] = 0 if now < 0 < later else later
         if integrator and now >= scored_from:
             integrator.open_interval(time)
 
-    def _look(self, now: int) -> int:
+    def step_node(self, node: Node, now: int) -> int:
+        """Its inputs have been read. Return when it is due next."""
+        component = self.active = node.component
+        if node.trajectories:
+            node.receive(previous=False)
+        component.step(now / clock.PER_SECOND)
+        return component.due_after(now)
+
+    def look(self, now: int) -> int:
         """Return when an observer looks next."""
+        self.active = None
         for index, observer in enumerate(self.observers):
             if now in (self._looks[index], self.end):
                 self._looks[index] = observer.observe(now)
@@ -244,13 +268,15 @@ class Master:
 
     def _free_step(self, now: int) -> int:
         """The longest step of a plant without a period. Nothing is scored while the system settles."""
-        return self._step if now >= 0 else 100 * self._step
+        return self.step if now >= 0 else 100 * self.step
 
     def save(self) -> dict[str, Any]:
         components = self.wiring.components
+        if self._compiled:
+            self._compiled.hand_back()
         return {
             "now": self.now,
-            "due": list(self._due),
+            "due": list(self.due),
             "looks": list(self._looks),
             "signals": self.signals.data.copy(),
             "plants": [[node.opened, node.buffer.copy()] for node, _ in self._plants],
@@ -265,12 +291,13 @@ class Master:
 
     def restore(self, state: dict[str, Any]) -> None:
         """Continue from a saved state of the same system. It must have been started."""
-        self.now, self._due, self._looks, self._is_open = (
+        self.now, self.due, self._looks, self.is_open = (
             state["now"],
             list(state["due"]),
             list(state["looks"]),
             True,
         )
+        self._compiled = None
         self.signals.data[:] = state["signals"]
         for (node, _), (opened, inputs) in zip(self._plants, state["plants"], strict=True):
             node.opened, node.buffer[:] = opened, inputs

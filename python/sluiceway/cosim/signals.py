@@ -15,15 +15,15 @@ class Tap:
 
     def __init__(self, data: Floats, slots: Sequence[int], conversions: Sequence[Conversion]) -> None:
         self._take = data.take
-        self._slots = np.array(slots, dtype=np.intp)
-        self._converts = any(each != Conversion() for each in conversions)
-        self._factors, self._offsets = np.array(conversions).reshape(-1, 2).T
+        self.slots = np.array(slots, dtype=np.intp)
+        self.converts = any(each != Conversion() for each in conversions)
+        self.factors, self.offsets = np.array(conversions, dtype=float).reshape(-1, 2).T.copy()
 
     def read(self, into: Floats) -> None:
-        self._take(self._slots, None, into, "clip")
-        if self._converts:
-            into *= self._factors
-            into += self._offsets
+        self._take(self.slots, None, into, "clip")
+        if self.converts:
+            into *= self.factors
+            into += self.offsets
 
 
 def _ramps(component: Component) -> bool:

@@ -1,5 +1,6 @@
 """Compiling C to a shared library."""
 
+import ctypes
 import os
 import platform
 import shlex
@@ -10,6 +11,7 @@ from collections.abc import Sequence
 from importlib.util import find_spec
 from pathlib import Path
 
+from sluiceway import cache
 from sluiceway.errors import RunError
 
 SUFFIX = {"win32": ".dll", "darwin": ".dylib"}.get(sys.platform, ".so")
@@ -63,3 +65,10 @@ def compile_library(source: Path, output: Path, options: Sequence[str] = ("-O1",
         raise RunError(f"The C compiler {command[0]} cannot be run: {error.strerror}. Check CC.") from error
     if done.returncode != 0:
         raise RunError(f"The C compiler {command[0]} failed:\n{done.stderr[-2000:]}")
+
+
+def helper_library(source: Path, *included: Path) -> ctypes.CDLL:
+    """Load C code that is part of Sluiceway. It is compiled once, into the cache."""
+    key = cache.digest(*(each.read_bytes() for each in (source, *included)), signature())
+    built = cache.entry(key, source.stem + SUFFIX, lambda path: compile_library(source, path, ["-O3"]))
+    return ctypes.CDLL(str(built))

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sluiceway import cache as builds
 from sluiceway.arrays import Floats
 from sluiceway.export import sparse_lu, toolchain
+from sluiceway.export.structures import address, structure
 
 Integers = NDArray[np.intc]
 Pattern = tuple[Sequence[int], Sequence[int]]  # rows and columns
@@ -20,37 +20,23 @@ Pattern = tuple[Sequence[int], Sequence[int]]  # rows and columns
 FUNCTIONS = ("rates", "newton_matrix", "values", "rates_by_input", "values_by_known")
 
 
-def _structure(integers: str, *fields: tuple[str, Any], pointers: str = "") -> Any:
-    members = [*((name, ctypes.c_int) for name in integers.split()), *fields]
-    return type(
-        "Structure",
-        (ctypes.Structure,),
-        {"_fields_": members + [(name, ctypes.c_void_p) for name in pointers.split()]},
-    )
-
-
-_Sparse = _structure("", ("values", ctypes.c_void_p), ("count", ctypes.c_int), pointers="rows columns")
-_Model = _structure(
-    "states inputs outputs slots",
-    *((name, ctypes.c_void_p) for name in FUNCTIONS[:3]),
+_Sparse = structure("*values count *rows *columns", integer=ctypes.c_int)
+_Model = structure(
+    "states inputs outputs slots *rates *newton_matrix *values",
     *((name, _Sparse) for name in FUNCTIONS[3:]),
-    pointers="order row_start diagonal columns targets nominals drift known",
+    "*order *row_start *diagonal *columns *targets *nominals *drift *known",
+    integer=ctypes.c_int,
 )
-_Course = _structure(
-    "intervals directions segment",
-    pointers="spans inputs steps seed_start seed_columns seed_values "
-    "states outputs output_slopes state_slopes weigh weights by_inputs restarts transitions",
+_Course = structure(
+    "intervals directions segment *spans *inputs *steps *seed_start *seed_columns *seed_values",
+    "*states *outputs *output_slopes *state_slopes *weigh *weights *by_inputs *restarts *transitions",
+    integer=ctypes.c_int,
 )
 
 
 @cache
 def _compiled() -> Any:
-    source = Path(__file__).with_suffix(".c")
-    key = builds.digest(source.read_bytes(), toolchain.signature())
-    library = builds.entry(
-        key, f"rollout{toolchain.SUFFIX}", lambda path: toolchain.compile_library(source, path, ["-O3"])
-    )
-    return ctypes.CDLL(str(library)).rollout
+    return toolchain.helper_library(Path(__file__).with_suffix(".c")).rollout
 
 
 @dataclass(frozen=True)
@@ -144,14 +130,14 @@ class Rollout:
             for _, _, updates in plan.eliminations(i)
             for n in (len(updates), *(t for t, _ in updates))
         ]
-        address = {name: ctypes.cast(functions[name], ctypes.c_void_p) for name in FUNCTIONS}
+        entry = {name: ctypes.cast(functions[name], ctypes.c_void_p) for name in FUNCTIONS}
         self._model = _Model(
             self._states,
             *sizes,
             len(slots),
-            *(address[name] for name in FUNCTIONS[:3]),
+            *(entry[name] for name in FUNCTIONS[:3]),
             *(
-                _Sparse(address[name], len(patterns[name][0]), *map(self._keep, patterns[name]))
+                _Sparse(entry[name], len(patterns[name][0]), *map(self._keep, patterns[name]))
                 for name in FUNCTIONS[3:]
             ),
             *map(
@@ -231,9 +217,7 @@ class Rollout:
             seeds.values,
             *result[:4],
         )
-        course = _Course(
-            count, seeds.directions, 1, *(each.__array_interface__["data"][0] for each in arrays)
-        )
+        course = _Course(count, seeds.directions, 1, *map(address, arrays))
         if restarts is not None:
             restarts, course.segment = np.ascontiguousarray(restarts, dtype=float), count // len(restarts)
             course.restarts, course.transitions = restarts.ctypes.data, result.transitions.ctypes.data

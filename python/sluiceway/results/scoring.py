@@ -11,7 +11,7 @@ from sluiceway import units
 from sluiceway.arrays import Floats
 from sluiceway.cosim import clock
 from sluiceway.cosim.settings import about, amount
-from sluiceway.cosim.signals import Signals
+from sluiceway.cosim.signals import Signals, Tap
 from sluiceway.cosim.wiring import End, Wiring
 from sluiceway.dates import Calendar, Span
 from sluiceway.errors import InputError, suggest
@@ -120,21 +120,25 @@ class Scorer:
         )
 
     def attach(self, signals: Signals) -> None:
-        self._read = signals.tap(self._ends).read
+        self._tap = signals.tap(self._ends)
+        self._read = self._tap.read
         self._lagging = [column for column, end in enumerate(self._ends) if signals.lags(end)]
-        self._times, self._count = np.zeros(_BATCH + 1), 0
+        self._times, self.rows = np.zeros(_BATCH + 1), 0
         self._left, self._right = np.zeros((2, _BATCH + 1, len(self._ends)))
 
+    def batch(self) -> tuple[Tap, Floats, Floats, Floats]:
+        return self._tap, self._times, self._left, self._right
+
     def open_interval(self, time: float) -> None:
-        self._times[self._count] = time
-        self._read(self._left[self._count])
+        self._times[self.rows] = time
+        self._read(self._left[self.rows])
 
     def close_interval(self, time: float) -> None:
-        self._read(self._right[self._count])
-        self._count += 1
-        self._times[self._count] = time
-        if self._count == _BATCH:
-            self._flush()
+        self._read(self._right[self.rows])
+        self.rows += 1
+        self._times[self.rows] = time
+        if self.rows == _BATCH:
+            self.flush()
 
     def observe(self, now: int) -> int:
         if now > self.first:
@@ -142,8 +146,8 @@ class Scorer:
         self.open_interval(now / clock.PER_SECOND)
         return now + (self.period or clock.NEVER)
 
-    def _flush(self) -> None:
-        count, self._count = self._count, 0
+    def flush(self) -> None:
+        count, self.rows = self.rows, 0
         spans, left, right = np.diff(self._times[: count + 1]), self._left[:count], self._right[:count]
         if not self.period:
             left[:, self._lagging] = right[:, self._lagging]
@@ -163,8 +167,8 @@ class Scorer:
                 periods.add(self._times[: count + 1], pieces, weights)
 
     def _values(self, share: float) -> dict[str, float]:
-        opened = self._count
-        self._flush()
+        opened = self.rows
+        self.flush()
         self._times[0], self._left[0] = self._times[opened], self._left[opened]
         values = {
             name: part[0].value() * (share if part[0].kpi.kind in _PER_TIME else 1)
@@ -179,7 +183,7 @@ class Scorer:
     def accrued(self, end: int) -> dict[str, float]:
         """Return each KPI's part so far of its value at `end`: a mean counts by the share of the time."""
         first = self.first / clock.PER_SECOND
-        share = (self._times[self._count] - first) / (end / clock.PER_SECOND - first)
+        share = (self._times[self.rows] - first) / (end / clock.PER_SECOND - first)
         return {
             name: 0.0 if math.isnan(value) else float(value) for name, value in self._values(share).items()
         }
@@ -196,7 +200,7 @@ class Scorer:
 
     def save(self) -> dict[str, Any]:
         """The open batch is saved as it is: summing it early would change the last digits."""
-        rows = self._count + 1
+        rows = self.rows + 1
         parts = {name: [dict(part[0].totals), part[0].samples] for name, part in self._parts.items()}
         return {
             "batch": [each[:rows].copy() for each in (self._times, self._left, self._right)],
@@ -210,7 +214,7 @@ class Scorer:
     def restore(self, state: dict[str, Any]) -> None:
         for target, saved in zip((self._times, self._left, self._right), state["batch"], strict=True):
             target[: len(saved)] = saved
-        self._count = len(state["batch"][0]) - 1
+        self.rows = len(state["batch"][0]) - 1
         for name, part in self._parts.items():
             part[0].totals, part[0].samples = dict(state["parts"][name][0]), state["parts"][name][1]
         for each, (totals, samples) in zip(self._period_parts(), state.get("periods", []), strict=True):

@@ -1,5 +1,6 @@
 """The component that runs an FMU."""
 
+import ctypes
 import math
 import tempfile
 from collections import Counter
@@ -13,7 +14,7 @@ import numpy as np
 from fmpy.fmi1 import FMICallException
 
 from sluiceway.arrays import Floats
-from sluiceway.cosim.component import NotSavable, Plant, Port
+from sluiceway.cosim.component import FmuCalls, NotSavable, Plant, Port
 from sluiceway.cosim.fmu import archive, exchange
 from sluiceway.cosim.fmu.instance import AnyInstance, Instance, library_of
 from sluiceway.cosim.fmu.interface import FLOATS, Interface, Mode, Scalar
@@ -116,7 +117,7 @@ class FmuPlant(Plant):
         elif status > 1:
             self._errors = [*self._errors[-2:], message]
 
-    def _failure(self, error: Exception) -> RunError:
+    def failure(self, error: Exception) -> RunError:
         self._is_running = False
         for port, value in zip(self.inputs, self.u, strict=True):
             if not math.isfinite(value):
@@ -128,7 +129,7 @@ class FmuPlant(Plant):
         try:
             yield
         except (FMICallException, RunError) as error:
-            raise self._failure(error) from error
+            raise self.failure(error) from error
 
     def start(self, time: float) -> None:
         setup = self.setup
@@ -251,8 +252,35 @@ class FmuPlant(Plant):
             self._stepping.advance(self._own(start), self._own(end))
             self._read()
         except (FMICallException, RunError) as error:
-            raise self._failure(error) from error
+            raise self.failure(error) from error
         self._time = end
+
+    def compiled_calls(self) -> FmuCalls | None:
+        """Only our own FMUs are known never to discard a step, or to ask for the end."""
+        setup, instance = self.setup, self._instance
+        inputs, outputs = (
+            [setup.scalars[port.name] for port in each] for each in (self.inputs, self.outputs)
+        )
+        is_plain = (
+            setup.interface.is_ours
+            and (setup.mode, setup.time_unit, self._origin, self.tape) == ("co-simulation", 1, 0, None)
+            and all(each.type == "Real" for each in (*inputs, *outputs))
+            and (
+                self.input_slopes is None or (setup.interface.interpolates_inputs and not self._scales_slopes)
+            )
+        )
+        if not (is_plain and isinstance(instance, Instance) and instance.version == 2):
+            return None
+        names = "fmi2SetReal", "fmi2SetRealInputDerivatives", "fmi2DoStep", "fmi2GetReal"
+        functions = [ctypes.cast(instance.fmu.dll[each], ctypes.c_void_p).value or 0 for each in names]
+        return FmuCalls(
+            functions,
+            instance.fmu.component,
+            *([each.reference for each in own] for own in (inputs, outputs)),
+        )
+
+    def reached(self, time: float) -> None:
+        self._time = time
 
     def reader(self, names: Sequence[str], into: Floats) -> Callable[[], object]:
         """Return a call that reads variables which are no ports. The plant must have been started."""

@@ -117,7 +117,8 @@ static void step_sensor(Call *c) {
     c->s[n] = (double)++count;
     if (number % (int64_t)p[3]) return;
     value = line[count < length ? 0 : count % length];
-    c->y[0] = clipped(value + hypot(p[4], p[5] * value) * p[9 + n * n + number % (int64_t)p[8]], p[6], p[7]);
+    if (number >= 0) value += hypot(p[4], p[5] * value) * p[9 + n * n + number % (int64_t)p[8]];
+    c->y[0] = clipped(value, p[6], p[7]);
 }
 
 static void step_average(Call *c) {
