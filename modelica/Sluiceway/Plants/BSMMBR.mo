@@ -2,6 +2,8 @@ within Sluiceway.Plants;
 model BSMMBR "The membrane bioreactor benchmark BSM-MBR (Maere and others, 2011), from second-hand values"
   parameter Biology.ASM1Parameters kinetics;
   parameter Units.Volume V = 1500 "Volume of each tank";
+  parameter Units.Concentration COD_carbon = 400000 "Strength of the carbon source";
+  parameter Real scouring(min=0) = 0 "Coarse bubbles that follow the flux, beside air5: Nm3/h for each m3/d of permeate";
 
   Interfaces.ASM1Input influent;
   input Real air3(unit="Nm3/h", start=4250, min=0, max=7000, nominal=3000) "Fine bubbles in tank 3";
@@ -10,6 +12,7 @@ model BSMMBR "The membrane bioreactor benchmark BSM-MBR (Maere and others, 2011)
   input Units.Flow Q_int(start=55338, max=92230) "Recycle from tank 4 to tank 1";
   input Units.Flow Q_r(start=55338, max=92230) "Recycle from tank 5 to tank 3";
   input Units.Flow Q_w(start=200, max=1844.6, nominal=200) "Waste sludge, from tank 5";
+  input Units.Flow Q_carbon(start=0, max=10, nominal=1) "Carbon dosed into tank 1";
 
   Interfaces.ASM1Output effluent, waste, tank1, tank2, tank3, tank4, tank5;
   output Units.Concentration COD = leaving.COD "COD in the effluent";
@@ -18,10 +21,11 @@ model BSMMBR "The membrane bioreactor benchmark BSM-MBR (Maere and others, 2011)
   output Units.Concentration TN = leaving.TN "Total nitrogen in the effluent";
   output Units.Load EQI = leaving.index "Effluent quality index";
   output Units.Load IQI = entering.index "Influent quality index";
-  output Units.Power AE = 24*(0.025*(air3 + air4) + 0.019*air5) "Aeration energy";
+  output Real scouringAir(unit="Nm3/h") = air5 + scouring*effluent.Q "All air in tank 5";
+  output Units.Power AE = 24*(0.025*(air3 + air4) + 0.019*scouringAir) "Aeration energy";
   output Units.Power PE = 0.0075*(Q_int + Q_r) + 0.05*Q_w + 0.075*effluent.Q "Pumping energy";
   output Units.Power ME = 576 "Mixing energy";
-  output Units.Load EC = 0 "Carbon dosed";
+  output Units.Load EC = COD_carbon*Q_carbon/1000 "Carbon dosed";
   output Units.Load wasted = waste.Q*waste.TSS/1000 "Solids in the waste sludge";
   output Units.Load escaped = effluent.Q*effluent.TSS/1000 "Solids in the effluent";
   output Units.Mass solids = reactor1.solids + reactor2.solids + reactor3.solids + reactor4.solids + reactor5.solids;
@@ -33,12 +37,13 @@ model BSMMBR "The membrane bioreactor benchmark BSM-MBR (Maere and others, 2011)
   Components.Tank reactor5(V=V, biology(p=kinetics), c_start=sludge, added=membrane.retained + isOxygen*diffuser5.oxygen);
   Components.Diffuser diffuser3(air=air3, S_O=tank3.S_O, TSS=tank3.TSS);
   Components.Diffuser diffuser4(air=air4, S_O=tank4.S_O, TSS=tank4.TSS);
-  Components.Diffuser diffuser5(air=air5, S_O=tank5.S_O, TSS=tank5.TSS, SOTE=0.02, y=3.5, F=0.9, omega=0.05);
+  Components.Diffuser diffuser5(air=scouringAir, S_O=tank5.S_O, TSS=tank5.TSS, SOTE=0.02, y=3.5, F=0.9, omega=0.05);
 protected
   parameter Real sludge[13] = {30, 1, 2, 10, 1, 1, 4, 3400, 60, 3400, 300, 2270, 4};
   constant Real isOxygen[13] = {0, 0, 1, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0};
   Components.ASM1Source source;
   Components.Mixer mixer1, mixer3;
+  Components.Dosing carbon(Q_dose=Q_carbon, c_dose=COD_carbon*{0, 1, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0});
   Components.Splitter recycle(Q_side=Q_int), sludgeReturn(Q_side=Q_r), wasting(Q_side=Q_w);
   Components.Membrane membrane;
   Components.ASM1Probe probe[7];
@@ -47,7 +52,8 @@ equation
   connect(influent, source.named);
   connect(source.outlet, mixer1.inlet[1]);
   connect(recycle.side, mixer1.inlet[2]);
-  connect(mixer1.outlet, reactor1.inlet);
+  connect(mixer1.outlet, carbon.inlet);
+  connect(carbon.outlet, reactor1.inlet);
   connect(reactor1.outlet, reactor2.inlet);
   connect(reactor2.outlet, mixer3.inlet[1]);
   connect(sludgeReturn.side, mixer3.inlet[2]);

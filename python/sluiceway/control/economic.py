@@ -20,7 +20,7 @@ from sluiceway.optimization.planner import course_of
 from sluiceway.optimization.terms import Terms
 from sluiceway.units import DAY
 
-_REFRESH = 4  # solves that one measurement of the curvature serves
+_USUAL = 10  # iterations. The curvature is measured again once those beyond them have cost as much as that.
 
 
 class AverageLimit(Limit):
@@ -113,7 +113,7 @@ class EconomicNmpc(Optimizer):
             dynamics, self.moves, np.full(count, self.seconds), blocks, self.seconds / settings.substeps
         )
         self._plan = self.horizon.constant(self.moves.initial)
-        self._curvature, self._multipliers, self._age = np.zeros((0, 0)), np.zeros(0), _REFRESH
+        self._curvature, self._multipliers, self._age = np.zeros((0, 0)), np.zeros(0), 0
         self._past = np.zeros((0, len(dynamics.outputs)))  # what the model expected of each period
 
     def _price_rows(self, time: float) -> Floats:
@@ -167,16 +167,14 @@ class EconomicNmpc(Optimizer):
             self._add_averages(terms, course, time)
 
         began, problem = stopwatch.perf_counter(), self.problem(self.situation(time, horizon.edges), pose)
-        if self._age >= _REFRESH and self.solver != "ipopt":
+        if (self._age >= horizon.size or not self._curvature.size) and self.solver != "ipopt":
             self._curvature = curvature.measured(
                 problem.evaluate, self._plan, horizon.upper, self._multipliers
             )
             self._age = 0
         result = self.planner.solve(problem, self._plan, self.effort, self._curvature)
-        self._multipliers, self._age = (
-            result.multipliers,
-            self._age + 1 if result.status == "optimal" else _REFRESH,
-        )
+        self._multipliers = result.multipliers
+        self._age += max(result.iterations - _USUAL, 0) if result.status == "optimal" else horizon.size
         is_applied = self.conclude(problem, result._replace(seconds=stopwatch.perf_counter() - began))
         if not is_applied:
             self.y[:] = np.clip(self.moves.unscaled(self._plan)[0], *self.moves.reach(last))

@@ -2,11 +2,14 @@
 
 import itertools
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 
 import casadi as ca
 
+from sluiceway.export import rolling
+
 _STATEMENTS_PER_FUNCTION = 200  # Compile time grows much faster than a function's length.
+_LONG, _LONG_IF_RARE = 4000, 500  # statements
 
 
 def string(text: str) -> str:
@@ -20,20 +23,20 @@ def table(declaration: str, items: Iterable[object], filler: str = "0") -> str:
     return f"static const {declaration}[] = {{{', '.join(map(str, items)) or filler}}};\n"
 
 
-def procedure(name: str, parameters: Mapping[str, str], statements: Iterable[str]) -> str:
+def procedure(name: str, parameters: Mapping[str, str], statements: Iterable[str], is_rare: bool = False) -> str:
     """Return a function that runs the statements, split into parts that compile quickly."""
     declared = ", ".join(f"{kind} restrict {parameter}" for parameter, kind in parameters.items())
     remaining = iter(statements)
     parts = list(iter(lambda: "\n".join(itertools.islice(remaining, _STATEMENTS_PER_FUNCTION)), ""))
     text = "".join(
-        f"NOINLINE static void {name}_{k}({declared}) {{\n{part}\n}}\n" for k, part in enumerate(parts)
+        f"{'RARE' if is_rare else 'NOINLINE'} static void {name}_{k}({declared}) {{\n{part}\n}}\n" for k, part in enumerate(parts)
     )
     calls = "".join(f"{name}_{k}({', '.join(parameters)}); " for k in range(len(parts)))
     return f"{text}static void {name}({declared}) {{ {calls}}}\n"
 
 
 def functions(
-    argument: ca.SX, results: Mapping[str, ca.SX], linkage: str = "static", rare: Iterable[str] = ()
+    argument: ca.SX, results: Mapping[str, ca.SX], linkage: str = "static", rare: Collection[str] = ()
 ) -> str:
     """Return `void name(const double *in, double *out)` for each result.
 
@@ -54,6 +57,8 @@ def functions(
             )
         wrappers.append(f"{linkage} void {name}(const double *in, double *out) {{ {body} }}\n")
     code = str(generator.dump())
+    for name in results:
+        code = _with_loops(code, name, name in rare)
     for name in rare:
         code = re.sub(rf"(/\* casadi_{name}:.*\n)(?=static int)", r"\1RARE ", code)
     # Nothing of CasADi's may be global, or two FMUs could not be linked into one program.
@@ -61,6 +66,27 @@ def functions(
         r"(?m)^(?=(?:const )?(?:void|int|char|casadi_int|casadi_real)\*? \w+\(.*\) ?\{)", "static ", code
     )
     return _PREAMBLE + code + "".join(wrappers)
+
+
+def _with_loops(code: str, name: str, is_rare: bool) -> str:
+    """Loops run a little slower than straight code, so only a long function that shrinks much gets them."""
+    found = re.search(rf"/\* casadi_{name}:.*\n(static int .*\n)(?:  casadi_real a.*\n)*", code)
+    if found is None:
+        return code
+    end = code.index("  return 0;\n", found.end())
+    lines = code[found.end() : end].splitlines()
+    if len(lines) < (_LONG_IF_RARE if is_rare else _LONG):
+        return code
+    try:
+        loops = rolling.rolled(lines)
+    except ValueError:
+        return code
+    if loops.size > len(lines) / (2 if is_rare else 5):
+        return code
+    arrays = {"in": "const double *", "out": "double *", "w": "double *"}
+    body = f"  double room[{loops.room + 1}];\n  {name}_loops(arg[0], res[0], room);\n"
+    rolled = procedure(f"{name}_loops", arrays, loops.statements, is_rare)
+    return code[: found.start()] + rolled + found[1] + body + code[end:]
 
 
 # The library's fmin and fmax are calls, and would hide a NaN.

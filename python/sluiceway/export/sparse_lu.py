@@ -29,6 +29,18 @@ class Plan:
         for k in self.lower[row]:
             yield slots[row, k], slots[k, k], [(slots[row, j], slots[k, j]) for j in self.upper[k]]
 
+    def row_starts(self) -> list[int]:
+        """Return the first slot of each row in the order of elimination, and the end of the last."""
+        return [*(self.slots[i, (*self.lower[i], i)[0]] for i in self.order), len(self.slots)]
+
+    def columns(self) -> list[int]:
+        return [j for _, j in self.slots]
+
+    def targets(self) -> list[int]:
+        """Return, for each entry of L in turn, the number of its updates and then their slots."""
+        steps = (updates for i in self.order for _, _, updates in self.eliminations(i))
+        return [n for updates in steps for n in (len(updates), *(target for target, _ in updates))]
+
 
 def plan(size: int, entries: Iterable[tuple[int, int]]) -> Plan:
     """Order the diagonal pivots by Markowitz's rule, which keeps the fill-in small."""

@@ -1,5 +1,6 @@
 """Telling what a long build is doing. A short one says nothing."""
 
+import gc
 import sys
 import threading
 import time
@@ -33,8 +34,12 @@ def building(model: str, doing: str) -> Iterator[None]:
 
     _current.stages = stages
     threading.Thread(target=tell, daemon=True).start()
+    # A build makes millions of objects that live to its end, and the collector would go through them often.
+    thresholds = gc.get_threshold()
+    gc.set_threshold(100_000)
     try:
         yield
     finally:
+        gc.set_threshold(*thresholds)
         ended.set()
         _current.stages = None

@@ -46,4 +46,4 @@ def updated(curvature: Floats, step: Floats, before: Terms, after: Terms, multip
         change, bend = share * change + (1 - share) * expected, _POWELL * expected_bend
     if min(bend, expected_bend) <= 0:
         return curvature
-    return curvature + np.outer(change, change / bend) - np.outer(expected, expected / expected_bend)
+    return np.asarray(curvature + np.array([change, expected]).T @ [change / bend, expected / -expected_bend])

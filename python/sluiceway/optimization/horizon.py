@@ -46,15 +46,19 @@ class Horizon:
         self.size = self.block_count * len(moves)
         self.lower, self.upper = (self.constant(each) for each in (moves.lower, moves.upper))
         self._seeds: dict[int, Seeds] = {}
+        self._grids: dict[tuple[int, int], Indices] = {}
         self.differences = np.eye(self.size) - np.eye(self.size, k=-len(moves))
         self._changes = (
             np.tile(moves.root_weights * moves.scale, self.block_count)[:, None] * self.differences
         )
+        self._changes_squared = 2 * self._changes.T @ self._changes
 
     @property
     def steps(self) -> Indices:
         """In each part of each interval."""
-        return np.asarray(-(-self._steps * self.fineness // self.parts))
+        if (grid := (self.fineness, self.parts)) not in self._grids:
+            self._grids[grid] = -(-self._steps * self.fineness // self.parts)
+        return self._grids[grid]
 
     @property
     def seeds(self) -> Seeds:
@@ -86,7 +90,7 @@ class Horizon:
         )
 
     def by_interval(self, point: Floats) -> Floats:
-        return np.asarray((point.reshape(self.block_count, -1) * self.moves.scale)[self.blocks])
+        return np.asarray((point.reshape(self.block_count, -1) * self.moves.scale).take(self.blocks, 0))
 
     def predict(
         self,
@@ -95,6 +99,7 @@ class Horizon:
         seeds: Seeds | None,
         restarts: Floats | None = None,
         grid: tuple[int, Indices] | None = None,
+        stages: Floats | None = None,
     ) -> Course:
         """`moves` has a row for each interval. `grid` gives other parts and steps than the horizon's own."""
         inputs, spans = situation.inputs.copy(), self.spans
@@ -107,7 +112,7 @@ class Horizon:
                 inputs.repeat(parts, axis=0),
             )
         rows = self.dynamics.rollout.predict(
-            situation.time, situation.state, spans, steps, inputs, seeds, restarts=restarts
+            situation.time, situation.state, spans, steps, inputs, seeds, restarts=restarts, stages=stages
         )
         return Course(rows, parts)
 
@@ -115,15 +120,15 @@ class Horizon:
         self, terms: Terms, course: Course, columns: list[int], targets: Floats, root_weights: Floats
     ) -> None:
         """Add the weighted squares of these outputs' distances from the targets, at each interval's end."""
-        errors = root_weights * (course.outputs[:, columns] - targets)
-        slopes = root_weights[..., None] * course.output_slopes[:, columns]
+        errors = root_weights * (course.outputs.take(columns, 1) - targets)
+        slopes = root_weights[..., None] * course.output_slopes.take(columns, 1)
         terms.add_squares(errors.ravel(), slopes.reshape(-1, slopes.shape[-1]))
         faint = np.ravel(root_weights * (np.abs(targets) + self.dynamics.output_floors[columns]))
         terms.resolution += RESOLUTION**2 * float(faint @ faint)
 
     def add_prices(self, terms: Terms, course: Course, columns: list[int], prices: Floats) -> None:
         """Add these outputs at each interval's end, with a row of prices for each."""
-        slopes = np.tensordot(prices, course.output_slopes[:, columns], 2)
+        slopes = prices.ravel() @ course.output_slopes.take(columns, 1).reshape(prices.size, -1)
         terms.add(float((prices * course.outputs[:, columns]).sum()), slopes)
         terms.resolution += RESOLUTION**2 * float(
             (np.abs(prices) @ self.dynamics.output_floors[columns]).sum()
@@ -133,4 +138,4 @@ class Horizon:
         """Add the weighted squares of each change of the moves, the first from `last_moves`."""
         residuals = self._changes @ point
         residuals[: len(self.moves)] -= self.moves.root_weights * last_moves
-        terms.add_squares(residuals, self._changes)
+        terms.add_squares(residuals, self._changes, self._changes_squared)

@@ -1,8 +1,9 @@
 """A controller's problem at one instant. It is stated once, and each solver takes it from here."""
 
+import itertools
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from sluiceway.arrays import Floats
 from sluiceway.optimization.horizon import Course, Horizon, Situation
 from sluiceway.optimization.moves import PathLimit
-from sluiceway.optimization.terms import Bound, Terms
+from sluiceway.optimization.terms import Bound, Bounds, Terms
 
 # Adds the cost to the terms, given the prediction at a point.
 Pose = Callable[[Terms, Course, Floats], None]
@@ -33,6 +34,7 @@ class Problem:
     last: Floats
     accuracy: float  # of the prediction, and of hard limits between the ends of intervals
     base: Floats | None = None  # a row for each interval
+    _stages: dict[tuple[int, int], Floats] = field(default_factory=dict)  # of the last prediction, by its grid
 
     @cached_property
     def bounds(self) -> tuple[Floats, Floats]:
@@ -70,7 +72,11 @@ class Problem:
         return self.horizon.by_interval(point + self._offset)
 
     def predict(self, point: Floats) -> Course:
-        return self.horizon.predict(self.situation, self.moves(point), self.horizon.seeds)
+        horizon = self.horizon
+        if (grid := (horizon.fineness, horizon.parts)) not in self._stages:
+            rows = 2 * horizon.parts * int(horizon.steps.sum())
+            self._stages = {grid: np.full((rows, len(self.situation.state)), np.nan)}
+        return horizon.predict(self.situation, self.moves(point), horizon.seeds, stages=self._stages[grid])
 
     def evaluate(self, point: Floats) -> Posed:
         return self.terms(self.predict(point), point)
@@ -89,13 +95,19 @@ class Problem:
 
     def _add_path_limits(self, terms: Terms, course: Course) -> None:
         """A penalty is on the mean excess at the ends of the intervals."""
-        times = self.situation.time + self.horizon.edges[1:]
-        for column, bound, _, at in self.limits:
-            values, slopes = course.outputs[:, column], course.output_slopes[:, column]
-            if at == "end":
-                terms.limit(bound, values[-1:], slopes[-1:], times[-1:])
-            else:
-                terms.limit(bound, values, slopes, times, self.horizon.shares)
+        for first, columns, group in self._limit_groups:
+            values = course.outputs[first:].T.take(columns, 0)
+            terms.limit_all(group, values, course.output_slopes[first:].transpose(1, 0, 2).take(columns, 0))
+
+    @cached_property
+    def _limit_groups(self) -> list[tuple[int, list[int], Bounds]]:
+        """Neighbours on the same intervals are added together, from the first of those intervals on."""
+        times, groups = self.situation.time + self.horizon.edges[1:], []
+        for at, alike in itertools.groupby(self.limits, lambda each: each.at):
+            columns, bounds = zip(*((each.column, each.bound) for each in alike), strict=True)
+            first, shares = (len(times) - 1, np.ones(1)) if at == "end" else (0, self.horizon.shares)
+            groups.append((first, list(columns), Bounds.of(bounds, times[first:], shares)))
+        return groups
 
     def _add_inner_limits(self, terms: Terms, course: Course) -> None:
         """They are wider by half the accuracy, or riding a limit would make the next problem infeasible."""

@@ -127,7 +127,7 @@ class _Iterate:
         else:
             self._reach = max(2 * length, self._reach / 4)
         self._curvature = curvatures.updated(self._curvature, step, self.terms, terms, self.multipliers)
-        self.point, self.terms = np.clip(self.point + step, self._lower, self._upper), terms
+        self.point, self.terms = np.minimum(np.maximum(self.point + step, self._lower), self._upper), terms
         self.is_learned = True
 
     def restart(self) -> None:

@@ -1,8 +1,8 @@
 """An optimisation problem at one point: its cost and its limits, with their derivatives."""
 
 import math
-from functools import cached_property
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from sluiceway.arrays import Floats
 from sluiceway.units import describe_duration
 
 FEASIBLE = 1e-5  # in units of a limit's scale
+_NONE = np.zeros(0)
 
 
 class Bound(NamedTuple):
@@ -21,6 +22,23 @@ class Bound(NamedTuple):
     scale: float
     penalty: float = math.inf
     unit: str = ""
+
+
+class Bounds(NamedTuple):
+    """Several bounds, each at the same times. The times are for messages."""
+
+    bounds: Sequence[Bound]
+    times: Floats
+    levels: Floats
+    factors: Floats
+    penalties: Floats
+
+    @classmethod
+    def of(cls, bounds: Sequence[Bound], times: Floats, shares: Floats | float) -> Self:
+        """`shares` split each penalty among the times."""
+        rows = np.array([(each.level, each.sign / each.scale, each.penalty * each.scale) for each in bounds])
+        penalties = rows[:, 2:] * (shares if isinstance(shares, np.ndarray) else np.full(len(times), shares))
+        return cls(bounds, times, rows[:, :1], rows[:, 1:2], penalties.ravel())
 
 
 class Terms:
@@ -35,37 +53,41 @@ class Terms:
         self.gauss_newton = np.zeros((size, size))
         self.resolution = 0.0  # a cost that is as good as none
         self.fault = ""  # why the value is not finite, if that is known
-        self._bounds: list[tuple[Bound, Floats, Floats, Floats, Floats]] = []
+        self._bounds: list[Bounds] = []
+        self.excess = self.penalties = _NONE  # of each limit, in units of its scale
+        self._slopes: list[Floats] = []
 
     def add(self, value: float, gradient: Floats) -> None:
         self.value += value
         self.gradient[: len(gradient)] += gradient
 
-    def add_squares(self, residuals: Floats, jacobian: Floats) -> None:
-        self.add(float(residuals @ residuals), 2 * (residuals @ jacobian))
-        self.gauss_newton[: jacobian.shape[1], : jacobian.shape[1]] += 2 * (jacobian.T @ jacobian)
+    def add_squares(self, residuals: Floats, jacobian: Floats, gauss_newton: Floats | None = None) -> None:
+        """`gauss_newton` is twice the Jacobian's square, if that is at hand."""
+        twice, count = 2 * jacobian, jacobian.shape[1]
+        self.add(float(residuals @ residuals), residuals @ twice)
+        self.gauss_newton[:count, :count] += jacobian.T @ twice if gauss_newton is None else gauss_newton
 
     def limit(
         self, bound: Bound, values: Floats, jacobian: Floats, times: Floats, shares: Floats | float = 1.0
     ) -> None:
-        """Bound each value. `times` are for messages, and `shares` split the penalty among the values."""
-        factor = bound.sign / bound.scale
-        if missing := len(self.gradient) - jacobian.shape[1]:
-            jacobian = np.pad(jacobian, ((0, 0), (0, missing)))
-        penalties = np.full(len(values), bound.penalty * bound.scale) * shares
-        self._bounds.append((bound, factor * (values - bound.level), factor * jacobian, penalties, times))
+        self.limit_all(Bounds.of([bound], times, shares), values[None], jacobian[None])
 
-    @cached_property
-    def excess(self) -> Floats:
-        return np.concatenate([np.zeros(0), *(each[1] for each in self._bounds)])
+    def limit_all(self, group: Bounds, values: Floats, jacobians: Floats) -> None:
+        """The values have a row for each bound, and a column for each time."""
+        excess = (group.factors * (values - group.levels)).ravel()
+        slopes = (group.factors[..., None] * jacobians).reshape(len(excess), jacobians.shape[-1])
+        if missing := len(self.gradient) - slopes.shape[1]:
+            slopes = np.pad(slopes, ((0, 0), (0, missing)))
+        self.excess = np.concatenate([self.excess, excess]) if self._bounds else excess
+        self.penalties = np.concatenate([self.penalties, group.penalties]) if self._bounds else group.penalties
+        self._bounds.append(group)
+        self._slopes.append(slopes)
 
-    @cached_property
+    @property
     def excess_slopes(self) -> Floats:
-        return np.concatenate([np.zeros((0, len(self.gradient))), *(each[2] for each in self._bounds)])
-
-    @cached_property
-    def penalties(self) -> Floats:
-        return np.concatenate([np.zeros(0), *(each[3] for each in self._bounds)])
+        if len(self._slopes) != 1:
+            self._slopes = [np.concatenate([np.zeros((0, len(self.gradient))), *self._slopes])]
+        return self._slopes[0]
 
     @property
     def is_finite(self) -> bool:
@@ -89,18 +111,12 @@ class Terms:
 
     def worst_violation(self, of_soft_limits: bool = False) -> str:
         """Name the limit that is missed most, with the time and the excess."""
-        candidates = [
-            each for each in self._bounds if math.isfinite(each[0].penalty) == of_soft_limits and len(each[1])
-        ]
-        if not candidates:
+        kind = np.isfinite(self.penalties) == of_soft_limits
+        if not self.excess.max(initial=0, where=kind) > FEASIBLE:
             return ""
-        bound, excess, _, _, times = max(candidates, key=lambda each: float(each[1].max()))
-        worst = int(excess.argmax())
-        if excess[worst] <= FEASIBLE:
-            return ""
-        when = (
-            f"at {describe_duration(times[worst])}" if math.isfinite(times[worst]) else "in the steady state"
-        )
+        worst = int(np.where(kind, self.excess, 0).argmax())
+        bound, time = [(b, t) for each in self._bounds for b in each.bounds for t in each.times][worst]
+        when = f"at {describe_duration(time)}" if math.isfinite(time) else "in the steady state"
         relation = "<=" if bound.sign > 0 else ">="
-        amount = f"{excess[worst] * bound.scale:.4g} {bound.unit}".strip()
+        amount = f"{self.excess[worst] * bound.scale:.4g} {bound.unit}".strip()
         return f"{bound.name} {relation} {bound.level:g} is missed by {amount} {when}"

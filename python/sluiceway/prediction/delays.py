@@ -64,6 +64,7 @@ class DelayedRollout(Rollout):
         seeds: Seeds | None = None,
         weigh: Callable[[Floats], Floats] | None = None,
         restarts: Floats | None = None,
+        stages: Floats | None = None,
     ) -> Prediction:
         assert weigh is None and restarts is None  # noqa: PT018
         counts, count, (_, width) = np.full(len(spans), steps), len(self.delays), inputs.shape

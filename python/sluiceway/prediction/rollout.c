@@ -13,6 +13,18 @@
 #define EXPORT __attribute__((visibility("default")))
 #endif
 
+/* Wider vectors give the same numbers, as nothing is contracted or reordered. */
+#if defined(__GLIBC__) && defined(__x86_64__) && !defined(__clang__)
+#define WIDE __attribute__((target_clones("avx2", "default")))
+#else
+#define WIDE
+#endif
+#if defined(__GNUC__)
+#define INLINE inline __attribute__((always_inline))
+#else
+#define INLINE inline
+#endif
+
 #define GAMMA 0.29289321881345248
 #define LATE (1 - 1e-9) /* the second stage comes just before any switch at the step's end */
 #define NEWTON_TOLERANCE 1e-7
@@ -50,6 +62,7 @@ typedef struct {
     double *weights, *by_inputs; /* out: the gradient of the weighted outputs, by interval and input */
     const double *restarts; /* if given, the state from which each `segment` of intervals starts */
     double *transitions;    /* out: each segment's state slopes; the first directions are its restart */
+    double *stages;         /* if given, both stages of each step. In: a near course's, or NaN; out: this one's */
 } Course;
 
 typedef struct {
@@ -61,10 +74,11 @@ typedef struct {
     double *tape;          /* if wanted, for each step: its interval, time and length, and its two stages */
     size_t taped, room;
     int interval;
-    double *x, *lu, *entries, *start, *base, *step, *trial_step, *from, *scale, *first_stage, *stage_slopes;
+    double *stages;        /* the present step's */
+    double *x, *lu, *entries, *start, *base, *step, *trial_step, *from, *scale, *first_stage, *before, *stage_slopes;
 } Work;
 
-static void add_multiple(double *restrict target, const double *restrict source, double factor, int count) {
+static INLINE void add_multiple(double *restrict target, const double *restrict source, double factor, int count) {
     for (int i = 0; i < count; i++) target[i] += factor * source[i];
 }
 
@@ -73,10 +87,9 @@ static void add_seed(const Work *w, int row, double factor, double *target) {
         target[w->course->seed_columns[k]] += factor * w->course->seed_values[k];
 }
 
-static void evaluate_finite(Function function, const double *known, double *values, int count) {
+WIDE static void evaluate_finite(Function function, const double *known, double *values, int count) {
     function(known, values);
-    for (int i = 0; i < count; i++)
-        if (!isfinite(values[i])) values[i] = 0; /* as for the slope of sqrt(h) at 0 */
+    for (int i = 0; i < count; i++) values[i] = values[i] - values[i] == 0 ? values[i] : 0; /* as for sqrt(h) at 0 */
 }
 
 /* Factor I/(gamma h) - J at the present point. The pivots are kept as reciprocals. */
@@ -98,24 +111,67 @@ static void factor(Work *w, double gamma_h) {
     w->factored = gamma_h;
 }
 
-/* Solve in place for `count` right-hand sides, which lie side by side in rows of `stride`. */
-static inline void solve(const Work *w, double *b, int stride, int count) {
-    const Model *m = w->m;
-    for (int position = 0; position < m->states; position++) {
-        int row = m->order[position];
-        for (int slot = m->row_start[position]; slot < m->diagonal[row]; slot++)
-            add_multiple(b + row * stride, b + m->columns[slot] * stride, -w->lu[slot], count);
+/* Solve in place for `count` right-hand sides, at most 2, which lie side by side in rows of `stride`. */
+static INLINE void solve(const Work *w, double *b, size_t stride, const int count) {
+    const int states = w->m->states, *order = w->m->order, *starts = w->m->row_start;
+    const int *diagonals = w->m->diagonal, *columns = w->m->columns;
+    const double *lu = w->lu;
+    double sum[2];
+    for (int position = 0; position < states; position++) {
+        int diagonal = diagonals[order[position]];
+        double *row = b + order[position] * stride;
+        if (starts[position] == diagonal) continue;
+        for (int k = 0; k < count; k++) sum[k] = row[k];
+        for (int slot = starts[position]; slot < diagonal; slot++)
+            add_multiple(sum, b + columns[slot] * stride, -lu[slot], count);
+        for (int k = 0; k < count; k++) row[k] = sum[k];
     }
-    for (int position = m->states - 1; position >= 0; position--) {
-        int row = m->order[position];
-        for (int slot = m->diagonal[row] + 1; slot < m->row_start[position + 1]; slot++)
-            add_multiple(b + row * stride, b + m->columns[slot] * stride, -w->lu[slot], count);
-        for (int k = 0; k < count; k++) b[row * stride + k] *= w->lu[m->diagonal[row]];
+    for (int position = states - 1; position >= 0; position--) {
+        int diagonal = diagonals[order[position]];
+        double *row = b + order[position] * stride, pivot = lu[diagonal];
+        for (int k = 0; k < count; k++) sum[k] = row[k];
+        for (int slot = diagonal + 1; slot < starts[position + 1]; slot++)
+            add_multiple(sum, b + columns[slot] * stride, -lu[slot], count);
+        for (int k = 0; k < count; k++) row[k] = sum[k] * pivot;
     }
 }
 
+#if defined(__GNUC__)
+typedef double Four __attribute__((vector_size(32), aligned(8), may_alias));
+
+/* The same for `count` times four of them, which then stay in registers. */
+static INLINE void solve_fours(const Work *w, double *b, size_t stride, const int count) {
+    const int states = w->m->states, *order = w->m->order, *starts = w->m->row_start;
+    const int *diagonals = w->m->diagonal, *columns = w->m->columns;
+    const double *lu = w->lu;
+    for (int pass = 0; pass < 2; pass++)
+        for (int done = 0; done < states; done++) {
+            int position = pass ? states - 1 - done : done, diagonal = diagonals[order[position]];
+            int first = pass ? diagonal + 1 : starts[position], last = pass ? starts[position + 1] : diagonal;
+            Four *row = (Four *)(b + order[position] * stride), sum[6];
+            for (int k = 0; k < count; k++) sum[k] = row[k];
+            for (int slot = first; slot < last; slot++)
+                for (int k = 0; k < count; k++) sum[k] -= lu[slot] * ((const Four *)(b + columns[slot] * stride))[k];
+            for (int k = 0; k < count; k++) row[k] = sum[k] * (pass ? lu[diagonal] : 1);
+        }
+}
+#endif
+
+static INLINE void solve_directions(const Work *w, double *b) {
+    int stride = w->course->directions, done = 0;
+#if defined(__GNUC__)
+    while (done < w->active && stride - done >= 4) { /* Those beyond the active ones are zero. */
+        int wanted = (w->active - done + 3) / 4, room = (stride - done) / 4, fours = wanted < room ? wanted : room;
+#define FOURS(n) case n: solve_fours(w, b + done, stride, n), done += 4 * n; break;
+        switch (fours < 6 ? fours : 6) { FOURS(1) FOURS(2) FOURS(3) FOURS(4) FOURS(5) FOURS(6) }
+    }
+#endif
+    for (; done + 2 <= w->active; done += 2) solve(w, b + done, stride, 2);
+    if (done < w->active) solve(w, b + done, stride, 1);
+}
+
 /* Newton's correction at the present point, and its size. */
-static double correction(const Work *w, double gamma_h, double *step) {
+WIDE static double correction(const Work *w, double gamma_h, double *step) {
     double sum = 0;
     w->m->rates(w->m->known, step);
     for (int i = 0; i < w->m->states; i++) step[i] += w->m->drift[i] - (w->x[i] - w->base[i]) / gamma_h;
@@ -153,20 +209,34 @@ static int solve_stage(Work *w, double gamma_h) {
     return 1;
 }
 
+/* Start from the near course's stage, where there is one. It is closer than the point before. */
+static int solve_stage_near(Work *w, double gamma_h, double *near) {
+    size_t size = w->m->states * sizeof *w->x;
+    int failed = 1;
+    if (near && size && !isnan(near[0])) {
+        memcpy(w->before, w->x, size);
+        memcpy(w->x, near, size);
+        if ((failed = solve_stage(w, gamma_h))) memcpy(w->x, w->before, size), w->factored = 0;
+    }
+    if (failed) failed = solve_stage(w, gamma_h);
+    if (near && !failed) memcpy(near, w->x, size);
+    return failed;
+}
+
 /* At a solved stage, turn the derivatives of `base` into those of the stage. */
-static void differentiate_stage(Work *w, double gamma_h, double *slopes) {
+WIDE static void differentiate_stage(Work *w, double gamma_h, double *slopes) {
     const Model *m = w->m;
     const Sparse *by_input = &m->rates_by_input;
-    int stride = w->course->directions;
+    int stride = w->course->directions, active = w->active, stretches = w->seeds[m->inputs + 1] > w->seeds[m->inputs];
     factor(w, gamma_h);
     evaluate_finite(by_input->values, m->known, w->entries, by_input->count);
     for (int i = 0; i < m->states; i++) {
-        for (int k = 0; k < w->active; k++) slopes[i * stride + k] *= 1 / gamma_h;
-        add_seed(w, m->inputs, (w->x[i] - w->base[i]) / gamma_h / w->span, slopes + i * stride);
+        for (int k = 0; k < active; k++) slopes[i * stride + k] *= 1 / gamma_h;
+        if (stretches) add_seed(w, m->inputs, (w->x[i] - w->base[i]) / gamma_h / w->span, slopes + i * stride);
     }
     for (int k = 0; k < by_input->count; k++)
         add_seed(w, by_input->columns[k], w->entries[k], slopes + by_input->rows[k] * stride);
-    solve(w, slopes, stride, w->active);
+    solve_directions(w, slopes);
 }
 
 static int record_step(Work *w, double t, double h) {
@@ -184,17 +254,17 @@ static int record_step(Work *w, double t, double h) {
 }
 
 /* A step whose stages cannot be solved is taken in two halves. */
-static int take_step(Work *w, double t, double h, int halvings) {
+WIDE static int take_step(Work *w, double t, double h, int halvings) {
     const Model *m = w->m;
     const double reach = (1 - GAMMA) / GAMMA;
-    double *slopes = w->course->state_slopes;
-    int n = m->states, stride = w->course->directions, failed;
+    double *slopes = w->course->state_slopes, *near = halvings ? NULL : w->stages;
+    int n = m->states, stride = w->course->directions, active = w->active, failed;
     for (int i = 0; i < n; i++) {
         w->start[i] = w->base[i] = w->x[i];
         w->scale[i] = 1 / (0.01 * m->nominals[i] + fabs(w->x[i]));
     }
     m->known[0] = t + GAMMA * h;
-    failed = solve_stage(w, GAMMA * h);
+    failed = solve_stage_near(w, GAMMA * h, near);
     if (!failed) {
         for (int i = 0; i < n && w->active; i++)
             memcpy(w->stage_slopes + i * stride, slopes + i * stride, w->active * sizeof *slopes);
@@ -202,7 +272,7 @@ static int take_step(Work *w, double t, double h, int halvings) {
         for (int i = 0; i < n; i++) w->base[i] += reach * (w->x[i] - w->start[i]);
         if (w->room) memcpy(w->first_stage, w->x, n * sizeof *w->x);
         m->known[0] = t + h * LATE;
-        failed = solve_stage(w, GAMMA * h);
+        failed = solve_stage_near(w, GAMMA * h, near ? near + n : NULL);
     }
     if (failed) {
         memcpy(w->x, w->start, n * sizeof *w->x);
@@ -211,13 +281,13 @@ static int take_step(Work *w, double t, double h, int halvings) {
             || take_step(w, t + h / 2, h / 2, halvings + 1);
     }
     for (int i = 0; i < n; i++)
-        for (int k = 0; k < w->active; k++)
+        for (int k = 0; k < active; k++)
             slopes[i * stride + k] += reach * (w->stage_slopes[i * stride + k] - slopes[i * stride + k]);
     if (w->active) differentiate_stage(w, GAMMA * h, slopes);
     return w->room && record_step(w, t, h);
 }
 
-static void differentiate_outputs(Work *w, double *slopes) {
+WIDE static void differentiate_outputs(Work *w, double *slopes) {
     const Model *m = w->m;
     const Sparse *by_known = &m->values_by_known;
     int stride = w->course->directions;
@@ -292,13 +362,14 @@ static void restart(Work *w, const double *state) {
 /* Start from the time and states in the model's knowns. Return the number of intervals completed. */
 EXPORT int rollout(const Model *m, const Course *course, int seeded_directions) {
     size_t n = m->states, entries = m->rates_by_input.count + m->values_by_known.count, slopes = n * course->directions;
-    double *memory = calloc(1 + m->slots + entries + n * (7 + (size_t)course->directions), sizeof(double));
+    double *memory = calloc(1 + m->slots + entries + n * (8 + (size_t)course->directions), sizeof(double));
     double t = m->known[0];
     Work w = {m, course, NULL, seeded_directions};
     int done = 0, failed = !memory;
     w.x = m->known + 1, w.lu = memory, w.entries = w.lu + m->slots, w.start = w.entries + entries;
     w.base = w.start + n, w.step = w.base + n, w.trial_step = w.step + n, w.from = w.trial_step + n;
-    w.scale = w.from + n, w.first_stage = w.scale + n, w.stage_slopes = w.first_stage + n;
+    w.scale = w.from + n, w.first_stage = w.scale + n, w.before = w.first_stage + n, w.stage_slopes = w.before + n;
+    w.stages = course->stages;
     w.room = course->weigh ? 64 : 0;
     for (; done < course->intervals && !failed; done += !failed) {
         int steps = course->steps[done];
@@ -308,7 +379,10 @@ EXPORT int rollout(const Model *m, const Course *course, int seeded_directions) 
         w.seeds = course->seed_start + (size_t)done * (m->inputs + 1);
         for (int k = w.seeds[0]; k < w.seeds[m->inputs + 1]; k++)
             if (course->seed_columns[k] >= w.active) w.active = course->seed_columns[k] + 1;
-        for (int k = 0; k < steps && !failed; k++) failed = take_step(&w, t + k * w.span / steps, w.span / steps, 0);
+        for (int k = 0; k < steps && !failed; k++) {
+            failed = take_step(&w, t + k * w.span / steps, w.span / steps, 0);
+            if (w.stages) w.stages += 2 * n;
+        }
         t += w.span;
         memcpy(course->states + done * n, w.x, n * sizeof *w.x);
         if (course->restarts)

@@ -29,7 +29,7 @@ _Model = structure(
 )
 _Course = structure(
     "intervals directions segment *spans *inputs *steps *seed_start *seed_columns *seed_values",
-    "*states *outputs *output_slopes *state_slopes *weigh *weights *by_inputs *restarts *transitions",
+    "*states *outputs *output_slopes *state_slopes *weigh *weights *by_inputs *restarts *transitions *stages",
     integer=ctypes.c_int,
 )
 
@@ -123,13 +123,6 @@ class Rollout:
         self._kept: list[object] = [functions, nominals]
         slots, self._newton_matrix = plan.slots, functions["newton_matrix"]
         self._slots = tuple(np.array(list(slots), dtype=int).reshape(-1, 2).T)
-        row_start = [min(slots[i, j] for j in (*plan.lower[i], i)) for i in plan.order]
-        targets = [
-            n
-            for i in plan.order
-            for _, _, updates in plan.eliminations(i)
-            for n in (len(updates), *(t for t, _ in updates))
-        ]
         entry = {name: ctypes.cast(functions[name], ctypes.c_void_p) for name in FUNCTIONS}
         self._model = _Model(
             self._states,
@@ -144,10 +137,10 @@ class Rollout:
                 self._keep,
                 (
                     plan.order,
-                    [*row_start, len(slots)],
+                    plan.row_starts(),
                     [slots[i, i] for i in range(self._states)],
-                    [j for _, j in slots],
-                    targets,
+                    plan.columns(),
+                    plan.targets(),
                 ),
             ),
             nominals.ctypes.data,
@@ -184,6 +177,7 @@ class Rollout:
         seeds: Seeds | None = None,
         weigh: Callable[[Floats], Floats] | None = None,
         restarts: Floats | None = None,
+        stages: Floats | None = None,
     ) -> Prediction:
         """Each interval has a span in seconds, a number of equal steps and a row of inputs.
 
@@ -192,6 +186,9 @@ class Rollout:
 
         `restarts` cut the intervals into equal segments, and give each its first state. Those states are
         then the first directions.
+
+        `stages` has two rows of states for each step, NaN at first. Calls on one grid leave their stages in
+        it, and the next starts its iterations there.
         """
         count = len(spans)
         rows = count * (self._inputs + 1) + 1
@@ -211,13 +208,15 @@ class Rollout:
         arrays = (
             np.ascontiguousarray(spans, dtype=float),
             np.ascontiguousarray(inputs, dtype=float),
-            np.full(count, steps, dtype=np.intc),
+            np.ascontiguousarray(steps, np.intc) if isinstance(steps, np.ndarray) and steps.shape == (count,) else np.full(count, steps, np.intc),
             seeds.start,
             seeds.columns,
             seeds.values,
             *result[:4],
         )
         course = _Course(count, seeds.directions, 1, *map(address, arrays))
+        if stages is not None:
+            course.stages = address(stages)
         if restarts is not None:
             restarts, course.segment = np.ascontiguousarray(restarts, dtype=float), count // len(restarts)
             course.restarts, course.transitions = restarts.ctypes.data, result.transitions.ctypes.data
@@ -240,5 +239,6 @@ class Rollout:
         )
         if failures:
             raise failures[0]
-        result.states[done:] = result.outputs[done:] = np.nan
+        if done < count:
+            result.states[done:] = result.outputs[done:] = np.nan
         return result

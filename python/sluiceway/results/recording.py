@@ -92,9 +92,11 @@ class Recorder:
             "names": list(plan.names),
             "units": list(plan.units),
             "times": plan.times.tolist(),
-            "values": [[float(f"{value:.7g}") for value in column] for column in plan.values.T.tolist()],
         }
-        self._plans.append(json.dumps(entry, separators=(",", ":")) + "\n")
+        row = f"[{','.join(['%.7g'] * len(plan.times))}]"
+        values = ",".join([row] * len(plan.names)) % tuple(plan.values.T.ravel().tolist())
+        values = values.replace("nan", "NaN").replace("inf", "Infinity")
+        self._plans.append(f'{json.dumps(entry, separators=(",", ":"))[:-1]},"values":[{values}]}}\n')
 
     def flush(self) -> None:
         rows, solves, plans = self._rows[: self._count], self._solves, self._plans

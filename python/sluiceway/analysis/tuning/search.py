@@ -52,7 +52,7 @@ class Search:
 
     def go(self, runs: int, starts: int, seed: int) -> None:
         keys = len(self._space.axes)
-        count = min(max(int(_SPREAD_SHARE * runs), 1), 8 * keys)
+        count = min(max(int(_SPREAD_SHARE * runs), 1), 8 * keys, 16 + keys)
         self.tried += self._try([self._space.first(), *spread(count, keys, seed).tolist()][:runs])
         usable = sorted((each for each in self.tried if each.excess < np.inf), key=lambda each: each.rank)
         if not usable:
