@@ -1,8 +1,10 @@
 """What builds and runs cost in time and memory, each in a process of its own."""
 
+import io
 import os
 import subprocess
 import sys
+import tarfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -12,6 +14,7 @@ import sluiceway
 from sluiceway.resources import LIBRARY
 
 Figures = Iterator[tuple[str, str]]
+RELEASE = "6e43be4"
 
 _CHAIN = """model Chain
   parameter Integer n = {};
@@ -29,26 +32,54 @@ _MEASURED = r"""import re; from sluiceway.cli import main; assert main() == 0
 print(re.search(r"VmHWM:\s*(\d+)", open("/proc/self/status").read())[1])"""
 
 
-def measure(*arguments: object, cache: Path | None = None) -> tuple[float, float]:
-    """Return a command's seconds and its peak megabytes."""
-    environment, began = os.environ | ({"SLUICEWAY_CACHE": str(cache)} if cache else {}), time.perf_counter()
+def measure(*arguments: object, **variables: object) -> tuple[float, float]:
+    """Return a command's seconds and its peak megabytes. The keywords are set in its environment."""
+    environment, began = (
+        os.environ | {name: str(each) for name, each in variables.items()},
+        time.perf_counter(),
+    )
     printed = subprocess.check_output(
         [sys.executable, "-c", _MEASURED, *map(str, arguments)], env=environment
     )
     return time.perf_counter() - began, int(printed.split()[-1]) / 1024
 
 
-def cached_run(scratch: Path, name: str, *options: object) -> tuple[float, float]:
+def cached_run(scratch: Path, name: str, *options: object, **variables: object) -> tuple[float, float]:
     """Measure a scenario after a brief run of it, which leaves its builds in the cache."""
     command = "run", name, "-o", scratch / "cached", "--overwrite", *options
-    measure(*command, "--set", "duration=15 min")
-    return measure(*command)
+    measure(*command, "--set", "duration=15 min", **variables)
+    return measure(*command, **variables)
+
+
+def against_release(scratch: Path, data: Path | None) -> Figures:
+    """The first release runs its own scenarios, from this repository's history, on the same packages."""
+    home, root = scratch / "release", Path(__file__).parents[1]
+    archive = subprocess.run(["git", "-C", root, "archive", RELEASE], capture_output=True, check=False)
+    if archive.returncode:
+        yield f"Against release {RELEASE}", "not measured: this copy lacks that commit"
+        return
+    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+        files.extractall(home, filter="data")
+    (scratch / "Chain.mo").write_text(_CHAIN.format(50))
+    for name in ("a cold build of 50 tanks", "mbr/scheduled", "bsm1/economic"):
+        seconds = []
+        for tree in (home, root):
+            variables = {"PYTHONPATH": tree / "python", "SLUICEWAY_CACHE": scratch / f"cache-{tree.name}"}
+            seconds.append(
+                cached_run(scratch, name, *(("--data", data) if data else ()), **variables)[0]
+                if "/" in name
+                else measure(
+                    "build", scratch / "Chain.mo", "Chain", "-o", scratch / "chain.fmu", **variables
+                )[0]
+            )
+        then, now = seconds
+        yield f"{name}: release {RELEASE}, and now", f"{then:.1f} s, {now:.1f} s: {then / now:.2f} times"
 
 
 def builds(scratch: Path) -> Figures:
     for plant in ("NRemoval", "BSM1"):
         command = "build", LIBRARY, f"Sluiceway.Plants.{plant}", "-o", scratch / "plant.fmu"
-        cold, cached = (measure(*command, cache=scratch / "cold")[0] for _ in range(2))
+        cold, cached = (measure(*command, SLUICEWAY_CACHE=scratch / "cold")[0] for _ in range(2))
         yield f"Build {plant}, cold and cached", f"{cold:.1f} s, {cached:.1f} s"
     for name in ("nremoval/full", "bsm1/default-pi"):
         seconds = cached_run(scratch, name, "--set", "duration=15 min")[0]
@@ -56,13 +87,18 @@ def builds(scratch: Path) -> Figures:
 
 
 def growth(scratch: Path) -> Figures:
-    for count in (5, 15, 50):
+    for count in (5, 15, 50, 100, 200):
         (scratch / "Chain.mo").write_text(_CHAIN.format(count))
         (scratch / "chain.toml").write_text(
             'duration = "7 d"\n[components.plant]\nkind = "fmu"\nfile = "chain.fmu"\nperiod = "1 min"'
         )
         built = measure(
-            "build", scratch / "Chain.mo", "Chain", "-o", scratch / "chain.fmu", cache=scratch / "cold"
+            "build",
+            scratch / "Chain.mo",
+            "Chain",
+            "-o",
+            scratch / "chain.fmu",
+            SLUICEWAY_CACHE=scratch / "cold",
         )[0]
         chain = sluiceway.Scenario(scratch / "chain.toml")
         runs = (chain.run(scratch / "chain", overwrite=True, report=False) for _ in range(5))

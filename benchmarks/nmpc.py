@@ -12,7 +12,12 @@ from nmpc_peers import BOUNDS, SETPOINTS, STEPS, WEIGHTS, Peer
 from sluiceway.arrays import Floats
 from sluiceway.control.optimizer import Optimizer
 
-CHANGES = {"duration": "1 d", "log_period": "15 min", "nmpc.free_moves": STEPS, "nmpc.limits.S_NH2.max": BOUNDS["S_NH2"][1]}
+CHANGES = {
+    "duration": "1 d",
+    "log_period": "15 min",
+    "nmpc.free_moves": STEPS,
+    "nmpc.limits.S_NH2.max": BOUNDS["S_NH2"][1],
+}
 
 
 class Nmpc:
@@ -43,7 +48,12 @@ class Nmpc:
 
     def peer(self, controller: type[Peer], **arguments: float) -> tuple[float, Floats]:
         changes = {key: value for key, value in CHANGES.items() if not key.startswith("nmpc.")}
-        changes["components.nmpc"] = {"kind": "python", "class": controller, "period": "15 min", "arguments": arguments}
+        changes["components.nmpc"] = {
+            "kind": "python",
+            "class": controller,
+            "period": "15 min",
+            "arguments": arguments,
+        }
         unknown = "kpis.ISE_SO", "kpis.ISE_NO", "plots.Nitrate in tank 1", "plots.Oxygen in tank 2"
         Peer.seconds.clear()
         cost = self._run(changes | dict.fromkeys(unknown, False))[1]

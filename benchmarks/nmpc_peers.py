@@ -1,21 +1,18 @@
-"""The N-removal NMPC as do-mpc solves it, and as CasADi alone does. docs/performance.md has what was tried."""
+"""The N-removal NMPC as do-mpc solves it, and as CasADi alone does. See docs/performance.md."""
 
 import contextlib
 import tempfile
 import time
-from functools import cache
 import warnings
 from collections.abc import Mapping
-from pathlib import Path
+from functools import cache
 from typing import ClassVar
-from unittest.mock import patch
 
 import casadi as ca
 import numpy as np
 
 import sluiceway
 from sluiceway.arrays import Floats
-from sluiceway.control.optimizer import Optimizer
 from sluiceway.model.loading import load
 from sluiceway.model.sources import ModelSource
 from sluiceway.prediction.explicit import start_point
@@ -32,12 +29,16 @@ LIMITS = {"N_tot": 30, "COD": 100}
 X0, U0, P0 = start_point(MODEL, {})
 FIRST_MOVES = np.array([U0[[each.name for each in MODEL.inputs].index(name)] for name in WEIGHTS])
 PLANT = ca.Function(
-    "plant", [MODEL.x, MODEL.u, MODEL.p], [3600 * MODEL.derivative, *(MODEL.expressions[each] for each in LIMITS)]
+    "plant",
+    [MODEL.x, MODEL.u, MODEL.p],
+    [3600 * MODEL.derivative, *(MODEL.expressions[each] for each in LIMITS)],
 )
 
 
 class Peer(sluiceway.Controller):
-    inputs = dict.fromkeys([*(f"state.{name}" for name in STATES), *(f"measured.{name}" for name in FEED)], "")
+    inputs = dict.fromkeys(
+        [*(f"state.{name}" for name in STATES), *(f"measured.{name}" for name in FEED)], ""
+    )
     outputs = dict.fromkeys(WEIGHTS, "")
     seconds: ClassVar[list[float]] = []
 
@@ -61,7 +62,9 @@ class DoMpc(Peer):
 
         model, kinds = do_mpc.model.Model("continuous", "SX"), {"_x": STATES, "_u": WEIGHTS, "_tvp": FEED}
         v = {name: model.set_variable(kind, name) for kind, names in kinds.items() for name in names}
-        rates, *limited = PLANT(ca.vertcat(*map(v.get, STATES)), ca.vertcat(*(v[each.name] for each in MODEL.inputs)), P0)
+        rates, *limited = PLANT(
+            ca.vertcat(*map(v.get, STATES)), ca.vertcat(*(v[each.name] for each in MODEL.inputs)), P0
+        )
         for name, rate in zip(STATES, ca.vertsplit(rates), strict=True):
             model.set_rhs(name, rate)
         error = sum((v[name] - level) ** 2 for name, level in SETPOINTS.items())
@@ -71,7 +74,12 @@ class DoMpc(Peer):
         mpc = self._mpc = do_mpc.controller.MPC(model)
         mpc.settings.n_horizon, mpc.settings.t_step, mpc.settings.collocation_deg = STEPS, HOURS, degree
         pushes = "bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push"
-        ipopt = {"tol": tolerance, "compl_inf_tol": tolerance, "constr_viol_tol": tolerance, "mu_init": barrier}
+        ipopt = {
+            "tol": tolerance,
+            "compl_inf_tol": tolerance,
+            "constr_viol_tol": tolerance,
+            "mu_init": barrier,
+        }
         ipopt |= {f"warm_start_{each}": 1e-6 for each in pushes}
         linear = {"warm_start_init_point": "yes", "fast_step_computation": "yes", "mumps_pivot_order": 0}
         linear |= {"min_refinement_steps": 0, "mumps_scaling": 0, "mumps_permuting_scaling": 0}
@@ -101,7 +109,7 @@ class DoMpc(Peer):
 
 @cache
 def _fatrop(degree: int, tolerance: float, barrier: float) -> tuple[ca.Function, dict[str, Floats]]:
-    """Return the solver and its bounds. A stage has the state and the last moves, then what is chosen in it."""
+    """Return the solver and its bounds. A stage has the state and the last moves, then what it chooses."""
     count, scales = len(STATES), np.array(list(SCALES.values()))
     slopes, _, _ = ca.collocation_coeff(ca.collocation_points(degree, "radau"))
     given = ca.SX.sym("given", count + len(scales) + len(FEED))
@@ -113,7 +121,9 @@ def _fatrop(degree: int, tolerance: float, barrier: float) -> tuple[ca.Function,
     cost, rows = ca.SX(0), []
     for k in range(STEPS):
         moves, inner = chosen[: len(scales), k], ca.reshape(chosen[len(scales) :, k], count, degree)
-        named = dict(zip([*WEIGHTS, *FEED], ca.vertsplit(ca.vertcat(moves * scales, given[-len(FEED) :])), strict=True))
+        named = dict(
+            zip([*WEIGHTS, *FEED], ca.vertsplit(ca.vertcat(moves * scales, given[-len(FEED) :])), strict=True)
+        )
         rates, *limited = PLANT(inner, ca.vertcat(*(named[each.name] for each in MODEL.inputs)), P0)
         rows += [(held[:, k + 1] - ca.vertcat(inner[:, -1], moves), 0.0, 0.0)]
         rows += [(held[:, 0] - given[: held.shape[0]], 0.0, 0.0)] * (k == 0)
@@ -143,7 +153,12 @@ def _fatrop(degree: int, tolerance: float, barrier: float) -> tuple[ca.Function,
         compiled["jit_options"] = {"flags": ["-O1", "-march=native"], "cleanup": False}
         solver = ca.nlpsol("solver", "fatrop", program, options | compiled)
     limits = np.vstack([*[free, chosen_bounds] * STEPS, free])
-    return solver, {"lbx": limits[:, 0].copy(), "ubx": limits[:, 1].copy(), "lbg": lows.copy(), "ubg": highs.copy()}
+    return solver, {
+        "lbx": limits[:, 0].copy(),
+        "ubx": limits[:, 1].copy(),
+        "lbg": lows.copy(),
+        "ubg": highs.copy(),
+    }
 
 
 class Compiled(Peer):
@@ -154,12 +169,15 @@ class Compiled(Peer):
         self._scales = np.array(list(SCALES.values()))
         held = np.concatenate([X0, FIRST_MOVES / self._scales])
         stage = np.concatenate([held, FIRST_MOVES / self._scales, *[X0] * degree])
-        self._guess, self._given = np.concatenate([*[stage] * STEPS, held]), np.append(held, np.zeros(len(FEED)))
+        self._guess, self._given = (
+            np.concatenate([*[stage] * STEPS, held]),
+            np.append(held, np.zeros(len(FEED))),
+        )
         self._found, self._width = self._guess.copy(), len(stage)
         self._buffer, self._call = solver.buffer()
         for name, array in (bounds | {"x0": self._guess, "p": self._given}).items():
-            self._buffer.set_arg(solver.index_in(name), memoryview(array))
-        self._buffer.set_res(solver.index_out("x"), memoryview(self._found))
+            self._buffer.set_arg(solver.index_in(name), array.data)
+        self._buffer.set_res(solver.index_out("x"), self._found.data)
 
     def solve(self, state: Floats, feed: Floats) -> Floats:
         count, held = len(STATES), len(STATES) + len(WEIGHTS)
@@ -168,4 +186,4 @@ class Compiled(Peer):
         self._given[count:held] = self._found[held : held + len(WEIGHTS)]
         self._guess[:] = self._found
         self._guess[: -self._width] = self._found[self._width :]
-        return self._given[count:held] * self._scales
+        return np.asarray(self._given[count:held] * self._scales)

@@ -13,10 +13,13 @@ from statistics import median
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+from functools import partial
+
 import numpy as np
 
 import costs
 from nmpc import Nmpc
+from nmpc_peers import Compiled, DoMpc
 from plant import Plant
 from sluiceway.arrays import Floats
 from whole_plant import Bsm2
@@ -56,9 +59,10 @@ def main() -> None:
         print("| Key | Ours, s | Peer, s | Ratio | Mark | Answers differ by |\n|---|---|---|---|---|---|")
         ratios = {
             # The peer steps each unit on its own, which is of first order. CVODE is the close check.
-            "plant": race("plant", plant.ours, plant.bsm2_python, 15, 0.05, 3),
-            "nmpc": race("nmpc", nmpc.ours, nmpc.do_mpc, 10, 0.01, 7),
-            "master": race("master", plant.ours_with_loops, plant.bare_loop, 0.67, 1e-4, 7),
+            "plant": race("plant", plant.ours, plant.bsm2_python, 40, 0.05, 3),
+            "nmpc": race("nmpc", nmpc.ours, partial(nmpc.peer, DoMpc), 20, 0.01, 7),
+            "nmpc_compiled": race("nmpc_compiled", nmpc.ours, partial(nmpc.peer, Compiled), 2, 0.01, 7),
+            "master": race("master", plant.ours_with_loops, plant.bare_loop, 1.5, 1e-4, 7),
             "bsm2": race("bsm2", bsm2.ours, bsm2.bsm2_python, 30, 0.05, 3),
         }
         error = float(np.abs(plant.ours()[1] / plant.cvode() - 1).max())
@@ -66,7 +70,12 @@ def main() -> None:
         others = (
             []
             if "--quick" in sys.argv
-            else [costs.builds(scratch), costs.growth(scratch), costs.sweeps(scratch)]
+            else [
+                costs.against_release(scratch, data),
+                costs.builds(scratch),
+                costs.growth(scratch),
+                costs.sweeps(scratch),
+            ]
         )
         print("\n| What | Figure |\n|---|---|")
         for name, figure in chain(

@@ -86,3 +86,10 @@ def test_observability_names_the_hidden_state_and_the_sensor_for_it(tmp_path):
     assert result.uncertainty["c"] == pytest.approx(1)
     assert result.uncertainty["a"] < 0.5
     assert "Unobservable: c." in str(result)
+
+
+@pytest.mark.parametrize("keys", [{}, {"kind": "mhe", "window": "3 s"}])
+def test_solver_health_counts_every_step(tmp_path, keys):
+    wires = {"ekf.measured.y": "plant.y", "ekf.measured.a": "plant.a"}
+    result = run(tmp_path, parts(tmp_path, **keys), wires, "12 s")
+    assert (result.summary["solvers"]["ekf"]["steps"], len(result.solves())) == (12, 12)

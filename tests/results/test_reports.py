@@ -31,24 +31,56 @@ def result(tmp_path_factory):
         "mode": table(["time", "n"], (0, 0), (3, 1), interpolation="hold"),
     }
     kpis = {name: {"kind": "max", "of": "plant.x", "description": NASTY} for name in (NASTY, "top")}
-    return scenario(parts, duration="10 s", title=NASTY, plots=plots, kpis=kpis).run(folder / "run")
+    kpis["top"] = {"kind": "mean", "of": "plant.x", "unit": "EUR/d", "price": 1}
+    keys = {"title": NASTY, "plots": plots, "kpis": kpis, "permit": {NASTY: {"of": "plant.x", "max": 0.95}}}
+    return scenario(parts, duration="10 s", **keys).run(folder / "run")
+
+
+def sampled(result, folder, command):
+    given = sluiceway.Scenario(result.folder / "scenario.toml")
+    if command == "tuning":
+        return (
+            sluiceway.tune(
+                given, {"duration": ["4 s", "9 s"]}, cost=NASTY, permit=False, runs=4, folder=folder
+            ).folder
+            / "report.html"
+        )
+    if command == "sweep":
+        return sluiceway.sweep(
+            given, {"duration": ["0.1 s", "0.5 s", "9 s"], "title": [NASTY]}, folder=folder, workers=1
+        ).attrs["report"]
+    return sluiceway.compare(
+        given, given.set({"duration": "1 s"}), samples=2, folder=folder, workers=1
+    ).report()
+
+
+# It tells what a phone and a printer get. The page's own script is over by then.
+PROBE = """<script>setTimeout(() => {
+  const wider = document.documentElement.scrollWidth - document.documentElement.clientWidth;
+  dispatchEvent(new Event("beforeprint"));
+  const widths = new Set([...document.querySelectorAll(".js-plotly-plot")].map(each => each.layout.width));
+  document.title = `${wider} ${document.querySelectorAll("details:not([open])").length} ${[...widths]}`;
+}, 1000)</script>"""
 
 
 @pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not installed")
-@pytest.mark.parametrize("kind", ["run", "comparison", "validation"])
+@pytest.mark.parametrize("kind", ["run", "comparison", "validation", "samples", "sweep", "tuning"])
 def test_a_report_draws_without_errors_or_requests_and_text_stays_text(result, tmp_path, kind):
     assert NASTY in result.summary["warnings"][0]
     (tmp_path / "reference.csv").write_text("time,x\n0,0\n1,0.8\n")
-    page = {
+    written = {
         "run": lambda: result.folder / "report.html",
         "comparison": lambda: sluiceway.compare(result, result).report(tmp_path / "c.html"),
         "validation": lambda: sluiceway.validate(result, tmp_path / "reference.csv").report(
             tmp_path / "v.html"
         ),
-    }[kind]()
+    }.get(kind, lambda: sampled(result, tmp_path / "out", kind))()
+    page = tmp_path / "probed.html"
+    page.write_text(written.read_text(encoding="utf-8") + PROBE, encoding="utf-8")
     options = [
         "--headless",
-        "--no-sandbox",
+        "--no-sandbox",  # which needs namespaces that containers lack
+        "--window-size=500,900",
         "--disable-gpu",
         "--disable-background-networking",
         "--disable-component-update",
@@ -64,7 +96,9 @@ def test_a_report_draws_without_errors_or_requests_and_text_stays_text(result, t
     )
     assert "CONSOLE" not in shown.stderr
     body = re.sub(r"<script.*?</script>", "", shown.stdout, flags=re.DOTALL)
-    assert body.count('class="js-line"') >= 2
+    assert body.count('class="point"' if kind in ("sweep", "tuning") else 'class="js-line"') >= 2
+    assert "<title>0 0 680</title>" in body
+    assert ('aria-label="The control hierarchy"' in body) == (kind == "run")
     assert "<img" not in re.sub(r'="[^"]*"', "", body)
     requests = [
         each["params"]
@@ -72,6 +106,17 @@ def test_a_report_draws_without_errors_or_requests_and_text_stays_text(result, t
         if "initiator" in each.get("params", {})
     ]
     assert [each for each in requests if each["initiator"] != "not an origin"] == []
+
+
+def test_a_notebook_gets_no_script_and_no_markup_of_the_users(result):
+    for shown in (result, sluiceway.compare(result, result)):
+        html = shown._repr_html_()
+        assert ("<script" in html, "<img" in html, "&lt;img" in html, "ermit" in html) == (
+            False,
+            False,
+            True,
+            True,
+        )
 
 
 def test_figures_export_as_png_and_svg(result, tmp_path):

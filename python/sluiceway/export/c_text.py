@@ -23,13 +23,16 @@ def table(declaration: str, items: Iterable[object], filler: str = "0") -> str:
     return f"static const {declaration}[] = {{{', '.join(map(str, items)) or filler}}};\n"
 
 
-def procedure(name: str, parameters: Mapping[str, str], statements: Iterable[str], is_rare: bool = False) -> str:
+def procedure(
+    name: str, parameters: Mapping[str, str], statements: Iterable[str], is_rare: bool = False
+) -> str:
     """Return a function that runs the statements, split into parts that compile quickly."""
     declared = ", ".join(f"{kind} restrict {parameter}" for parameter, kind in parameters.items())
     remaining = iter(statements)
     parts = list(iter(lambda: "\n".join(itertools.islice(remaining, _STATEMENTS_PER_FUNCTION)), ""))
     text = "".join(
-        f"{'RARE' if is_rare else 'NOINLINE'} static void {name}_{k}({declared}) {{\n{part}\n}}\n" for k, part in enumerate(parts)
+        f"{'RARE' if is_rare else 'NOINLINE'} static void {name}_{k}({declared}) {{\n{part}\n}}\n"
+        for k, part in enumerate(parts)
     )
     calls = "".join(f"{name}_{k}({', '.join(parameters)}); " for k in range(len(parts)))
     return f"{text}static void {name}({declared}) {{ {calls}}}\n"

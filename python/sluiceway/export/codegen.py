@@ -228,7 +228,12 @@ def _lu_code(plan: sparse_lu.Plan) -> Iterator[str]:
 
 
 def _lu_loops(plan: sparse_lu.Plan) -> Iterator[str]:
-    tables = {"order": plan.order, "starts": plan.row_starts(), "columns": plan.columns(), "targets": plan.targets()}
+    tables = {
+        "order": plan.order,
+        "starts": plan.row_starts(),
+        "columns": plan.columns(),
+        "targets": plan.targets(),
+    }
     yield from (c_text.table(f"int lu_{name}", each) for name, each in tables.items())
     yield """static void lu_factor(double *a) {
     const int *target = lu_targets;
@@ -246,13 +251,15 @@ static void lu_solve(const double *restrict a, double *restrict b) {
     for (int position = 0; position < N_STATE; position++) {
         int row = lu_order[position];
         double rest = b[row];
-        for (int slot = lu_starts[position]; slot < lu_diagonal[row]; slot++) rest -= a[slot] * b[lu_columns[slot]];
+        for (int slot = lu_starts[position]; slot < lu_diagonal[row]; slot++)
+            rest -= a[slot] * b[lu_columns[slot]];
         b[row] = rest;
     }
     for (int position = N_STATE - 1; position >= 0; position--) {
         int row = lu_order[position];
         double rest = b[row];
-        for (int slot = lu_diagonal[row] + 1; slot < lu_starts[position + 1]; slot++) rest -= a[slot] * b[lu_columns[slot]];
+        for (int slot = lu_diagonal[row] + 1; slot < lu_starts[position + 1]; slot++)
+            rest -= a[slot] * b[lu_columns[slot]];
         b[row] = rest * a[lu_diagonal[row]];
     }
 }

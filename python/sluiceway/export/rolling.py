@@ -85,7 +85,11 @@ def _loop(shape: str, columns: Sequence[Sequence[int]]) -> str:
             indices.append(f"{first} + {name}[k]")
     statement = shape.replace("@", "{}").format(*indices)
     declared = "".join(f"static const int {name}[] = {{{items}}}; " for items, name in tables.items())
-    return f"{{ {declared}for (int k = 0; k < {len(columns[0])}; k++) {statement} }}" if len(columns[0]) > 1 else statement
+    return (
+        f"{{ {declared}for (int k = 0; k < {len(columns[0])}; k++) {statement} }}"
+        if len(columns[0]) > 1
+        else statement
+    )
 
 
 def rolled(lines: Sequence[str]) -> Rolled:

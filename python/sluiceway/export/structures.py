@@ -22,5 +22,5 @@ def structure(*members: str | tuple[str, Any], integer: Any = ctypes.c_int64) ->
 def address(array: np.ndarray[Any, Any]) -> int:
     """The caller keeps the array alive, and it must be contiguous."""
     if array.size and array.flags.writeable:  # This way takes a third of the time.
-        return ctypes.addressof(ctypes.c_char.from_buffer(array))
+        return ctypes.addressof(ctypes.c_char.from_buffer(array.data))
     return int(array.__array_interface__["data"][0])

@@ -133,8 +133,10 @@ def _edges(ports: _Ports) -> Iterator[tuple[str, str, str]]:
         if not units and _owner(giver) and ports.kind(giver) in carried:
             shown = (each for taker in takers for _, further in outlets[_owner(taker)] for each in further)
             exits = [each for each in (*takers, *shown) if not _owner(each)]
+            # A flow variable counts into its unit, so the taker's has the stream's sign.
+            alike = [each for each in takers if ports.kind(each) == ports.kind(giver)]
             sinks = [_owner(each) for each in takers if len(takers) == 1]
-            yield source, f":{[*exits, *sinks, giver][0]}", giver
+            yield source, f":{[*exits, *sinks, giver][0]}", alike[0] if alike else giver
 
 
 def _contents(ports: _Ports, model: Model) -> Mapping[str, dict[str, str]]:

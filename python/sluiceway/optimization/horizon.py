@@ -57,7 +57,7 @@ class Horizon:
     def steps(self) -> Indices:
         """In each part of each interval."""
         if (grid := (self.fineness, self.parts)) not in self._grids:
-            self._grids[grid] = -(-self._steps * self.fineness // self.parts)
+            self._grids[grid] = np.asarray(-(-self._steps * self.fineness // self.parts))
         return self._grids[grid]
 
     @property

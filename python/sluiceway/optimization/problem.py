@@ -34,7 +34,9 @@ class Problem:
     last: Floats
     accuracy: float  # of the prediction, and of hard limits between the ends of intervals
     base: Floats | None = None  # a row for each interval
-    _stages: dict[tuple[int, int], Floats] = field(default_factory=dict)  # of the last prediction, by its grid
+    _stages: dict[tuple[int, int], Floats] = field(
+        default_factory=dict
+    )  # of the last prediction, by its grid
 
     @cached_property
     def bounds(self) -> tuple[Floats, Floats]:

@@ -97,7 +97,9 @@ def _solve_rows(
         too_dear = ~has_slack & (duals > prices)
         if not too_dear.any():
             duals = np.minimum(duals, prices)
-            multipliers[rows] = size * (np.where(slacks @ step[count:] > 1e-9, prices, duals) if is_slack else duals)
+            multipliers[rows] = size * (
+                np.where(slacks @ step[count:] > 1e-9, prices, duals) if is_slack else duals
+            )
             return np.minimum(np.maximum(step[:count] * stretch, lower), upper), multipliers
         has_slack |= too_dear
     return None

@@ -79,7 +79,9 @@ class Terms:
         if missing := len(self.gradient) - slopes.shape[1]:
             slopes = np.pad(slopes, ((0, 0), (0, missing)))
         self.excess = np.concatenate([self.excess, excess]) if self._bounds else excess
-        self.penalties = np.concatenate([self.penalties, group.penalties]) if self._bounds else group.penalties
+        self.penalties = (
+            np.concatenate([self.penalties, group.penalties]) if self._bounds else group.penalties
+        )
         self._bounds.append(group)
         self._slopes.append(slopes)
 

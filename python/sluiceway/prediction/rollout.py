@@ -208,7 +208,9 @@ class Rollout:
         arrays = (
             np.ascontiguousarray(spans, dtype=float),
             np.ascontiguousarray(inputs, dtype=float),
-            np.ascontiguousarray(steps, np.intc) if isinstance(steps, np.ndarray) and steps.shape == (count,) else np.full(count, steps, np.intc),
+            np.ascontiguousarray(steps, np.intc)
+            if isinstance(steps, np.ndarray) and steps.shape == (count,)
+            else np.full(count, steps, np.intc),
             seeds.start,
             seeds.columns,
             seeds.values,
