@@ -82,9 +82,11 @@ studies: $(STUDIES:%=study-%)
 
 # The conventional rivals of docs/economic.md and docs/bsm2.md. Each scenario's [tuning] has its search.
 tune: .venv/installed
-	$(SLUICEWAY) tune bsm1/cascade -o runs/tune/bsm1 $(if $(IWA),--data "$(IWA)")
-	$(SLUICEWAY) tune bsm-mbr/reference -o runs/tune/mbr $(if $(IWA),--data "$(IWA)")
-	$(SLUICEWAY) tune bsm-mbr/reference -o runs/tune/mbr-strict --set limits=strict $(if $(IWA),--data "$(IWA)")
+	$(SLUICEWAY) tune bsm1/cascade -o runs/tune/bsm1 --set settle="20 d" --set plant.tolerance=1e-4 $(if $(IWA),--data "$(IWA)")
+	for limits in default strict tight; do \
+	  $(SLUICEWAY) tune bsm-mbr/reference -o runs/tune/mbr-$$limits --set limits=$$limits --set plant.tolerance=1e-4 \
+	    $(if $(IWA),--data "$(IWA)") || exit; \
+	done
 	$(SLUICEWAY) tune bsm2/cascade -o runs/tune/bsm2 --set plant.tolerance=1e-3 $(if $(IWA),--data "$(IWA)/../bsm2")
 
 study-%: .venv/installed

@@ -6,7 +6,7 @@ import sluiceway
 from common import DATA, folder, print_kpis, run_all
 
 BSM1 = ("energy", "OCI", "EQI", "viol_S_NH_pct", "viol_TN_pct", "solver_failures")
-MBR = ("electricity", "EQI", "max_S_NH", "max_TN", "daily_S_NH", "daily_TN", "solver_failures")
+MBR = ("running", "electricity", "EC", "max_S_NH", "max_TN", "daily_S_NH", "daily_TN", "inventory", "membrane_TSS")
 SHORT = {"influent.profile": "short"}
 
 
@@ -24,7 +24,7 @@ def main() -> None:
         | {f"dry, {c}, seed {n}": (f"bsm1/{c}", {"seed": n}) for n in (1, 2) for c in controls[1:]}
     )
     print_kpis("BSM1", runs, BSM1)
-    cases = [("default", "open-loop"), *product(("default", "strict"), ("reference", "economic"))]
+    cases = [("default", "open-loop"), *product(("default", "strict", "tight"), ("reference", "economic"))]
     print_kpis(
         "BSM-MBR",
         run_all({f"{limits}, {c}": (f"bsm-mbr/{c}", {"limits": limits}) for limits, c in cases}),

@@ -1,6 +1,6 @@
 """A plant's streams, found from the equations that its connections became."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 
 from sluiceway.model.loading import Stream
@@ -104,6 +104,7 @@ def _edges(ports: _Ports) -> Iterator[tuple[str, str, str]]:
     outlets: dict[str, list[tuple[str, list[str]]]] = defaultdict(list)
     for giver, takers in links:
         outlets[_owner(giver)].append((giver, takers))
+    port_counts = Counter(map(_owner, ports.flows))
     fed = {_owner(taker) for giver, takers in links if _owner(giver) for taker in takers}
 
     def passes(taker: str) -> bool:
@@ -135,7 +136,7 @@ def _edges(ports: _Ports) -> Iterator[tuple[str, str, str]]:
             exits = [each for each in (*takers, *shown) if not _owner(each)]
             # A flow variable counts into its unit, so the taker's has the stream's sign.
             alike = [each for each in takers if ports.kind(each) == ports.kind(giver)]
-            sinks = [_owner(each) for each in takers if len(takers) == 1]
+            sinks = [_owner(each) for each in takers if len(takers) == 1 == port_counts[_owner(each)]]
             yield source, f":{[*exits, *sinks, giver][0]}", alike[0] if alike else giver
 
 

@@ -1,7 +1,7 @@
 """Where the boxes and lines of a flowsheet and of a control hierarchy go. diagrams.html draws them."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from sluiceway.results.words import rounded
@@ -42,8 +42,8 @@ def _flow(stream: Stream) -> float:
     return float(stream["means"].get("Q", {"value": 0})["value"])
 
 
-def _in_order(leaving: Mapping[str, list[Stream]]) -> list[str]:
-    """Return the units as the water meets them, so that only recycles lead back."""
+def _walked(leaving: Mapping[str, list[Stream]], first_of: Callable[[Stream], tuple[float, ...]]) -> list[str]:
+    """Go depth first from the sources, and return the units in the reverse of the order of leaving them."""
     fed = {each["to"] for streams in leaving.values() for each in streams}
     seen: set[str] = set()
     finished: list[str] = []
@@ -51,13 +51,19 @@ def _in_order(leaving: Mapping[str, list[Stream]]) -> list[str]:
         stack = [first] if first not in seen else []
         while stack:
             seen.add(stack[-1])
-            # What is visited last comes first: a stream that leaves the plant, and then the largest.
-            onward = [each for each in leaving[stack[-1]] if each["to"] not in seen]
-            if onward:
-                stack.append(min(onward, key=lambda each: (not leaving[each["to"]], _flow(each)))["to"])
+            if onward := [each for each in leaving[stack[-1]] if each["to"] not in seen]:
+                stack.append(min(onward, key=first_of)["to"])
             else:
                 finished.append(stack.pop())
     return finished[::-1]
+
+
+def _in_order(leaving: Mapping[str, list[Stream]]) -> list[str]:
+    """Return the units as the water meets them. What leads back along the main stream is a recycle."""
+    places = {unit: n for n, unit in enumerate(_walked(leaving, lambda each: (-_flow(each),)))}
+    onward = {unit: [each for each in own if places[each["to"]] > places[unit]] for unit, own in leaving.items()}
+    # What is visited last comes first: a stream that leaves the plant, and then the largest.
+    return _walked(onward, lambda each: (not leaving[each["to"]], _flow(each)))
 
 
 def _lanes(spans: Sequence[tuple[float, float]]) -> list[int]:

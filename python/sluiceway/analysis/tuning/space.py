@@ -27,7 +27,7 @@ class Range(NamedTuple):
         return 0 < _WIDE * self.low <= self.high
 
     def at(self, share: float) -> object:
-        low, high = self[:2]
+        low, high, share = self.low, self.high, round(share, 9)  # An end is met only to rounding.
         value = low * (high / low) ** share if self._is_wide else low + share * (high - low)
         return setting(round(value) if self.is_whole else value, self.unit)
 
