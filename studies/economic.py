@@ -6,7 +6,17 @@ import sluiceway
 from common import DATA, folder, print_kpis, run_all
 
 BSM1 = ("energy", "OCI", "EQI", "viol_S_NH_pct", "viol_TN_pct", "solver_failures")
-MBR = ("running", "electricity", "EC", "max_S_NH", "max_TN", "daily_S_NH", "daily_TN", "inventory", "membrane_TSS")
+MBR = (
+    "running",
+    "electricity",
+    "EC",
+    "max_S_NH",
+    "max_TN",
+    "daily_S_NH",
+    "daily_TN",
+    "inventory",
+    "membrane_TSS",
+)
 SHORT = {"influent.profile": "short"}
 
 

@@ -42,7 +42,9 @@ def _flow(stream: Stream) -> float:
     return float(stream["means"].get("Q", {"value": 0})["value"])
 
 
-def _walked(leaving: Mapping[str, list[Stream]], first_of: Callable[[Stream], tuple[float, ...]]) -> list[str]:
+def _walked(
+    leaving: Mapping[str, list[Stream]], first_of: Callable[[Stream], tuple[float, ...]]
+) -> list[str]:
     """Go depth first from the sources, and return the units in the reverse of the order of leaving them."""
     fed = {each["to"] for streams in leaving.values() for each in streams}
     seen: set[str] = set()
@@ -61,7 +63,9 @@ def _walked(leaving: Mapping[str, list[Stream]], first_of: Callable[[Stream], tu
 def _in_order(leaving: Mapping[str, list[Stream]]) -> list[str]:
     """Return the units as the water meets them. What leads back along the main stream is a recycle."""
     places = {unit: n for n, unit in enumerate(_walked(leaving, lambda each: (-_flow(each),)))}
-    onward = {unit: [each for each in own if places[each["to"]] > places[unit]] for unit, own in leaving.items()}
+    onward = {
+        unit: [each for each in own if places[each["to"]] > places[unit]] for unit, own in leaving.items()
+    }
     # What is visited last comes first: a stream that leaves the plant, and then the largest.
     return _walked(onward, lambda each: (not leaving[each["to"]], _flow(each)))
 
