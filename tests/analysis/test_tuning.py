@@ -57,7 +57,7 @@ def test_a_stopped_search_goes_on_to_the_same_result_on_other_workers(path, tmp_
     log.write_text("\n".join(lines[:15]) + "\n" + lines[15][:20])
     assert search(1).values == whole.values
     assert len(log.read_text().split("\n")) == len(lines) + 1
-    assert "cut off after" in str(whole)
+    assert "cut off" in str(whole)
 
 
 def test_a_limit_can_be_another_scenarios_value_and_an_impossible_one_fails(path, tmp_path, capsys):

@@ -130,3 +130,22 @@ def test_a_sweep_that_cannot_be_ranked_says_so(tmp_path):
     assert "Nothing is ranked" in result.attrs["report"].read_text()
     with pytest.raises(InputError, match="power of 2"):
         sluiceway.sweep(given, random={"seed": "integers(0, 9)"}, sobol=True)
+
+
+def test_a_key_in_which_the_scenarios_differ_is_not_drawn(tmp_path):
+    given = sluiceway.Scenario(works(tmp_path, "w", 1))
+    with pytest.raises(InputError, match=r"differ in plant\.parameters\.a"):
+        sluiceway.compare(
+            given, given.set({"plant.parameters.a": 9}), random={"plant.parameters.a": "normal(10, 1)"}
+        )
+
+
+def test_equal_samples_give_no_confidence_and_one_scenario_gets_its_chance(tmp_path):
+    given, keys = (
+        sluiceway.Scenario(works(tmp_path, "w", 1)),
+        {"samples": 4, "workers": 1, "folder": tmp_path / "o"},
+    )
+    assert "Not known: all samples give the same" in str(sluiceway.compare(given, **keys))
+    assert "breaks it in 2 of the 4" in str(
+        sluiceway.compare(given, random={"plant.parameters.a": "uniform(11, 13)"}, **keys)
+    )

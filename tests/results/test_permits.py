@@ -89,6 +89,8 @@ POWER = {"kind": "mean", "of": "pump.P", "price": "1 EUR/kWh"}
             {"kpis": {"k": POWER | {"of": "feed.N", "price": "1 EUR/(g/m3)"}}},
             "fits neither a rate nor a total",
         ),
+        ({"kpis": {"k": POWER | {"kind": "integral", "unit": "kWh"}}}, "does not convert that to kWh"),
+        ({"kpis": {"k": POWER | {"kind": "final", "of": "feed.N", "unit": "kWh"}}}, "fits neither"),
         ({"kpis": {"k": POWER, "j": POWER | {"price": "1 USD/kWh"}}}, "in USD, and that of k in EUR"),
     ],
 )
@@ -133,16 +135,26 @@ def test_the_choice_is_the_cheapest_that_keeps_the_permit(tmp_path):
     assert ("-20.0 % better" in page, "+25.0 % worse" in page, ">same<" in page) == (True, True, True)
 
 
-def test_no_run_is_chosen_if_all_break_the_permit_or_one_has_none(tmp_path):
-    runs = [
-        control(tmp_path, "a", 10, 15),
-        control(tmp_path, "b", 12, 11),
-        control(tmp_path, "c", 1, 50, permit={}),
-    ]
-    comparison = sluiceway.compare(*runs)
+def test_no_run_is_chosen_if_all_break_the_permit(tmp_path):
+    comparison = sluiceway.compare(control(tmp_path, "a", 10, 15), control(tmp_path, "b", 12, 11))
     assert comparison.choice is None
     assert str(comparison).startswith("None keeps the permit. The closest is b: Nitrogen reaches 11 g/m3")
-    assert "The runs differ in their permits." in str(comparison)
+
+
+def test_a_laxer_permit_or_a_missing_price_wins_no_choice(tmp_path):
+    dosed = {"power": POWER | {"of": "plant.P"}, "N": POWER | {"of": "plant.P"}}
+    first = control(tmp_path, "a", 10, 5, kpis=dosed)
+    for name, keys, reason in (
+        ("b", {"kpis": dosed, "permit": {}}, "b is not held to the limit that a has for Nitrogen"),
+        ("c", {"kpis": dosed, "permit": {"N": {"of": "plant.N", "max": 99}}}, "c is not held to the limit"),
+        (
+            "d",
+            {"kpis": dosed | {"N": {"kind": "mean", "of": "plant.P"}}},
+            "N has a price in a, and none in d",
+        ),
+    ):
+        comparison = sluiceway.compare(first, control(tmp_path, name, 5, 5, **keys))
+        assert (comparison.choice, f"None is chosen, as {reason}" in str(comparison)) == (None, True)
 
 
 def test_the_console_shows_the_main_kpis_and_the_rest_behind_a_flag(tmp_path, capsys):

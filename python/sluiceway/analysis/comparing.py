@@ -96,6 +96,11 @@ def compare(
     }
     random = assumed | dict(sampling.random)
     samples = uncertain.draw(random, calibrated, count, sampling.seed) if count else []
+    for key in random if samples else ():
+        if len({repr(each.value_of(key)) for each in subjects if each.has(key)}) > 1:
+            raise InputError(
+                f"The scenarios differ in {key}, and drawing it would hide that. Draw other keys."
+            )
     trials = []
     for subject in subjects:
         subject.scenario.check()
@@ -112,7 +117,7 @@ def compare(
             for each, subject, name in zip(given, subjects, _folder_names(scenarios), strict=True)
         ]
         results = ledger.run(trials, "samples")
-    varied = {"the sensors' noise": "a seed for each sample"} | dict.fromkeys(
+    varied = {"any sensors' noise": "a seed for each sample"} | dict.fromkeys(
         calibrated.keys, "as calibrated"
     )
     own = [results[first : first + count] for first in range(0, len(results), count or 1)]

@@ -17,6 +17,7 @@ from sluiceway.cosim.modelica import ModelKeys
 from sluiceway.cosim.settings import about
 from sluiceway.errors import InputError
 from sluiceway.scenario.kinds import settings_class
+from sluiceway.scenario.overrides import lookup
 from sluiceway.scenario.scenario import Scenario
 from sluiceway.scenario.system import System
 from sluiceway.text import read_text
@@ -114,6 +115,13 @@ class Subject:
 
     def has(self, key: str) -> bool:
         return key.removeprefix("components.").partition(".")[0] in self._document["components"]
+
+    def value_of(self, key: str) -> object:
+        if key.startswith(_PLANT):
+            return ModelKeys.among(self._document["components"]["plant"]).parameters.get(
+                key.removeprefix(_PLANT)
+            )
+        return lookup(self._document, key)
 
     def cases(self, samples: Sequence[Case], foreign: Sequence[str]) -> list[Case]:
         """The `foreign` keys are those of components that only other scenarios have."""

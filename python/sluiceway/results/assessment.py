@@ -9,7 +9,7 @@ from sluiceway.cosim.settings import Context, about
 from sluiceway.errors import InputError
 from sluiceway.results.kpis import Kpi
 from sluiceway.results.permit import Limit
-from sluiceway.results.prices import YEARLY_COST, Price, price_of
+from sluiceway.results.prices import YEARLY_COST, Price, check_label, price_of
 from sluiceway.results.scoring import Scorer
 
 IsBundled = Callable[[str, str, str | None], bool]
@@ -32,6 +32,7 @@ class Assessment:
         for name, kpi in scorer.kpis.items():
             if kpi.price is not None:
                 with self._unless_bundled("kpis", name, "price"):
+                    check_label(kpi, scorer.unit_of(kpi.of) if isinstance(kpi.of, str) else "")
                     self._add_price(name, price_of(kpi, scorer.units[name], seconds))
         if self._prices:
             self._add_yearly_cost()

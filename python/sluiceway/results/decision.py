@@ -1,5 +1,6 @@
 """Which of several runs to choose, what that saves, and how sure it is."""
 
+import itertools
 import math
 from collections.abc import Sequence
 
@@ -9,7 +10,7 @@ from sluiceway.arrays import Floats
 from sluiceway.results import verdict
 from sluiceway.results.indicators import axes_of, cost_of
 from sluiceway.results.odds import FEWEST, Odds, interval
-from sluiceway.results.permit import excess_of, is_kept
+from sluiceway.results.permit import excess_of, is_kept, verdict_of
 from sluiceway.results.prices import YEARLY_COST
 from sluiceway.results.run import Run
 from sluiceway.results.side_by_side import kpi_rows, labels, unfairness
@@ -40,10 +41,28 @@ class Decision:
         self._ranked = sorted(rivals, key=lambda n: self._sign * values[n])
         self._keeping = [n for n in self._ranked if self._keeps(n)]
         self._safe = [n for n in self._keeping if not odds or odds.chance(n) <= TOLERATED]
-        self.choice = self._safe[0] if self._safe and self.cost else None
+        self._obstacle = self._unlike_terms()
+        self.choice = self._safe[0] if self._safe and self.cost and not self._obstacle else None
+
+    def _unlike_terms(self) -> str:
+        """Name a limit or a price that one run is judged by, and another is not."""
+        for a, b in itertools.permutations(self._ranked, 2):
+            for name, limit in self.permits[a].items():
+                if name not in self.permits[b] or verdict.demand(limit) != verdict.demand(
+                    self.permits[b][name]
+                ):
+                    words = verdict.words_of(name, limit)
+                    return f"{self.labels[b]} is not held to the limit that {self.labels[a]} has for {words}"
+            own, other = (self.runs[n].summary["kpis"] for n in (a, b))
+            for name in (
+                own.keys() & other.keys() if self.cost and self.cost.about.name == YEARLY_COST else ()
+            ):
+                if "price" in own[name] and "price" not in other[name]:
+                    return f"{name} has a price in {self.labels[a]}, and none in {self.labels[b]}"
+        return ""
 
     def _keeps(self, run: int) -> bool:
-        return is_kept(self.permits[run]) and bool(self.permits[run]) == self.has_permit
+        return is_kept(self.permits[run])
 
     def saving(self, run: int, against: int = 0) -> float:
         return self._sign * (self.cost.values[against] - self.cost.values[run]) if self.cost else math.nan
@@ -84,7 +103,7 @@ class Decision:
             lines = [Line("", f"{label} has the best {self.cost.about.words}.", f"{named}{unjudged}")]
         if best and math.isfinite(self.saving(best)):
             base = measure(self.cost.values[0], self.cost.about.unit)
-            breaks = " and breaks the permit" * (not is_kept(self.permits[0]))
+            breaks = " and breaks the permit" * (verdict_of(self.permits[0]) is False)
             lines.append(Line("", f"It {self._difference(best, 0)},", f"which comes to {base}{breaks}."))
         if len(self._safe) > 1 and (second := self._safe[1]) != 0:
             lines.append(Line("", "Against the next best:", f"it {self._difference(best, second)}."))
@@ -99,20 +118,25 @@ class Decision:
         return [Line("", "In return,", f"{row.about.words} is worse: {own} against {base}.")]
 
     def _lines_without_a_choice(self) -> list[Line]:
+        if self._obstacle:
+            return [Line("doubt", "None is chosen,", f"as {self._obstacle}.")]
+        if self.cost and self._ranked and not self.has_permit:
+            return [Line("doubt", "None is chosen,", "as each fails in too many samples.")]
         if not (self.has_permit and self._ranked):
             return []
         if self._safe:
             keeping = listed([self.labels[n] for n in self._safe])
             return [
-                Line("good", f"The permit is kept by {keeping}.", "No KPI has a price, so none is chosen.")
+                Line("good", f"The permit is kept by {keeping}.", "They share no cost, so none is chosen.")
             ]
         if self.odds and self._keeping:
             safest = min(self._keeping, key=self.odds.chance)
             text = f"The safest is {self.labels[safest]}, which {self._breaking(safest)}."
             lines = [Line("bad", "None keeps the permit reliably.", text)]
         else:
-            judged = [n for n in self._ranked if self.permits[n]] or self._ranked
-            nearest = min(judged, key=lambda n: max(map(excess_of, self.permits[n].values()), default=0))
+            nearest = min(
+                self._ranked, key=lambda n: max(map(excess_of, self.permits[n].values()), default=0)
+            )
             text = f"The closest is {self.labels[nearest]}: {self._worst_breach(nearest)}."
             lines = [Line("bad", "None keeps the permit.", text)]
         if self.cost and (cheapest := self._ranked[0]) and math.isfinite(self.saving(cheapest)):
@@ -122,8 +146,6 @@ class Decision:
         return lines
 
     def _worst_breach(self, run: int) -> str:
-        if not self.permits[run]:
-            return "it declares no permit"
         return verdict.breach(*max(self.permits[run].items(), key=lambda item: excess_of(item[1])))
 
     def _breaking(self, run: int) -> str:
@@ -136,30 +158,32 @@ class Decision:
             return []
         if odds is None:
             return [Line("", "How sure?", "Not known: each ran once. Compare with --samples to find out.")]
-        sentences = []
-        low, high = interval(self.savings(best))
-        if best and low == high:
-            sentences.append(
-                "Nothing that was varied moves the saving. Name what is uncertain in [uncertainty]."
-            )
-        elif best and math.isfinite(low):
-            between = f"{rounded(low, 3)} and {measure(high, self.cost.about.unit)}"
-            sentences.append(f"In 9 cases of 10 the saving lies between {between}.")
-        elif best:
-            sentences.append(f"An interval for the saving needs {FEWEST} samples that finish.")
-        if self.has_permit:
-            bound = math.ceil(100 * odds.greatest_chance(best))
-            sentences.append(
-                f"As for the permit, it {self._breaking(best)}, so that chance is under {bound} %."
-            )
-        sentences.append(f"The samples vary {listed(list(odds.varied))}.")
-        lines = [Line("", "How sure?", " ".join(sentences))]
+        lines = [self._spread_line(best)]
         for other in self._safe[1:]:
             savings = self.savings(best, other)
             if (losses := int((savings < 0).sum())) > 0.05 * len(savings):
                 text = f"{self.labels[other]} does better in {losses} of the {len(savings)} samples."
                 lines.append(Line("doubt", "A close call:", text))
         return lines
+
+    def _spread_line(self, run: int) -> Line:
+        odds, sentences = self.odds, []
+        assert odds
+        if not odds.differ(run) and not odds.differ(0):
+            text = "Not known: all samples give the same. Name what is uncertain in [uncertainty]."
+            return Line("doubt", "How sure?", text)
+        low, high = interval(self.savings(run))
+        if run and self.cost and math.isfinite(low):
+            between = f"{rounded(low, 3)} and {measure(high, self.cost.about.unit)}"
+            sentences.append(f"In 9 cases of 10 the saving lies between {between}.")
+        elif run:
+            sentences.append(f"An interval for the saving needs {FEWEST} samples that finish.")
+        if self.has_permit:
+            bound = math.ceil(100 * odds.greatest_chance(run))
+            chance = f", so that chance is under {bound} %" * (bound < 100)
+            sentences.append(f"As for the permit, it {self._breaking(run)}{chance}.")
+        sentences.append(f"The samples vary {listed(list(odds.varied))}.")
+        return Line("bad" if odds.chance(run) > TOLERATED else "", "How sure?", " ".join(sentences))
 
     def _rejection_lines(self) -> list[Line]:
         """Say why a cheaper one is not chosen."""
@@ -177,16 +201,19 @@ class Decision:
             for n in self._ranked[: 0 if self.choice is None else self._ranked.index(self.choice)]
         ]
 
+    def _sample_doubts(self, run: int) -> list[str]:
+        odds, label, found = self.odds, self.labels[run], []
+        if odds and (failures := odds.failures(run)):
+            found.append(f"{label} fails in {len(failures)} samples, which count against it. {failures[0]}")
+        if odds and not self.runs[run].summary["warnings"] and (warned := odds.warned(run)):
+            found.append(f"{label} warns in {len(warned)} samples. {warned[0]}")
+        return found
+
     def doubts(self) -> list[str]:
         found = unfairness(self.runs)
         for n, (label, run) in enumerate(zip(self.labels, self.runs, strict=True)):
             found += [f"{label}: {warning}" for warning in run.summary["warnings"]]
-            if self.odds and (failures := self.odds.failures(n)):
-                found.append(
-                    f"{label} fails in {len(failures)} samples, which count as breaches. {failures[0]}"
-                )
-            if self.odds and not run.summary["warnings"] and (warned := self.odds.warned(n)):
-                found.append(f"{label} warns in {len(warned)} samples. {warned[0]}")
+            found += self._sample_doubts(n)
         if self.choice is not None and (advantages := self.runs[self.choice].summary["advantages"]):
             found.append(
                 f"{self.labels[self.choice]} will do less well on a real plant: {listed(advantages)}."
@@ -195,15 +222,16 @@ class Decision:
 
     def lines(self) -> list[Line]:
         if len(self.runs) == 1:
-            return verdict.run_lines(self.runs[0])
+            own = [Line("doubt", "Warning:", each) for each in self._sample_doubts(0)]
+            return [*verdict.run_lines(self.runs[0]), *([self._spread_line(0)] if self.odds else []), *own]
         lines = [*self._choice_lines(), *self._certainty_lines(), *self._rejection_lines()]
         lines += verdict.partial_periods(self.permits[self.choice or 0])
         return lines + [Line("doubt", "Warning:", each) for each in self.doubts()]
 
     def _permit_cell(self, run: int) -> Cell:
-        if self.runs[run].status != "ok" or not self.permits[run]:
+        if verdict_of(self.permits[run]) is None:
             return Cell("not judged", mark="doubt")
-        broken = [verdict.words_of(*each) for each in self.permits[run].items() if not each[1]["kept"]]
+        broken = [verdict.words_of(*each) for each in self.permits[run].items() if each[1]["kept"] is False]
         return Cell("broken", ", ".join(broken), "bad") if broken else Cell("kept", mark="good")
 
     def table(self) -> Table:

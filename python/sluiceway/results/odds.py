@@ -32,6 +32,10 @@ class Odds:
             ]
         )
 
+    def differ(self, run: int) -> bool:
+        outcomes = [(each["kpis"], each.get("permit")) for each in self.results[run]]
+        return any(each != outcomes[0] for each in outcomes)
+
     def failures(self, run: int) -> list[str]:
         return [each["message"] for each in self.results[run] if each["status"] != "ok"]
 

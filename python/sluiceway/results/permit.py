@@ -94,6 +94,12 @@ def is_kept(permit: Scored) -> bool:
     return all(each["kept"] for each in permit.values())
 
 
+def verdict_of(permit: Scored) -> bool | None:
+    """Return whether it is kept, or None if no limit is broken and yet that is not known."""
+    found = [each["kept"] for each in permit.values()]
+    return False if False in found else None if None in found or not found else True
+
+
 def excess_of(entry: Mapping[str, Any]) -> float:
     """Return how far the worst value is beyond its limit, as a share of that; below zero within it."""
     if entry["worst"] is None:

@@ -11,12 +11,22 @@ from sluiceway.results.kpis import Kpi
 YEARLY_COST = "yearly_cost"
 _YEAR = 365 * units.DAY
 _CURRENCY = re.compile(r"[A-Z]{3}|[A-Z]{0,2}[€$£¥₹]")
-_TOTALS = ("integral", "ise", "iae", "excess", "time", "episodes", "travel", "final", "sum")
+_TOTALS = ("integral", "ise", "iae", "excess", "time", "episodes", "travel", "sum")
 
 
 class Price(NamedTuple):
     currency: str
     yearly: float  # for each unit of the KPI
+
+
+def check_label(kpi: Kpi, signal_unit: str) -> None:
+    """A KPI's `unit` only names its value, so a price must not trust one that is off by a factor."""
+    own = kpi.model_copy(update={"unit": None}).unit_for(signal_unit)
+    is_known = kpi.unit and signal_unit and units.is_unit(own) and units.is_like(kpi.unit, own)
+    if is_known and units.conversion(own, kpi.unit or "").factor != 1:
+        raise InputError(
+            f'its value is in {own}, and "unit" does not convert that to {kpi.unit}. Leave it out.'
+        )
 
 
 def price_of(kpi: Kpi, unit: str, scored_seconds: float) -> Price:

@@ -60,7 +60,8 @@ class Simulation:
         master, wiring, span = self._master, self._system.wiring, clock.ticks(duration)
         if self._is_closed or master.now >= master.end or span <= 0:
             raise InputError(
-                "A step needs a duration above zero, and a simulation that is open and not at its end."
+                "A step needs a duration above zero, "
+                "and a simulation that is not closed, stopped or at its end."
             )
         changes = {}
         for name, value in (inputs or {}).items():
@@ -77,7 +78,11 @@ class Simulation:
                         f"{changes[end]:g} is outside its range, {port.min:g} to {port.max:g} {port.unit}."
                     )
         master.set_constants(changes)
-        master.run_until(master.now + span, is_instant=True)
+        try:
+            master.run_until(master.now + span, is_instant=True)
+        except BaseException:  # It has stopped within an instant, and cannot go on from there.
+            self._is_closed = True
+            raise
         return self.values
 
     def kpis(self) -> dict[str, float]:

@@ -14,8 +14,10 @@ from sluiceway.errors import InputError
 _TEXT = re.compile(r"\s*(uniform|loguniform|normal|integers)\(([^,()]+),([^,()]+)\)\s*(.*?)\s*")
 
 
-def setting(value: float, unit: str) -> object:
-    short = value if isinstance(value, int) else float(f"{value:.6g}")
+def setting(value: float, unit: str, width: float = math.inf) -> object:
+    """Keep six digits, and more where the `width` of all values is small beside them."""
+    digits = 6 + (int(math.log10(abs(value) / width)) if 0 < width < abs(value) else 0)
+    short = value if isinstance(value, int) else float(f"{value:.{digits}g}")
     return f"{short} {unit}" if unit else short
 
 
@@ -71,5 +73,5 @@ class Distribution(NamedTuple):
         if kind == "integers":
             return setting(min(round(a) + int(share * (round(b) - round(a) + 1)), round(b)), unit)
         if kind == "normal":
-            return setting(a + b * float(ndtri(share)), unit)
-        return setting(a * (b / a) ** share if kind == "loguniform" else a + (b - a) * share, unit)
+            return setting(a + b * float(ndtri(share)), unit, b)
+        return setting(a * (b / a) ** share if kind == "loguniform" else a + (b - a) * share, unit, b - a)

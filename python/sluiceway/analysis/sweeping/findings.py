@@ -15,11 +15,12 @@ from sluiceway.results.charts import Points
 from sluiceway.results.indicators import Indicator, axes_of, indicators
 from sluiceway.results.odds import interval
 from sluiceway.results.pages import Part, write_parts
-from sluiceway.results.permit import is_kept
+from sluiceway.results.permit import Scored, is_kept, verdict_of
 from sluiceway.results.verdict import words_of
 from sluiceway.results.words import Cell, Line, Table, listed, measure, rounded
 
 _LISTED_CASES, _DRAWN_CASES = 200, 5000
+_ROUGH = 0.2  # a standard error that leaves an index open
 
 
 def values_of(results: Sequence[Result], kpi: str) -> Floats:
@@ -49,6 +50,15 @@ def front(costs: Floats, qualities: Floats) -> list[int]:
         ):
             found.append(case)
     return found
+
+
+def _ranking_line(shares: Mapping[str, ranking.Share]) -> Line:
+    key, share = next(iter(shares.items()))
+    error = f" ± {100 * share.first_error:.0f}" * math.isfinite(share.first_error)
+    text = f"Alone it explains {100 * share.first:.0f}{error} % of the variance."
+    if share.first_error > _ROUGH:
+        return Line("doubt", f"{key} seems to matter most.", f"{text} That needs more --samples.")
+    return Line("", f"{key} matters most.", text)
 
 
 class Findings:
@@ -85,10 +95,18 @@ class Findings:
         return values[np.isfinite(values)]
 
     def _permit_lines(self) -> list[Line]:
-        judged = [each["permit"] for each in self._results if each.get("permit")]
-        broken = Counter(words_of(*item) for each in judged for item in each.items() if not item[1]["kept"])
+        permits = [each["permit"] for each in self._results if each.get("permit")]
+        judged = [each for each in permits if verdict_of(each) is not None]
+        unknown = f"The permit cannot be judged in {len(permits) - len(judged)} cases:"
+        gaps = [Line("doubt", unknown, "a signal has gaps or no weight.")] * (len(judged) < len(permits))
+        return self._judged_lines(judged) + gaps
+
+    def _judged_lines(self, judged: Sequence[Scored]) -> list[Line]:
+        broken = Counter(
+            words_of(*item) for each in judged for item in each.items() if item[1]["kept"] is False
+        )
         if not broken:
-            return [Line("good", f"The permit is kept in all {len(judged)} cases that finished.")] * bool(
+            return [Line("good", f"The permit is kept in all {len(judged)} cases that were judged.")] * bool(
                 judged
             )
         lead = f"The permit is broken in {sum(not is_kept(each) for each in judged)} of {len(judged)} cases:"
@@ -117,14 +135,7 @@ class Findings:
                 value = measure(self._values[cost.name][best], cost.unit, 4)
                 lines.append(Line("", lead, f"{value}, with {described(self._cases[best])}."))
             if len(shares := self.rankings.get(cost.name, {})) > 1:
-                key, share = next(iter(shares.items()))
-                lines.append(
-                    Line(
-                        "",
-                        f"{key} matters most.",
-                        f"Alone it explains {100 * share.first:.0f} % of the variance.",
-                    )
-                )
+                lines.append(_ranking_line(shares))
         return lines + trouble_lines(self._results)
 
     def _ranking_part(self) -> Part:

@@ -10,7 +10,7 @@ from sluiceway.analysis.sweeping.findings import Findings
 from sluiceway.analysis.sweeping.ledger import Crew, check_any, ledger_in, resolved
 from sluiceway.analysis.sweeping.workers import Result
 from sluiceway.errors import InputError
-from sluiceway.results.permit import is_kept
+from sluiceway.results.permit import verdict_of
 from sluiceway.results.recording import csv_line
 from sluiceway.results.storage import write_whole
 from sluiceway.results.workbook import write_workbook
@@ -71,5 +71,5 @@ def _table(cases: Sequence[Mapping[str, object]], results: Sequence[Result]) -> 
         pd.Series([result[key] for result in results], name=key) for key in ("status", "message")
     )
     permits = [result.get("permit") for result in results]
-    kept = [pd.Series([each and is_kept(each) for each in permits], name="permit_kept")] * any(permits)
+    kept = [pd.Series([verdict_of(each or {}) for each in permits], name="permit_kept")] * any(permits)
     return pd.concat([pd.DataFrame(list(cases)), status, kpis, *kept, message], axis=1)

@@ -16,13 +16,22 @@ from sluiceway.results.permit import Scored, excess_of
 from sluiceway.results.verdict import demand, words_of
 from sluiceway.results.words import Cell, Table, apart, measure
 
-Level = float | str | Scored  # a quantity, or the KPIs of the run to match
+
+class Match(NamedTuple):
+    """The run whose KPI is a limit."""
+
+    origin: str
+    kpis: Scored
+
+
+Level = float | str | Match
 
 
 class Bound(NamedTuple):
     kpi: str
     sign: int  # 1 for a greatest value, and -1 for a least
     level: float
+    origin: str = ""
 
 
 def cost_among(kpis: Scored, cost: str | None, trade_off: Sequence[str] | None) -> str:
@@ -38,11 +47,13 @@ def bound_of(kpis: Scored, name: str, sign: int, level: Level) -> Bound:
         if name not in kpis:
             raise InputError(f"there is no such KPI. {suggest(name, kpis)}")
         unit = kpis[name]["unit"]
-        if not isinstance(level, Mapping):
+        if not isinstance(level, Match):
             return Bound(name, sign, amount("its limit", level, unit))
-        if level.get(name, {}).get("value") is None:
-            raise InputError("the run to match has no value for it.")
-        return Bound(name, sign, units.conversion(level[name]["unit"], unit)(level[name]["value"]))
+        if (other := level.kpis.get(name, {})).get("value") is None:
+            raise InputError(f"{level.origin} has no value for it.")
+        return Bound(
+            name, sign, units.conversion(other["unit"], unit)(other["value"]), f", as {level.origin}"
+        )
 
 
 class Goal:
@@ -62,7 +73,7 @@ class Goal:
                 (-1 if self.cost.sign > 0 else 1) * self.value(result, self.cost.name),
                 *(
                     sign * (self.value(result, kpi) - level) / (abs(level) or 1)
-                    for kpi, sign, level in self.bounds
+                    for kpi, sign, level, _ in self.bounds
                 ),
                 *(_permit_excess(limits[name]) if name in limits else math.nan for name in self.permit),
             ]
@@ -82,10 +93,11 @@ class Goal:
         rows = [
             [cost.cell, *(Cell(measure(self.value(each, cost.name), cost.unit, 4)) for each, _ in judged)]
         ]
-        for n, (kpi, sign, level) in enumerate(self.bounds, 1):
+        for n, (kpi, sign, level, origin) in enumerate(self.bounds, 1):
             unit = self.known[kpi].unit
             label = Cell(
-                self.known[kpi].words, f"at {'most' if sign > 0 else 'least'} {measure(level, unit, 5)}"
+                self.known[kpi].words,
+                f"at {'most' if sign > 0 else 'least'} {measure(level, unit, 5)}{origin}",
             )
             rows.append([label, *(cell(self.value(each, kpi), level, unit, own[n]) for each, own in judged)])
         for n, name in enumerate(self.permit, 1 + len(self.bounds)):

@@ -55,6 +55,11 @@ class Tuning:
             lines = [Line("bad", "No case keeps all limits.", "This is the one that comes closest.")]
         else:
             lines = [Line("good", "The tuned scenario keeps all limits.")] if len(best.judged) > 1 else []
+        before = self._goal.judge(self._before)
+        if before[1:].max(initial=0) <= 0 and (not self.feasible or before[0] < best.judged[0]):
+            lines = [
+                Line("bad", "Keep the scenario as it was.", "It keeps all limits, and no case does better.")
+            ]
         lines.append(self._cost_line())
         if edges := [keys[n] for n in self._space.ranges if not _EDGE < best.point[n] < 1 - _EDGE]:
             lines.append(
@@ -64,7 +69,7 @@ class Tuning:
             lines.append(
                 Line(
                     "doubt",
-                    f"The search was cut off after {len(search.tried)} runs.",
+                    "The search was cut off.",
                     "More --runs may do better.",
                 )
             )

@@ -29,7 +29,7 @@ class Range(NamedTuple):
     def at(self, share: float) -> object:
         low, high, share = self.low, self.high, round(share, 9)  # An end is met only to rounding.
         value = low * (high / low) ** share if self._is_wide else low + share * (high - low)
-        return setting(round(value) if self.is_whole else value, self.unit)
+        return setting(round(value) if self.is_whole else value, self.unit, high - low)
 
     def share_of(self, value: object) -> float | None:
         if isinstance(value, bool) or not isinstance(value, int | float | str):

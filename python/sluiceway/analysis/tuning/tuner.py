@@ -10,7 +10,7 @@ from tqdm import tqdm
 from sluiceway.analysis.comparing import opened
 from sluiceway.analysis.sweeping.ledger import Crew, Ledger, check_any, ledger_in, resolved
 from sluiceway.analysis.sweeping.workers import Result
-from sluiceway.analysis.tuning.goal import Goal, Level, bound_of, cost_among
+from sluiceway.analysis.tuning.goal import Goal, Level, Match, bound_of, cost_among
 from sluiceway.analysis.tuning.result import FILE, Tuning
 from sluiceway.analysis.tuning.search import Search
 from sluiceway.analysis.tuning.space import Space
@@ -53,7 +53,7 @@ def _level(given: Any, scenario: Scenario, ledger: Ledger) -> Level:
     result = other.summary if isinstance(other, Run) else ledger.run([(other, {})])[0]
     if result["status"] != "ok":
         raise RunError(f"{given}, which sets a limit, has not finished. {result['message']}")
-    return dict(result["kpis"])
+    return Match(f"the run in {other.folder}" if isinstance(other, Run) else other.name, result["kpis"])
 
 
 def _request(scenario: Scenario, stated: Mapping[str, Any]) -> Request:
