@@ -13,6 +13,7 @@ from helpers import INTEGRATOR, TANK, fmu_of, modelica, run, scenario, table
 from sluiceway import Scenario, SluicewayError
 from sluiceway.cli import main
 from sluiceway.cosim.fmu.instance import Instance
+from sluiceway.cosim.fmu.plant import FmuPlant
 
 MODES = ["co-simulation", "model-exchange"]
 
@@ -101,6 +102,7 @@ def test_outputs_are_never_read_between_setting_inputs_and_stepping(tmp_path, mo
         return lambda: (calls.append(name[4]), call())[1]
 
     monkeypatch.setattr(Instance, "_direct", recording)
+    monkeypatch.setattr(FmuPlant, "compiled_calls", lambda _: None)  # as for another tool's FMU
     parts = {
         "plant": ours(tmp_path, INTEGRATOR, period="2 s"),
         "pi": {"kind": "pi", "period": "3 s", "gain": 0.1, "setpoint": 1},

@@ -88,7 +88,7 @@ def test_observability_names_the_hidden_state_and_the_sensor_for_it(tmp_path):
     assert "Unobservable: c." in str(result)
 
 
-@pytest.mark.parametrize("keys", [{}, {"kind": "mhe", "window": "3 s"}])
+@pytest.mark.parametrize("keys", [{}, {"kind": "mhe", "horizon": 3}])
 def test_solver_health_counts_every_step(tmp_path, keys):
     wires = {"ekf.measured.y": "plant.y", "ekf.measured.a": "plant.a"}
     result = run(tmp_path, parts(tmp_path, **keys), wires, "12 s")
