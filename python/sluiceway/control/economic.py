@@ -20,7 +20,9 @@ from sluiceway.optimization.planner import course_of
 from sluiceway.optimization.terms import Terms
 from sluiceway.units import DAY
 
-_USUAL = 10  # iterations. The curvature is measured again once those beyond them have cost as much as that.
+# Measuring the curvature takes a prediction for each variable. On a small model that is cheap, and is done
+# after every few solves. On a large one it waits until the iterations beyond the usual have cost as much.
+_FEW_STATES, _REFRESH, _USUAL = 50, 4, 10
 
 
 class AverageLimit(Limit):
@@ -113,7 +115,7 @@ class EconomicNmpc(Optimizer):
             dynamics, self.moves, np.full(count, self.seconds), blocks, self.seconds / settings.substeps
         )
         self._plan = self.horizon.constant(self.moves.initial)
-        self._curvature, self._multipliers, self._age = np.zeros((0, 0)), np.zeros(0), 0
+        self._curvature, self._multipliers, self._age = np.zeros((0, 0)), np.zeros(0), 0.0
         self._past = np.zeros((0, len(dynamics.outputs)))  # what the model expected of each period
 
     def _price_rows(self, time: float) -> Floats:
@@ -174,7 +176,9 @@ class EconomicNmpc(Optimizer):
             self._age = 0
         result = self.planner.solve(problem, self._plan, self.effort, self._curvature)
         self._multipliers = result.multipliers
-        self._age += max(result.iterations - _USUAL, 0) if result.status == "optimal" else horizon.size
+        is_small = len(self.dynamics.states) <= _FEW_STATES
+        ageing = horizon.size / _REFRESH if is_small else max(result.iterations - _USUAL, 0)
+        self._age += ageing if result.status == "optimal" else horizon.size
         is_applied = self.conclude(problem, result._replace(seconds=stopwatch.perf_counter() - began))
         if not is_applied:
             self.y[:] = np.clip(self.moves.unscaled(self._plan)[0], *self.moves.reach(last))

@@ -4,19 +4,17 @@ import ctypes
 from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from sluiceway.cosim import clock
-from sluiceway.cosim.component import Plant, Source
-from sluiceway.cosim.signals import Tap
+from sluiceway.cosim.component import Component, Plant, Source
+from sluiceway.cosim.nodes import Integrator, Node
+from sluiceway.cosim.signals import Signals, Tap
 from sluiceway.errors import RunError
 from sluiceway.export import toolchain
 from sluiceway.export.structures import address, structure
-
-if TYPE_CHECKING:
-    from sluiceway.cosim.master import Master, Node
 
 BLOCKS = Path(__file__).with_name("runtime") / "blocks.c"
 _NEVER = 2**63 - 1
@@ -39,6 +37,23 @@ _Loop = structure(
 )
 
 
+class Host(Protocol):
+    """What the loop needs of the master."""
+
+    signals: Signals
+    integrator: Integrator | None
+    active: Component | None  # whom an error is blamed on
+    due: list[int]
+    now: int
+    end: int
+    step: int
+    is_open: bool
+
+    def step_node(self, node: Node, now: int) -> int: ...
+
+    def look(self, now: int) -> int: ...
+
+
 @cache
 def library() -> Any:
     """Return None without a compiler, which a run of FMUs alone does not need."""
@@ -58,7 +73,7 @@ def _tap(tap: Tap) -> Any:
 class CompiledLoop:
     """It holds the states of the blocks. All else is back with the master after each call."""
 
-    def __init__(self, master: "Master", nodes: Sequence["Node"], sampled: int) -> None:
+    def __init__(self, master: Host, nodes: Sequence[Node], sampled: int) -> None:
         self._master, self._nodes, self._sampled = master, nodes, sampled
         self._all, self._due = (_Node * len(nodes))(), (ctypes.c_int64 * len(nodes))()
         self._kept: dict[object, Any] = {}
@@ -87,7 +102,7 @@ class CompiledLoop:
             elif component.runs_compiled:
                 self._take_state(node.index)
 
-    def _link_plant(self, node: "Node", plant: Plant) -> None:
+    def _link_plant(self, node: Node, plant: Plant) -> None:
         own, cut_by = self._all[node.index], np.array(node.cut_by or [], np.int64)
         own.has_fixed_step, own.cut_by = plant.has_fixed_step, address(cut_by)
         own.cut_count = -1 if node.cut_by is None else len(cut_by)
@@ -152,9 +167,10 @@ class CompiledLoop:
             loop.next_look = min(master.look(loop.now), _NEVER)
         elif request == _FLUSH:
             assert master.integrator
-            master.integrator.rows, loop.rows = loop.rows, 0
+            master.active, master.integrator.rows, loop.rows = None, loop.rows, 0
             master.integrator.flush()
         elif request == _RENEW:
+            master.active = self._nodes[loop.node].component
             self._renew(loop.node, loop.now)
         elif request in (_STEP, _STEP_ONCE):
             node = self._nodes[loop.node]

@@ -128,7 +128,9 @@ class Horizon:
 
     def add_prices(self, terms: Terms, course: Course, columns: list[int], prices: Floats) -> None:
         """Add these outputs at each interval's end, with a row of prices for each."""
-        slopes = prices.ravel() @ course.output_slopes.take(columns, 1).reshape(prices.size, len(terms.gradient))
+        slopes = prices.ravel() @ course.output_slopes.take(columns, 1).reshape(
+            prices.size, len(terms.gradient)
+        )
         terms.add(float((prices * course.outputs[:, columns]).sum()), slopes)
         terms.resolution += RESOLUTION**2 * float(
             (np.abs(prices) @ self.dynamics.output_floors[columns]).sum()

@@ -46,7 +46,7 @@ class Decision:
 
     def _unlike_terms(self) -> str:
         """Name a limit or a price that one run is judged by, and another is not."""
-        for a, b in itertools.permutations(self._ranked, 2):
+        for a, b in itertools.permutations(sorted(self._ranked), 2):
             for name, limit in self.permits[a].items():
                 if name not in self.permits[b] or verdict.demand(limit) != verdict.demand(
                     self.permits[b][name]
