@@ -2,10 +2,12 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, NamedTuple
 
-from sluiceway.model.loading import Stream
-from sluiceway.model.model import Model
 from sluiceway.model.syntax import Builtin, Constant, Equation, Expression, FlatModel, Name, parts
+
+if TYPE_CHECKING:
+    from sluiceway.model.model import Model
 
 _FLOWS = ("Q", "q", "V_flow", "m_flow")
 _SHOWN = (
@@ -25,6 +27,15 @@ _SHOWN = (
     "TSS",
 )
 _MOST_OWN = 5  # concentrations of a connector whose names are none of those
+
+
+class Stream(NamedTuple):
+    """From one unit to another; a name after ":" is outside the plant. The other fields name variables."""
+
+    source: str
+    target: str
+    flow: str
+    contents: dict[str, str]
 
 
 def _owner(name: str) -> str:
@@ -140,7 +151,7 @@ def _edges(ports: _Ports) -> Iterator[tuple[str, str, str]]:
             yield source, f":{[*exits, *sinks, giver][0]}", alike[0] if alike else giver
 
 
-def _contents(ports: _Ports, model: Model) -> Mapping[str, dict[str, str]]:
+def _contents(ports: _Ports, model: "Model") -> Mapping[str, dict[str, str]]:
     """A port with an array of concentrations borrows names from a group that has the very same values."""
     values: dict[str, set[int]] = defaultdict(set)
     for name, value in model.expressions.items():
@@ -160,7 +171,7 @@ def _contents(ports: _Ports, model: Model) -> Mapping[str, dict[str, str]]:
     return found
 
 
-def streams_of(flat: FlatModel, model: Model) -> list[Stream]:
+def streams_of(flat: FlatModel, model: "Model") -> list[Stream]:
     """A model that is not made of connected units has none."""
     ports = _Ports(flat)
     edges = [each for each in _edges(ports) if ports.flows[each[2]] in model.variables]

@@ -9,21 +9,13 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from sluiceway import cache
 from sluiceway.model import progress
+from sluiceway.model.flowsheet import Stream, streams_of
 from sluiceway.model.omc import program as omc
 from sluiceway.model.sources import ModelSource
 from sluiceway.model.syntax import FlatModel
 
 if TYPE_CHECKING:
     from sluiceway.model.model import Model
-
-
-class Stream(NamedTuple):
-    """From one unit to another; a name after ":" is outside the plant. The other fields name variables."""
-
-    source: str
-    target: str
-    flow: str
-    contents: dict[str, str]
 
 
 class Facts(NamedTuple):
@@ -71,7 +63,6 @@ def _facts(source: ModelSource, path: Path) -> Facts:
 
 
 def _lowered(source: ModelSource) -> tuple["Model", list[Stream]]:
-    from sluiceway.model.flowsheet import streams_of
     from sluiceway.model.front_ends import flattened
     from sluiceway.model.lowering.assembly import lower
 

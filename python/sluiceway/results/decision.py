@@ -148,9 +148,9 @@ class Decision:
     def _worst_breach(self, run: int) -> str:
         return verdict.breach(*max(self.permits[run].items(), key=lambda item: excess_of(item[1])))
 
-    def _breaking(self, run: int) -> str:
+    def _breaking(self, run: int, what: str = "it") -> str:
         assert self.odds
-        return f"breaks it in {self.odds.breaches(run) or 'none'} of the {len(self.odds.samples)} samples"
+        return f"breaks {what} in {self.odds.breaches(run) or 'none'} of the {len(self.odds.samples)} samples"
 
     def _certainty_lines(self) -> list[Line]:
         best, odds = self.choice, self.odds
@@ -159,6 +159,12 @@ class Decision:
         if odds is None:
             return [Line("", "How sure?", "Not known: each ran once. Compare with --samples to find out.")]
         lines = [self._spread_line(best)]
+        if best and 0 in self._keeping and 0 not in self._safe:
+            lines.append(
+                Line(
+                    "", f"Staying with {self.labels[0]} is a risk:", f"it {self._breaking(0, 'the permit')}."
+                )
+            )
         for other in self._safe[1:]:
             savings = self.savings(best, other)
             if (losses := int((savings < 0).sum())) > 0.05 * len(savings):
@@ -175,14 +181,16 @@ class Decision:
         low, high = interval(self.savings(run))
         if run and self.cost and math.isfinite(low):
             between = f"{rounded(low, 3)} and {measure(high, self.cost.about.unit)}"
-            sentences.append(f"In 9 cases of 10 the saving lies between {between}.")
+            doubt = ", so it may also be a loss" * (low < 0 < high)
+            sentences.append(f"In 9 cases of 10 the saving lies between {between}{doubt}.")
         elif run:
             sentences.append(f"An interval for the saving needs {FEWEST} samples that finish.")
         if self.has_permit:
             bound = math.ceil(100 * odds.greatest_chance(run))
             chance = f", so that chance is under {bound} %" * (bound < 100)
-            sentences.append(f"As for the permit, it {self._breaking(run)}{chance}.")
-        sentences.append(f"The samples vary {listed(list(odds.varied))}.")
+            sentences.append(f"It {self._breaking(run, 'the permit')}{chance}.")
+        varied = [each.removeprefix("plant.parameters.") for each in odds.varied]
+        sentences.append(f"The samples vary {listed(varied)}.")
         return Line("bad" if odds.chance(run) > TOLERATED else "", "How sure?", " ".join(sentences))
 
     def _rejection_lines(self) -> list[Line]:

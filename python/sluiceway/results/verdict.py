@@ -1,12 +1,11 @@
 """The first lines of a run's report: its permit, its cost, and what undermines them."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Protocol
 
 from sluiceway.results.indicators import cost_of, indicators
 from sluiceway.results.permit import Scored, excess_of
 from sluiceway.results.prices import YEARLY_COST
-from sluiceway.results.run import Run
 from sluiceway.results.words import Cell, Line, Table, apart, listed, measure, percent, rounded
 from sluiceway.units import DAY, describe_duration
 
@@ -17,6 +16,15 @@ _SPANS = {
     "month": "as a monthly mean",
     "run": "as the mean of the run",
 }
+
+
+class Judged(Protocol):
+    """A run, which shows itself by these functions."""
+
+    summary: dict[str, Any]
+    status: str
+    kpis: dict[str, float]
+    units: dict[str, str]
 
 
 def words_of(name: str, limit: Mapping[str, Any]) -> str:
@@ -90,16 +98,16 @@ def permit_lines(permit: Scored) -> list[Line]:
     return lines + partial_periods(permit)
 
 
-def scored_time(run: Run) -> float:
+def scored_time(run: Judged) -> float:
     return float(run.summary["duration"] - run.summary.get("score_from", 0))
 
 
-def scaling(run: Run) -> str:
+def scaling(run: Judged) -> str:
     span = scored_time(run)
     return f"The year is scaled up from {describe_duration(span)}." if span < 364 * DAY else ""
 
 
-def _cost_lines(run: Run) -> list[Line]:
+def _cost_lines(run: Judged) -> list[Line]:
     kpis = run.summary["kpis"]
     if cost_of(kpis, None) is None or kpis[YEARLY_COST]["value"] is None:
         return []
@@ -113,7 +121,7 @@ def _cost_lines(run: Run) -> list[Line]:
     return [Line("", f"It costs {total}.", f"{shares}{scaling(run)}".strip())]
 
 
-def run_lines(run: Run) -> list[Line]:
+def run_lines(run: Judged) -> list[Line]:
     summary = run.summary
     warnings = [Line("doubt", "Warning:", each) for each in summary["warnings"]]
     if run.status != "ok":
@@ -140,7 +148,7 @@ def permit_table(permits: Mapping[str, Scored]) -> Table:
     return Table(["Limit", *permits], rows)
 
 
-def kpi_tables(run: Run) -> tuple[Table, Table]:
+def kpi_tables(run: Judged) -> tuple[Table, Table]:
     """Return the main KPIs, and the rest."""
     shown = indicators(run.summary["kpis"], run.summary["trade_off"]).values()
     main, rest = (

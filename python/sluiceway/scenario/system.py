@@ -232,7 +232,7 @@ class System:
         for target, source in self.wiring.links.items():
             giver, taker = components[source.component], components[target.component]
             if isinstance(giver, Source) and self.wiring.port(source).is_trajectory:
-                found.append(f"{target.component} knows the true future of {source.component}")
+                found.append(f"{target.component} knows the true future")
             elif (
                 isinstance(giver, Plant) and not isinstance(taker, Plant) and target.port.startswith("state.")
             ):

@@ -21,7 +21,7 @@ from sluiceway.cosim.fmu.interface import FLOATS, Interface, Mode, Scalar
 from sluiceway.cosim.fmu.pyfmi_instance import PyfmiInstance
 from sluiceway.cosim.fmu.stepping import CoSimulation, Stepping
 from sluiceway.errors import InputError, RunError
-from sluiceway.model.loading import Stream
+from sluiceway.model.flowsheet import Stream
 
 Tape = list[tuple[float, Floats, Floats]]  # each step's start, inputs and their slopes
 
