@@ -56,7 +56,7 @@ class Peer(sluiceway.Controller):
 class DoMpc(Peer):
     """Collocation and IPOPT, started warm in both the variables and the multipliers."""
 
-    def __init__(self, degree: int = 2, tolerance: float = 1e-2, barrier: float = 1e-3) -> None:
+    def __init__(self, degree: int = 1, tolerance: float = 1e-2, barrier: float = 1e-3) -> None:
         with warnings.catch_warnings(action="ignore"):
             import do_mpc
 
