@@ -44,7 +44,6 @@ def main() -> None:
         {name: (name, SHORT) for name in ("nremoval/fixed", "nremoval/economic")}
     ).items():
         print_bound(name, SHORT, run, ("OCI", "EQ", "dev_NH", "dev_Ntot"))
-    print_bound("bsm1/economic", {}, runs["dry, economic"], BSM1[:-1])
 
 
 if __name__ == "__main__":

@@ -16,7 +16,6 @@ def main() -> None:
             for case in CASES
             for label, (name, keys) in CONTROLS.items()
         }
-        | {"slow, economic without adaptation": ("bsm1/economic", {"mismatch": "slow", "adaptation": "off"})}
     )
     print_kpis("BSM1 with a mismatch", runs, ("energy", "EQI", "viol_S_NH_pct", "viol_TN_pct"))
     for label, run in runs.items():

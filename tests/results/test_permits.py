@@ -200,3 +200,9 @@ def test_a_summary_without_the_later_keys_still_reports(tmp_path):
     }
     (result.folder / "summary.json").write_text(json.dumps(older))
     assert "declares no permit" in sluiceway.report(result.folder).read_text()
+
+
+@pytest.mark.parametrize(("weight", "count"), [(1, 1), (-1, 0)])
+def test_a_cost_that_is_counted_twice_gets_a_warning(tmp_path, weight, count):
+    kpis = {"part": POWER, "whole": {"kind": "sum", "of": {"part": weight}, "price": "1 EUR/kWh"}}
+    assert len(run(tmp_path, FEED, kpis=kpis).summary["warnings"]) == count

@@ -60,7 +60,9 @@ class Scorer:
         return self._wiring.port(self._wiring.signal(signal)).unit
 
     def terms_of(self, name: str) -> set[str]:
-        return {each for term in self._sums.get(name, ()) for each in (term, *self.terms_of(term))}
+        """Return the KPIs that this one adds up, at any depth."""
+        added = (term for term, weight in self._sums.get(name, {}).items() if weight > 0)
+        return {each for term in added for each in (term, *self.terms_of(term))}
 
     def divide(self, calendar: Calendar, end: int) -> None:
         """Prepare the KPIs that are also wanted `by` day, week or month. A sum needs its terms so too."""
