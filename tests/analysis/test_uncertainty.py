@@ -146,6 +146,6 @@ def test_equal_samples_give_no_confidence_and_one_scenario_gets_its_chance(tmp_p
         {"samples": 4, "workers": 1, "folder": tmp_path / "o"},
     )
     assert "Not known: all samples give the same" in str(sluiceway.compare(given, **keys))
-    assert "breaks it in 2 of the 4" in str(
+    assert "breaks the permit in 2 of the 4" in str(
         sluiceway.compare(given, random={"plant.parameters.a": "uniform(11, 13)"}, **keys)
     )

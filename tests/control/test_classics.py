@@ -1,6 +1,6 @@
 import pytest
 
-from control.classics import CLASSICS, closed_loop_on_ipopt
+from classics import CLASSICS, closed_loop_on_ipopt
 from helpers import modelica, run
 
 
