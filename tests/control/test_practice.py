@@ -72,7 +72,7 @@ def test_a_tariff_without_its_forecast_and_an_input_with_two_are_refused(tmp_pat
 
 def test_nmpc_predicts_through_a_delay(tmp_path):
     """The best moves fill the store in one period, and then wait until that arrives."""
-    text = "input Real u(start=0); output Real x(start=0, fixed=true); equation der(x) = delay(u, 3);"
+    text = "input Real u(start=0); output Real x(start=0, fixed=true); equation der(x) = delay(u, 3.0);"
     keys = {
         "kind": "nmpc",
         "period": "1 s",

@@ -85,7 +85,7 @@ def test_an_fmu_that_runs_once_a_process_is_copied_or_refused(tmp_path):
 
 
 def test_dependencies_name_the_time_and_a_start_keeps_within_its_range(tmp_path):
-    text = "model M input Real u(min=5); output Real a = u, b = u*time, c = delay(u, 3); end M;"
+    text = "model M input Real u(min=5); output Real a = u, b = u*time, c = delay(u, 3.0); end M;"
     for fmi in (2, 3):
         fmu = fmu_of(tmp_path, text, fmi=fmi)
         about = Interface(archive.description(Path(fmu)), fmu).description
@@ -98,8 +98,8 @@ def test_dependencies_name_the_time_and_a_start_keeps_within_its_range(tmp_path)
 # A pipe, a delayed feedback, a sampled controller, a pump, and a lag.
 WORKS = """input Boolean on(start=false); input Integer stage(start=0);
 output Real c(start=0, fixed=true), z(start=1, fixed=true), h(start=0, fixed=true), NH4(start=2, fixed=true);
-output Real hours(start=0, fixed=true), late = delay(c, 300); discrete Real q(start=0, fixed=true);
-equation der(c) = cos(time/200)/200; der(z) = -delay(z, 300)/400; der(h) = (q - h)/600; der(NH4) = 0;
+output Real hours(start=0, fixed=true), late = delay(c, 300.0); discrete Real q(start=0, fixed=true);
+equation der(c) = cos(time/200)/200; der(z) = -delay(z, 300.0)/400; der(h) = (q - h)/600; der(NH4) = 0;
 der(hours) = (if on then 1 + stage else 0)/3600;
 when sample(0, 900) then q = pre(q) + 0.5*(2 - h); end when;"""
 WINDOW = """output Real open = if sin(2*3.141592653589793*time/3600) > 0.9 then 1 else 0;
