@@ -22,6 +22,7 @@ def script(tmp_path, monkeypatch):
         '"$@"\n'
     )
     program.chmod(0o755)
+    monkeypatch.delenv("SLUICEWAY_OMC", raising=False)
     monkeypatch.setenv("OPENMODELICAHOME", str(tmp_path))
     monkeypatch.setenv("OMC_SCRIPT_COPY", str(tmp_path / "bin" / "script"))
     monkeypatch.setenv("SLUICEWAY_CACHE", str(tmp_path / "cache"))

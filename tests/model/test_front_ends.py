@@ -105,6 +105,7 @@ def test_a_record_built_by_position_in_a_constraint_is_not_lost(tmp_path):
     assert verdict(1136, tmp_path) == "refused"
 
 
+@needs_omc
 def test_the_summary_names_the_front_end(tmp_path):
     parts = {
         name: {"kind": "modelica", "source": str(FOLDER / f"{name}.mo"), "model": name}
