@@ -10,7 +10,7 @@ import numpy as np
 from sluiceway.analysis.calibration.keys import Fitted, key_of
 from sluiceway.analysis.calibration.result import FILE, FORMAT
 from sluiceway.analysis.sweeping.cases import Case, check_count
-from sluiceway.analysis.sweeping.distributions import Distribution, spread
+from sluiceway.analysis.sweeping.distributions import Distribution, case_at, spread
 from sluiceway.arrays import Floats
 from sluiceway.cosim.fmu.kinds import ModelicaSettings
 from sluiceway.cosim.modelica import ModelKeys
@@ -79,12 +79,7 @@ def draw(random: Mapping[str, object], calibrated: Calibrated, count: int, seed:
     return [
         {"seed": 1 + number + seed * 1_000_000}
         | dict(zip(calibrated.keys, calibrated.at(row[: len(calibrated.keys)]).tolist(), strict=True))
-        | {
-            key: each.at(share)
-            for (key, each), share in zip(
-                distributions.items(), row[len(calibrated.keys) :].tolist(), strict=True
-            )
-        }
+        | case_at(distributions, row[len(calibrated.keys) :])
         for number, row in enumerate(spread(count, len(calibrated.keys) + len(random), seed))
     ]
 

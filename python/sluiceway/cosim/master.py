@@ -104,7 +104,7 @@ class Master:
         return f"{self.active.name}, at {clock.describe(self.now)}: " if self.active else ""
 
     def _start(self) -> None:
-        time, self._compiled = self.now / clock.PER_SECOND, None
+        time = self.now / clock.PER_SECOND
         for component in self.wiring.components.values():
             self.active = component
             component.start(time)

@@ -40,7 +40,7 @@ class Assessment:
             with self._unless_bundled("permit", name, None):
                 measures = limit.measures(scorer.unit_of(limit.of))
                 for part, kpi in measures.items():
-                    scorer.add(f"permit.{name}: {part}", kpi)
+                    scorer.add(f"permit.{name}: {part}", kpi, f"permit.{name}")
                 self._limits[name] = limit, list(measures)
 
     @contextmanager
@@ -74,7 +74,7 @@ class Assessment:
             description="Yearly cost",
             better="lower",
         )
-        self.scorer.add(YEARLY_COST, total)
+        self.scorer.add(YEARLY_COST, total, "kpis")
         self._shown.append(YEARLY_COST)
 
     def kpis(self) -> dict[str, dict[str, Any]]:

@@ -24,12 +24,12 @@ class Comparison:
 
     def __init__(
         self,
-        runs: Iterable[Run | StrPath],
+        runs: Iterable[Run],
         delta: Sequence[str] = (),
         odds: Odds | None = None,
         folder: Path | None = None,
     ) -> None:
-        self.runs = [each if isinstance(each, Run) else Run(each) for each in runs]
+        self.runs = list(runs)
         self._signals, self._odds = delta, odds
         self._folder = folder  # where its scenarios were run
         if not self.runs:
@@ -49,7 +49,7 @@ class Comparison:
         return self._text(False)
 
     def _text(self, shows_all: bool) -> str:
-        decision, rows = self._decision, side_by_side.kpi_rows(self.runs)
+        decision, rows = self._decision, self._decision.rows.values()
         shown = [
             [row.about.name, row.about.unit, *row.cells()] for row in rows if row.about.is_main or shows_all
         ]
@@ -81,8 +81,8 @@ class Comparison:
         """Return a row for each KPI and a column for each run."""
         import pandas as pd
 
-        rows = {row.about.name: row.values for row in side_by_side.kpi_rows(self.runs)}
-        return pd.DataFrame.from_dict(rows, orient="index", columns=side_by_side.labels(self.runs))
+        rows = {name: row.values for name, row in self._decision.rows.items()}
+        return pd.DataFrame.from_dict(rows, orient="index", columns=self._decision.labels)
 
     def savings(self) -> "pd.DataFrame":
         """Return a row for each run: its saving with a 90 % interval, and its chance of a breach."""

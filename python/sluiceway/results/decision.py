@@ -24,22 +24,22 @@ class Decision:
 
     def __init__(self, runs: Sequence[Run], odds: Odds | None = None) -> None:
         self.runs, self.odds, self.labels = runs, odds, labels(runs)
-        self._rows = {row.about.name: row for row in kpi_rows(runs)}
-        self._finished = [n for n, run in enumerate(runs) if run.status == "ok"]
+        self.rows = {row.about.name: row for row in kpi_rows(runs)}
+        finished = [n for n, run in enumerate(runs) if run.status == "ok"]
         self.permits = [run.summary["permit"] for run in runs]
         self.has_permit = any(self.permits)
-        stored = [(runs[n].summary["kpis"], runs[n].summary["trade_off"]) for n in self._finished]
+        stored = [(runs[n].summary["kpis"], runs[n].summary["trade_off"]) for n in finished]
         # Prices count only where all have them.
         costs = [cost_of(*each) for each in stored] + [axes[0] for _, axes in stored if axes]
         shared = [name for name in costs if name and all(name in kpis for kpis, _ in stored)]
-        self.cost = self._rows[shared[0]] if shared else None
+        self.cost = self.rows[shared[0]] if shared else None
         self._sign = -1 if self.cost and self.cost.about.sign > 0 else 1
-        self._quality = next((self._rows[each] for found in stored for each in axes_of(*found)[1:]), None)
+        self._quality = next((self.rows[each] for found in stored for each in axes_of(*found)[1:]), None)
         values = self.cost.values if self.cost else [0.0] * len(runs)
         # A bound is no control that could be chosen.
-        rivals = [n for n in self._finished if math.isfinite(values[n]) and "bound" not in runs[n].summary]
+        rivals = [n for n in finished if math.isfinite(values[n]) and "bound" not in runs[n].summary]
         self._ranked = sorted(rivals, key=lambda n: self._sign * values[n])
-        self._keeping = [n for n in self._ranked if self._keeps(n)]
+        self._keeping = [n for n in self._ranked if is_kept(self.permits[n])]
         self._safe = [n for n in self._keeping if not odds or odds.chance(n) <= TOLERATED]
         self._obstacle = self._unlike_terms()
         self.choice = self._safe[0] if self._safe and self.cost and not self._obstacle else None
@@ -60,9 +60,6 @@ class Decision:
                 if "price" in own[name] and "price" not in other[name]:
                     return f"{name} has a price in {self.labels[a]}, and none in {self.labels[b]}"
         return ""
-
-    def _keeps(self, run: int) -> bool:
-        return is_kept(self.permits[run])
 
     def saving(self, run: int, against: int = 0) -> float:
         return self._sign * (self.cost.values[against] - self.cost.values[run]) if self.cost else math.nan

@@ -1,4 +1,4 @@
-"""Where the boxes and lines of a flowsheet and of a control hierarchy go. diagrams.html draws them."""
+"""Where the boxes and lines of a flowsheet and of a control hierarchy go. parts.html draws them."""
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence

@@ -1,13 +1,13 @@
 """How a reader meets a KPI: its words, whether it is a main one, and which way is better."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
+from sluiceway.results.permit import Scored
 from sluiceway.results.prices import YEARLY_COST
 from sluiceway.results.words import Cell
 
 _ALL_SHOWN, _FIRST_SHOWN = 12, 8
-Stored = Mapping[str, Mapping[str, Any]]  # the KPIs of summary.json
 
 
 class Indicator(NamedTuple):
@@ -30,21 +30,21 @@ class Indicator(NamedTuple):
         return Cell(self.words, "" if self.name == self.words else self.name)
 
 
-def cost_of(kpis: Stored, trade_off: Sequence[str] | None) -> str | None:
+def cost_of(kpis: Scored, trade_off: Sequence[str] | None) -> str | None:
     """Return the KPI by which runs are ranked."""
     if YEARLY_COST in kpis and any("price" in each for each in kpis.values()):
         return YEARLY_COST
     return trade_off[0] if trade_off and trade_off[0] in kpis else None
 
 
-def axes_of(kpis: Stored, trade_off: Sequence[str] | None) -> list[str]:
+def axes_of(kpis: Scored, trade_off: Sequence[str] | None) -> list[str]:
     """Return the KPIs of cost and of quality, or fewer if there are no two."""
     own = [name for name in kpis if name not in ("solver_failures", cost_of(kpis, None))]
     first, *rest = [name for name in trade_off or own[:2] if name in kpis] or [""]
     return [cost_of(kpis, trade_off) or first, *rest] if first else []
 
 
-def indicators(kpis: Stored, trade_off: Sequence[str] | None) -> dict[str, Indicator]:
+def indicators(kpis: Scored, trade_off: Sequence[str] | None) -> dict[str, Indicator]:
     """The cost comes first, and the main ones before the rest."""
     cost = cost_of(kpis, trade_off)
     main = [name for name, each in kpis.items() if each.get("main")]

@@ -9,7 +9,7 @@ import numpy as np
 
 from sluiceway import units
 from sluiceway.arrays import Floats
-from sluiceway.results.permit import is_kept
+from sluiceway.results.permit import case_keeps
 
 FEWEST = 10  # samples for a 90 % interval
 
@@ -43,10 +43,7 @@ class Odds:
         return [each["message"] for each in self.results[run] if each["status"] == "ok" and each["message"]]
 
     def breaches(self, run: int) -> int:
-        """A sample that failed is not known to keep the permit."""
-        return sum(
-            each["status"] != "ok" or not is_kept(each.get("permit", {})) for each in self.results[run]
-        )
+        return sum(not case_keeps(each) for each in self.results[run])
 
     def chance(self, run: int) -> float:
         return self.breaches(run) / len(self.samples)

@@ -94,6 +94,11 @@ def is_kept(permit: Scored) -> bool:
     return all(each["kept"] for each in permit.values())
 
 
+def case_keeps(result: Mapping[str, Any]) -> bool:
+    """A case that failed is not known to keep the permit."""
+    return bool(result["status"] == "ok" and is_kept(result.get("permit", {})))
+
+
 def verdict_of(permit: Scored) -> bool | None:
     """Return whether it is kept, or None if no limit is broken and yet that is not known."""
     found = [each["kept"] for each in permit.values()]

@@ -12,7 +12,7 @@ from sluiceway.results.charts import Points
 from sluiceway.results.decision import Decision
 from sluiceway.results.indicators import axes_of
 from sluiceway.results.pages import write_page
-from sluiceway.results.permit import is_kept
+from sluiceway.results.permit import case_keeps
 from sluiceway.results.prices import YEARLY_COST
 from sluiceway.results.run import REPORT, SIGNALS, SOLVES, Run, calendar_of, shown_calendar, whole_lines
 from sluiceway.results.text import period_tables
@@ -99,9 +99,8 @@ def write_signals(run: Run, path: Path) -> Path:
 def _comparison_charts(decision: Decision) -> dict[str, list[charts.Figure]]:
     runs, labels, odds = decision.runs, decision.labels, decision.odds
     drawn = {"signals": charts.time_charts(panels.overlaid_panels(runs), shown_calendar(*runs))}
-    rows = {row.about.name: row for row in side_by_side.kpi_rows(runs)}
     if len(axes := axes_of(runs[0].summary["kpis"], runs[0].summary["trade_off"])) == 2:
-        cost, quality = decision.cost or rows[axes[0]], rows[axes[1]]
+        cost, quality = decision.cost or decision.rows[axes[0]], decision.rows[axes[1]]
         points = [
             Points(label, [x], [y], n)
             for n, (label, x, y) in enumerate(zip(labels, cost.values, quality.values, strict=True))
@@ -110,9 +109,7 @@ def _comparison_charts(decision: Decision) -> dict[str, list[charts.Figure]]:
         drawn["trade"] = [charts.scatter_chart(points, cost.about.title, quality.about.title)]
     if odds and decision.cost and len(runs) > 1:
         points = [
-            Points(
-                "", [saving], [labels[n]], n, not is_kept(result.get("permit", {})), hints=[str(dict(sample))]
-            )
+            Points("", [saving], [labels[n]], n, not case_keeps(result), hints=[str(dict(sample))])
             for n in range(1, len(runs))
             for saving, result, sample in zip(decision.savings(n), odds.results[n], odds.samples, strict=True)
         ]

@@ -29,6 +29,7 @@ class Scorer:
         self.kpis, self.first, self.period, self._wiring = dict(kpis), first, period, wiring
         self._ends: list[End] = []
         self.units: dict[str, str] = {}
+        self._subjects: dict[str, str] = {}
         self._parts: dict[str, tuple[Accumulator, int, tuple[int, units.Conversion] | float, int | None]] = {}
         sums = {name: kpi.of for name, kpi in kpis.items() if isinstance(kpi.of, dict)}
         for name, kpi in kpis.items():
@@ -48,8 +49,9 @@ class Scorer:
         for name, terms in self._sums.items():
             self.units[name] = kpis[name].unit_for(self.units[next(iter(terms))] if terms else "")
 
-    def add(self, name: str, kpi: Kpi) -> None:
-        """Follow one more, before `divide`."""
+    def add(self, name: str, kpi: Kpi, subject: str) -> None:
+        """Follow one more, before `divide`. Its faults are told as the subject's."""
+        self._subjects[name] = subject
         if isinstance(kpi.of, str):
             self._prepare(name, kpi, kpi.of)
         else:
@@ -80,7 +82,7 @@ class Scorer:
 
         for name, kpi in self.kpis.items():
             if kpi.by:
-                with about(name.rpartition(": ")[0] if name.startswith("permit.") else f"kpis.{name}"):
+                with about(self._subjects.get(name, f"kpis.{name}")):
                     self._spans[kpi.by] = calendar.spans(kpi.by, self.first / clock.PER_SECOND, self._end)
                 need(name, kpi.by)
 

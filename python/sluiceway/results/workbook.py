@@ -9,7 +9,7 @@ from sluiceway.errors import writing
 from sluiceway.results.decision import Decision
 from sluiceway.results.odds import interval
 from sluiceway.results.run import Run, calendar_of, signal_names, signal_rows
-from sluiceway.results.side_by_side import kpi_rows, notes
+from sluiceway.results.side_by_side import notes
 from sluiceway.results.verdict import demand, words_of
 
 Sheet = Iterable[Sequence[object]]  # the first row is the header
@@ -84,7 +84,7 @@ def _savings(decision: Decision) -> Iterator[Sequence[object]]:
 
 
 def _samples(decision: Decision) -> Iterator[Sequence[object]]:
-    odds, about = decision.odds, [row.about for row in kpi_rows(decision.runs)]
+    odds, about = decision.odds, [row.about for row in decision.rows.values()]
     yield ["run", *(odds.samples[0] if odds else ()), "status", *(each.name for each in about), "message"]
     for n, label in enumerate(decision.labels):
         if odds:
@@ -105,7 +105,10 @@ def write_results(decision: Decision, path: Path) -> Path:
         "Savings": _savings(decision),
         "KPIs": [
             ["description", "KPI", "unit", *labels],
-            *([row.about.words, row.about.name, row.about.unit, *row.values] for row in kpi_rows(runs)),
+            *(
+                [row.about.words, row.about.name, row.about.unit, *row.values]
+                for row in decision.rows.values()
+            ),
         ],
         "Permit": [
             ["run", "limit", "demand", "kept", "worst", "unit"],

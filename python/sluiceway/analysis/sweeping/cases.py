@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from sluiceway.analysis.sweeping.distributions import Distribution, spread
+from sluiceway.analysis.sweeping.distributions import Distribution, case_at, spread
 from sluiceway.errors import InputError
 
 MAX_CASES = 1_000_000
@@ -46,13 +46,8 @@ def saltelli_cases(random: Mapping[str, str], samples: int, seed: int) -> list[C
         raise InputError("--sobol needs --random keys, and --samples that are a power of 2, such as 64.")
     check_count(samples * (len(random) + 2), seed)
     distributions = {key: Distribution.of(key, text) for key, text in random.items()}
-    first, second = (
-        [
-            {key: each.at(share) for (key, each), share in zip(distributions.items(), row, strict=True)}
-            for row in half
-        ]
-        for half in (part.tolist() for part in np.hsplit(spread(samples, 2 * len(random), seed), 2))
-    )
+    halves = np.hsplit(spread(samples, 2 * len(random), seed), 2)
+    first, second = ([case_at(distributions, row) for row in half] for half in halves)
     return [
         *first,
         *second,

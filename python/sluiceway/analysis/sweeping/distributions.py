@@ -3,6 +3,7 @@
 import math
 import re
 import zlib
+from collections.abc import Mapping
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -75,3 +76,9 @@ class Distribution(NamedTuple):
         if kind == "normal":
             return setting(a + b * float(ndtri(share)), unit, b)
         return setting(a * (b / a) ** share if kind == "loguniform" else a + (b - a) * share, unit, b - a)
+
+
+def case_at(distributions: Mapping[str, Distribution], shares: Floats) -> dict[str, object]:
+    return {
+        key: each.at(share) for (key, each), share in zip(distributions.items(), shares.tolist(), strict=True)
+    }

@@ -8,23 +8,19 @@ from pathlib import Path
 import numpy as np
 
 from sluiceway.analysis.sweeping import ranking
-from sluiceway.analysis.sweeping.workers import Result
+from sluiceway.analysis.sweeping.workers import Result, value_of
 from sluiceway.arrays import Floats
 from sluiceway.results import charts
 from sluiceway.results.charts import Points
 from sluiceway.results.indicators import Indicator, axes_of, indicators
 from sluiceway.results.odds import interval
 from sluiceway.results.pages import Part, write_parts
-from sluiceway.results.permit import Scored, is_kept, verdict_of
+from sluiceway.results.permit import Scored, case_keeps, is_kept, verdict_of
 from sluiceway.results.verdict import words_of
 from sluiceway.results.words import Cell, Line, Table, listed, measure, rounded
 
 _LISTED_CASES, _DRAWN_CASES = 200, 5000
 _ROUGH = 0.2  # a standard error that leaves an index open
-
-
-def values_of(results: Sequence[Result], kpi: str) -> Floats:
-    return np.array([each["kpis"].get(kpi, {}).get("value") for each in results], dtype=float)
 
 
 def described(case: Mapping[str, object]) -> str:
@@ -75,13 +71,13 @@ class Findings:
         self._cases, self._results, self._block = cases, results, block
         stored = {name: kpi for each in results for name, kpi in each["kpis"].items()}
         known = indicators(stored, trade_off)
-        self._values = {name: values_of(results, name) for name in known}
+        self._values: dict[str, Floats] = {
+            name: np.array([value_of(each, name) for each in results]) for name in known
+        }
         self.main = [each for each in known.values() if each.is_main]
         self._axes = [known[name] for name in axes_of(stored, trade_off)]
         self._has_permit = any(each.get("permit") for each in results)
-        self._keeps = np.array(
-            [each["status"] == "ok" and is_kept(each.get("permit", {})) for each in results]
-        )
+        self._keeps = np.array([case_keeps(each) for each in results])
         shares = {
             name: ranking.sobol_shares(list(cases[0]), values)
             if block

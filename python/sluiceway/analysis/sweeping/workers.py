@@ -1,5 +1,6 @@
 """Running jobs on local processes or on a Dask cluster. A crash costs only its own case."""
 
+import math
 import os
 import pickle
 import queue
@@ -16,6 +17,11 @@ from sluiceway.errors import InputError, RunError
 from sluiceway.scenario.packing import Job
 
 Result = dict[str, Any]  # the status, a message, the KPIs and the permit
+
+
+def value_of(result: Result, kpi: str) -> float:
+    found = result["kpis"].get(kpi, {}).get("value")
+    return math.nan if found is None else float(found)
 
 
 def _crashed() -> Result:

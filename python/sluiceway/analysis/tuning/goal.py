@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sluiceway import units
-from sluiceway.analysis.sweeping.workers import Result
+from sluiceway.analysis.sweeping.workers import Result, value_of
 from sluiceway.arrays import Floats
 from sluiceway.cosim.settings import about, amount
 from sluiceway.errors import InputError, suggest
@@ -61,18 +61,14 @@ class Goal:
         self.known, self.bounds, self.permit = indicators(kpis, [cost]), bounds, permit
         self.cost = self.known[cost]
 
-    def value(self, result: Result, kpi: str) -> float:
-        found = result["kpis"].get(kpi, {}).get("value")
-        return math.nan if found is None else float(found)
-
     def judge(self, result: Result) -> Floats:
         """Return what is lowered, and each limit's excess as a share of it. All are NaN if one is unknown."""
         limits = result.get("permit", {})
         found = np.array(
             [
-                (-1 if self.cost.sign > 0 else 1) * self.value(result, self.cost.name),
+                (-1 if self.cost.sign > 0 else 1) * value_of(result, self.cost.name),
                 *(
-                    sign * (self.value(result, kpi) - level) / (abs(level) or 1)
+                    sign * (value_of(result, kpi) - level) / (abs(level) or 1)
                     for kpi, sign, level, _ in self.bounds
                 ),
                 *(_permit_excess(limits[name]) if name in limits else math.nan for name in self.permit),
@@ -90,16 +86,14 @@ class Goal:
             return Cell(text, "kept", "good") if excess <= 0 else Cell(text, "broken", "bad")
 
         cost, judged = self.cost, [(each, self.judge(each)) for each in results.values()]
-        rows = [
-            [cost.cell, *(Cell(measure(self.value(each, cost.name), cost.unit, 4)) for each, _ in judged)]
-        ]
+        rows = [[cost.cell, *(Cell(measure(value_of(each, cost.name), cost.unit, 4)) for each, _ in judged)]]
         for n, (kpi, sign, level, origin) in enumerate(self.bounds, 1):
             unit = self.known[kpi].unit
             label = Cell(
                 self.known[kpi].words,
                 f"at {'most' if sign > 0 else 'least'} {measure(level, unit, 5)}{origin}",
             )
-            rows.append([label, *(cell(self.value(each, kpi), level, unit, own[n]) for each, own in judged)])
+            rows.append([label, *(cell(value_of(each, kpi), level, unit, own[n]) for each, own in judged)])
         for n, name in enumerate(self.permit, 1 + len(self.bounds)):
             limits = [each.get("permit", {}).get(name) for each, _ in judged]
             if stated := next(filter(None, limits), None):

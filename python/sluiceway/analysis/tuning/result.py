@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from sluiceway.analysis.sweeping.findings import trouble_lines
-from sluiceway.analysis.sweeping.workers import Result
+from sluiceway.analysis.sweeping.workers import Result, value_of
 from sluiceway.analysis.tuning.goal import Goal
 from sluiceway.analysis.tuning.search import Search
 from sluiceway.analysis.tuning.space import Space
@@ -30,13 +30,13 @@ class Tuning:
         self._title, self._space, self._goal, self._search, self._before = title, space, goal, search, before
         self.folder, self.scenario = folder, folder / SCENARIO
         self.values = space.case(search.best.point)
-        self.kpis = {name: goal.value(search.best.result, name) for name in search.best.result["kpis"]}
+        self.kpis = {name: value_of(search.best.result, name) for name in search.best.result["kpis"]}
         self.feasible = search.best.excess <= 0
         self.converged = search.has_converged
 
     def _cost_line(self) -> Line:
         goal, cost = self._goal, self._goal.cost
-        now, before = self.kpis[cost.name], goal.value(self._before, cost.name)
+        now, before = self.kpis[cost.name], value_of(self._before, cost.name)
         lead = f"{cost.words}: {measure(now, cost.unit, 4)}."
         if not abs(before) > 0:
             return Line("", lead)
@@ -116,7 +116,7 @@ class Tuning:
             charts.Points(
                 "break a limit" if each.excess > 0 else "keep all limits",
                 [number],
-                [goal.value(each.result, goal.cost.name)],
+                [value_of(each.result, goal.cost.name)],
                 is_bad=each.excess > 0,
             )
             for number, each in enumerate(tried, 1)

@@ -1,4 +1,4 @@
-/* The loop of Master._run, step for step. It runs blocks and our own FMUs by itself. For all else it returns
+/* The loop of Master._loop, step for step. It runs blocks and our own FMUs by itself. For all else it returns
  * a request to compiled_loop.py, and goes on from the same place when it is called again. */
 #include <stddef.h>
 
