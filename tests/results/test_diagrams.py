@@ -40,6 +40,24 @@ def test_a_users_own_connectors_give_the_streams_and_their_weighted_means(tmp_pa
     assert streams == {ends: pytest.approx(means, rel=1e-3) for ends, means in expected.items()}
 
 
+def test_a_concentration_without_a_value_does_not_end_the_run(tmp_path):
+    """At the start nothing flows, so the mixture is 0/0. `P` has no value while the stream flows."""
+    (tmp_path / "M.mo").write_text(
+        """connector In input Real Q(unit="m3/d"), N(unit="g/m3"), P(unit="g/m3"); end In;
+        connector Out output Real Q(unit="m3/d"), N(unit="g/m3"), P(unit="g/m3"); end Out;
+        model Feed Out out; parameter Real q = 0;
+          equation out.Q = q*time; out.N = 3*q; out.P = 1; end Feed;
+        model Join In a, b; Out out; equation out.Q = a.Q + b.Q;
+          out.N = (a.Q*a.N + b.Q*b.N)/out.Q; out.P = sqrt(5400 - out.Q); end Join;
+        model River In a; end River;
+        model M Feed one(q=1), two(q=2); Join join; River river; output Real y(start=0, fixed=true);
+        equation der(y) = join.out.Q;
+          connect(one.out, join.a); connect(two.out, join.b); connect(join.out, river.a); end M;"""
+    )
+    result = run(tmp_path, {"plant": {"kind": "modelica", "source": str(tmp_path / "M.mo"), "model": "M"}})
+    assert streams_of(result)["join", ":river"] == pytest.approx({"Q": 5400, "N": 5}, rel=2e-2)
+
+
 def test_the_benchmark_has_its_published_steady_state_on_a_sheet_without_probes(tmp_path):
     changes = {"influent.weather": "constant", "duration": "1 h"}
     result = sluiceway.Scenario("bsm1/open-loop").set(changes).run(tmp_path, report=False)

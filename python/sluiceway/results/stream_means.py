@@ -36,7 +36,7 @@ class StreamMeans:
         self._read()
         flows = self._values[self._flows]
         self.sums[0] += flows
-        self.sums[1] += flows * self._values[self._own]
+        self.sums[1] += flows * np.where(flows == 0, 0.0, self._values[self._own])
         self.count += 1
 
     def results(self) -> list[dict[str, Any]]:

@@ -283,8 +283,30 @@ class FmuPlant(Plant):
         self._time = time
 
     def reader(self, names: Sequence[str], into: Floats) -> Callable[[], object]:
-        """Return a call that reads variables which are no ports. The plant must have been started."""
-        return self._instance.reader([self.setup.scalars[name] for name in names], into)
+        """Return a call that reads variables which are no ports, with nan for one that has no value.
+
+        The plant must have been started, and be builtin: only then does it go on after a refused read.
+        """
+        scalars = [self.setup.scalars[name] for name in names]
+        together = self._instance.reader(scalars, into)
+
+        def is_read(read: Callable[[], None]) -> bool:
+            errors = self._errors
+            try:
+                read()
+            except FMICallException:
+                self._errors = errors
+                return False
+            return True
+
+        def read() -> None:
+            if is_read(together):
+                return
+            for place, scalar in enumerate(scalars):
+                if not is_read(self._instance.reader([scalar], into[place : place + 1])):
+                    into[place] = math.nan
+
+        return read
 
     def slow_values(self) -> tuple[list[str], Floats, Floats]:
         scalars = [*self.setup.interface.states, *(self.setup.scalars[port.name] for port in self.outputs)]
