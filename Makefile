@@ -12,7 +12,7 @@ NEEDS_CONDA = @test -n "$(CONDA)" || { echo "This needs micromamba, mamba or con
 BIN := .venv/bin
 SLUICEWAY := $(BIN)/sluiceway
 PLANTS := $(filter-out package,$(basename $(notdir $(wildcard modelica/Sluiceway/Plants/*.mo))))
-SOURCES := $(shell find modelica python/sluiceway/model python/sluiceway/export \
+SOURCES := $(shell find modelica python/sluiceway/model python/sluiceway/codegen \
   -name Plants -prune -o \( -name '*.mo' -o -name '*.py' -o -name '*.lark' -o -name '*.[ch]' \) -print)
 STRUCTURES := fixed static-rto dynamic-rto full pi
 STUDIES := $(filter-out common,$(basename $(notdir $(wildcard studies/*.py))))
@@ -36,7 +36,7 @@ test: .venv/with-dev
 
 # PyFMI comes only from conda-forge, so its tests share an environment with the newest Python.
 test-newest: .newest/installed
-	.newest/bin/python -m pytest tests/cosim/test_pyfmi.py tests/test_manual.py::test_the_tutorial
+	.newest/bin/python -m pytest tests/plants/test_pyfmi.py tests/test_manual.py::test_the_tutorial
 	.newest/bin/actionlint .github/workflows/*.yml
 
 .newest/installed: pyproject.toml

@@ -9,7 +9,7 @@ from pathlib import Path
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import sluiceway
-from sluiceway.results.words import number
+from sluiceway.reports.words import number
 
 DATA = sys.argv[1] if len(sys.argv) > 1 else None
 WORKERS = int(os.environ.get("WORKERS", os.cpu_count() or 1))

@@ -10,7 +10,7 @@ import sluiceway
 from common import WORKERS, print_kpis, print_table, run_all
 from sluiceway.control.scheduling.scheduler import Scheduler
 from sluiceway.control.scheduling.stages import Candidate, Stages
-from sluiceway.scenario.scenario import build_system
+from sluiceway.running.scenario import build_system
 from sluiceway.units import DAY
 
 KPIS = ("holdup_min", "holdup_max", "overflow", "dev_NH4", "dev_NOX", "excess_air", "solver_failures")

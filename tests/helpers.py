@@ -10,7 +10,7 @@ import pytest
 from fmpy.simulation import instantiate_fmu
 
 import sluiceway
-from sluiceway.export.fmu import Target, cached_fmu
+from sluiceway.codegen.fmu import Target, cached_fmu
 from sluiceway.model.libraries import installed
 from sluiceway.model.omc import program as omc
 from sluiceway.model.sources import ModelSource

@@ -5,8 +5,6 @@ that the command line starts quickly.
 """
 
 import importlib
-import sys
-from types import ModuleType
 from typing import TYPE_CHECKING
 
 from sluiceway.errors import InputError, RunError, SluicewayError
@@ -34,8 +32,8 @@ if TYPE_CHECKING:
     )
     from sluiceway.blocks.user import Controller
     from sluiceway.results.run import Run
-    from sluiceway.scenario.scenario import Scenario
-    from sluiceway.scenario.simulation import Simulation
+    from sluiceway.running.scenario import Scenario
+    from sluiceway.running.simulation import Simulation
 
 __all__ = [
     "Controller",
@@ -67,8 +65,8 @@ __all__ = [
 
 _HOMES = {
     "Run": "results.run",
-    "Scenario": "scenario.scenario",
-    "Simulation": "scenario.simulation",
+    "Scenario": "running.scenario",
+    "Simulation": "running.simulation",
     "Controller": "blocks.user",
 }
 
@@ -81,13 +79,3 @@ def __getattr__(name: str) -> object:
 
 def __dir__() -> list[str]:
     return __all__
-
-
-class _Package(ModuleType):
-    def __setattr__(self, name: str, value: object) -> None:
-        """Importing the folder `export` must not hide the function of that name."""
-        if not (name in __all__ and isinstance(value, ModuleType)):
-            super().__setattr__(name, value)
-
-
-sys.modules[__name__].__class__ = _Package

@@ -15,13 +15,13 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from sluiceway.analysis.calibration.result import Calibration
+    from sluiceway.analysis.comparing.comparison import Comparison
     from sluiceway.analysis.tuning.result import Tuning
-    from sluiceway.cosim.fmu.inspection import Inspection
+    from sluiceway.analysis.validation.validation import Validation
     from sluiceway.estimation.observability import Observability
     from sluiceway.model.meshing import Meshing
-    from sluiceway.results.comparison import Comparison
-    from sluiceway.results.validation import Validation
-    from sluiceway.scenario.scenario import Scenario
+    from sluiceway.plants.fmu.inspection import Inspection
+    from sluiceway.running.scenario import Scenario
 
 
 def build(
@@ -35,7 +35,7 @@ def build(
     front_end: str = "auto",
 ) -> Path:
     """Export a Modelica model, from a file or a package folder, as an FMU. Doubts are printed as warnings."""
-    from sluiceway.export.fmu import Target, export_fmu
+    from sluiceway.codegen.fmu import Target, export_fmu
     from sluiceway.model.loading import facts
     from sluiceway.model.sources import ModelSource
 
@@ -48,7 +48,7 @@ def build(
 
 def inspect(fmu: StrPath) -> "Inspection":
     """Read an FMU's ports, units and capabilities, without running any of its code."""
-    from sluiceway.cosim.fmu.inspection import Inspection
+    from sluiceway.plants.fmu.inspection import Inspection
 
     return Inspection(Path(fmu))
 
@@ -70,7 +70,7 @@ def _path(given: StrPath | None) -> Path | None:
 
 def report(run: Run | StrPath, output: StrPath | None = None) -> Path:
     """Write a run's report, by default into its folder; or a .png, .svg, .csv or .xlsx file."""
-    from sluiceway.results.report import write_report
+    from sluiceway.reports.report import write_report
 
     return write_report(_opened(run), _path(output))
 
@@ -91,7 +91,7 @@ def compare(
 
     Scenarios are run, and then run again over the same `samples` of the noise and of what is uncertain.
     """
-    from sluiceway.analysis import comparing
+    from sluiceway.analysis.comparing import comparing
     from sluiceway.analysis.sweeping.ledger import Crew
 
     sampling = comparing.Sampling(samples, random or {}, _path(calibration), seed)
@@ -151,10 +151,10 @@ def validate(
 
     `reading` takes the keys of docs/tables.md, such as `date_format`.
     """
+    from sluiceway.analysis.validation.findings import Tolerances
+    from sluiceway.analysis.validation.references import Selection
+    from sluiceway.analysis.validation.validation import Validation
     from sluiceway.blocks.sources import TableFile
-    from sluiceway.results.findings import Tolerances
-    from sluiceway.results.references import Selection
-    from sluiceway.results.validation import Validation
     from sluiceway.scenario.schema import parse
     from sluiceway.units import check, seconds
 
@@ -221,7 +221,7 @@ def observability(
     """Test what the sensors of a scenario's filter can tell, and rank further ones by what they would add."""
     from sluiceway.estimation.ekf import Ekf
     from sluiceway.estimation.observability import analyse
-    from sluiceway.scenario.scenario import build_system
+    from sluiceway.running.scenario import build_system
     from sluiceway.units import seconds
 
     components = build_system(scenario).wiring.components
@@ -253,7 +253,7 @@ def bound(
 
     It is a local optimum. Without `run`, the scenario itself is run first, into the folder's `given`.
     """
-    from sluiceway.analysis.bounding import find_bound
+    from sluiceway.analysis.bounding.bounding import find_bound
 
     return find_bound(
         scenario,
@@ -266,14 +266,14 @@ def bound(
 
 def steady(scenario: "Scenario", folder: StrPath | None = None, *, overwrite: bool = False) -> Run:
     """Find the steady state at the sources' means, and return it as a run of one instant."""
-    from sluiceway.analysis.steady import find_steady
+    from sluiceway.analysis.steady.steady import find_steady
 
     return find_steady(scenario, _path(folder), overwrite)
 
 
 def describe(name: str, source: StrPath | None = None) -> str:
     """List the ports, parameters, units and defaults of a Modelica class or of a kind of component."""
-    from sluiceway.analysis import describing
+    from sluiceway.analysis.describing import describing
 
     return describing.describe(name, _path(source))
 
@@ -308,7 +308,7 @@ def serve(
     user: str | None = None,
 ) -> None:
     """Offer the scenario's plant as an OPC UA server, by default on loopback, until its duration is over."""
-    from sluiceway.cosim.opcua.keys import URL, need_asyncua
+    from sluiceway.plants.opcua.keys import URL, need_asyncua
 
     need_asyncua()
     from sluiceway.deployment import serving

@@ -8,8 +8,8 @@ import numpy as np
 
 from sluiceway.arrays import Floats
 from sluiceway.errors import InputError, suggest
-from sluiceway.scenario.scenario import Scenario
-from sluiceway.scenario.simulation import Simulation
+from sluiceway.running.scenario import Scenario
+from sluiceway.running.simulation import Simulation
 
 try:
     import gymnasium

@@ -10,7 +10,7 @@ import tomli_w
 import sluiceway
 from helpers import TANK, modelica, scenario, table
 from sluiceway import InputError
-from sluiceway.analysis import uncertain
+from sluiceway.analysis.comparing import uncertain
 from sluiceway.analysis.sweeping import cases, findings, ranking
 from sluiceway.cli import main
 

@@ -69,7 +69,7 @@ def test_solved_timed_out_and_impossible_are_three_statuses(tmp_path, monkeypatc
     assert "level <= -50 is missed by" in impossible.solves().detail[0]
     assert (impossible.kpis["solver_failures"], set(impossible.signals()["dps.pump"])) == (1, {1})
     monkeypatch.setattr(
-        search.Search, "time_left", lambda self: -1 if any(c.is_feasible for c in self.tried) else 60
+        search.SequenceSearch, "time_left", lambda self: -1 if any(c.is_feasible for c in self.tried) else 60
     )
     late = schedule(tmp_path)
     assert (late.solves().status[0], late.kpis["solver_failures"]) == ("time limit, with a plan", 0)

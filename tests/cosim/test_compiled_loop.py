@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from helpers import modelica, scenario, table
 from sluiceway.blocks.pi import Pi
 from sluiceway.cosim import compiled_loop
-from sluiceway.scenario.scenario import build_system
+from sluiceway.running.scenario import build_system
 
 LAG = "input Real u(start=0), d(start=0); output Real x(start=1, fixed=true); equation 9*der(x) = u + d - x;"
 PERIODS = st.sampled_from(["1 s", "2 s", "3 s", "7 s"])

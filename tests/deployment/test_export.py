@@ -14,8 +14,8 @@ from helpers import TANK, modelica, scenario, table
 from sluiceway import InputError, Scenario, export, inspect
 from sluiceway.cli import main
 from sluiceway.cosim.wiring import End
-from sluiceway.scenario.scenario import build_system
-from sluiceway.scenario.settling import settle
+from sluiceway.running.scenario import build_system
+from sluiceway.running.settling import settle
 
 REPLAY = """import sys, fmpy, numpy as np
 given = np.load("inputs.npy")

@@ -19,7 +19,7 @@ from cryptography.x509.oid import ExtendedKeyUsageOID
 
 from helpers import TANK, modelica, scenario, table
 from sluiceway import InputError, Run, RunError, Scenario, serve
-from sluiceway.cosim.opcua.keys import PASSWORD
+from sluiceway.plants.opcua.keys import PASSWORD
 
 
 @pytest.fixture

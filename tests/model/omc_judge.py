@@ -12,7 +12,7 @@ import numpy as np
 from scipy.io import loadmat
 
 from sluiceway import RunError, SluicewayError
-from sluiceway.export.fmu import cached_fmu
+from sluiceway.codegen.fmu import cached_fmu
 from sluiceway.model.loading import facts
 from sluiceway.model.omc.program import workspace
 from sluiceway.model.sources import ModelSource

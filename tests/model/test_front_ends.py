@@ -14,7 +14,7 @@ from model.hierarchies import verdict
 from model.test_closed_forms import CASES as CLOSED_FORMS
 from model.test_closed_forms import text_of
 from sluiceway import InputError
-from sluiceway.export.fmu import cached_fmu
+from sluiceway.codegen.fmu import cached_fmu
 from sluiceway.model import progress
 from sluiceway.model.loading import facts, load
 from sluiceway.model.sources import ModelSource

@@ -14,11 +14,11 @@ from pydantic import BaseModel, TypeAdapter, ValidationError
 import sluiceway
 from sluiceway import gym
 from sluiceway.cli.flags import make_parser
-from sluiceway.export.fmu import description_file
+from sluiceway.codegen.fmu import description_file
 from sluiceway.model.sources import ModelSource
 from sluiceway.resources import LIBRARY
 from sluiceway.scenario.kinds import KINDS, settings_class
-from sluiceway.scenario.schema import Link, Top
+from sluiceway.scenario.schema import ConnectionKeys, Top
 
 REQUIRED = "required"
 SAMPLES = [0, 2, -1, 0.5, True, "15 min", "2 m3/h", "m3/d", ["a"], [1, 2], {"a": 1}]
@@ -97,7 +97,7 @@ def keys(name, schema):
 
 def scenario_keys():
     yield from keys("scenario", Top)
-    yield from keys("connection", Link)
+    yield from keys("connection", ConnectionKeys)
     for kind in KINDS:
         yield from keys(kind, settings_class(kind))
 

@@ -13,7 +13,7 @@ import pytest
 from helpers import TANK, modelica, scenario
 from sluiceway import InputError, Run, RunError, Scenario, report
 from sluiceway.cosim.master import Master
-from sluiceway.scenario.running import Runner
+from sluiceway.running.runner import Runner
 
 
 @pytest.fixture

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from helpers import INTEGRATOR, TANK, fmu_of, modelica, run, scenario, table
 from sluiceway import InputError, Scenario, scenarios
 from sluiceway.cli import main
-from sluiceway.export import toolchain
+from sluiceway.codegen import toolchain
 
 
 @pytest.fixture(scope="module")
@@ -136,7 +136,7 @@ def test_an_archive_cannot_write_outside_its_folder_or_unpack_without_bound(tmp_
         bad.writestr("../outside", "x")
     with pytest.raises(InputError, match="outside the FMU's folder"):
         run(tmp_path, {"plant": {"kind": "fmu", "file": tmp_path / "x.fmu"}})
-    monkeypatch.setattr("sluiceway.cosim.fmu.archive.MAX_UNPACKED_BYTES", 1000)
+    monkeypatch.setattr("sluiceway.plants.fmu.archive.MAX_UNPACKED_BYTES", 1000)
     with pytest.raises(InputError, match="unpacks to over"):
         run(tmp_path, {"plant": {"kind": "fmu", "file": good.filename}})
 

@@ -1,1 +1,1 @@
-"""Work on a whole scenario: sweeps and the foresight bound."""
+"""Work on whole scenarios and runs, with a folder for each command."""

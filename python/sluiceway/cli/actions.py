@@ -40,7 +40,7 @@ def _scenario(given: Arguments) -> "sluiceway.Scenario":
 
 
 def run(given: Arguments) -> None:
-    from sluiceway.results.text import describe
+    from sluiceway.reports.text import describe
 
     run = _scenario(given).run(
         given.output,
@@ -77,7 +77,7 @@ def _crew(given: Arguments) -> dict[str, Any]:
 
 
 def compare(given: Arguments) -> None:
-    from sluiceway.analysis.comparing import opened
+    from sluiceway.analysis.comparing.comparing import opened
 
     compared = [opened(each, given.data) for each in given.runs]
     if (given.set or given.data) and any(isinstance(each, sluiceway.Run) for each in compared):
@@ -206,7 +206,8 @@ def bound(given: Arguments) -> int:
 
 
 def steady(given: Arguments) -> None:
-    from sluiceway.results import streams, text
+    from sluiceway.analysis.steady import streams
+    from sluiceway.reports import text
 
     run = sluiceway.steady(_scenario(given), given.output, overwrite=given.overwrite)
     print(f"{text.framed(run, [streams.describe(run)])}\nFolder: {run.folder}")
@@ -224,7 +225,7 @@ def new(given: Arguments) -> None:
 
 
 def sweep(given: Arguments) -> int:
-    from sluiceway.results.words import aligned, number
+    from sluiceway.reports.words import aligned, number
     from sluiceway.scenario.overrides import parse_values
 
     table = sluiceway.sweep(
@@ -251,6 +252,6 @@ def sweep(given: Arguments) -> int:
 
 
 def list_scenarios(_: Arguments) -> None:
-    from sluiceway.results.words import aligned
+    from sluiceway.reports.words import aligned
 
     print(aligned(list(sluiceway.scenarios().items()), 2))

@@ -10,7 +10,6 @@ import numpy as np
 from sluiceway.arrays import Floats
 from sluiceway.cosim import clock
 from sluiceway.cosim.component import Component, Port
-from sluiceway.cosim.fmu.kinds import ControllerModel
 from sluiceway.cosim.journal import Solve
 from sluiceway.cosim.settings import Context, Count, Duration, Period, Positive, Settings
 from sluiceway.cosim.trajectory import Trajectory
@@ -20,6 +19,7 @@ from sluiceway.optimization.moves import Limit, Move, Moves, PathLimit, path_lim
 from sluiceway.optimization.outcome import Effort, Result, Status
 from sluiceway.optimization.planner import Planner, Solver, course_of
 from sluiceway.optimization.problem import Pose, Problem
+from sluiceway.plants.fmu.kinds import ControllerModel
 from sluiceway.prediction.choice import dynamics_of
 from sluiceway.prediction.delays import DelayedRollout
 from sluiceway.prediction.dynamics import DelayUse

@@ -1,1 +1,1 @@
-"""The multi-rate master, and the components that it runs."""
+"""The multi-rate master, the wiring, and the protocol that all components follow."""

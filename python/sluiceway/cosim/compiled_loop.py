@@ -8,13 +8,13 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from sluiceway.codegen import toolchain
+from sluiceway.codegen.structures import address, structure
 from sluiceway.cosim import clock
 from sluiceway.cosim.component import Component, Plant, Source
 from sluiceway.cosim.nodes import Integrator, Node
 from sluiceway.cosim.signals import Signals, Tap
 from sluiceway.errors import RunError
-from sluiceway.export import toolchain
-from sluiceway.export.structures import address, structure
 
 BLOCKS = Path(__file__).with_name("runtime") / "blocks.c"
 _NEVER = 2**63 - 1

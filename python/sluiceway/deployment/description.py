@@ -3,9 +3,9 @@
 import re
 
 from sluiceway import units
+from sluiceway.codegen.description import add, add_units, serialised
 from sluiceway.cosim import clock
 from sluiceway.deployment.assembly import Assembly
-from sluiceway.export.description import add, add_units, serialised
 from sluiceway.version import __version__
 
 _STRUCTURED = re.compile(r"[A-Za-z_]\w*(\[\d+(,\d+)*\])?(\.[A-Za-z_]\w*(\[\d+(,\d+)*\])?)*", re.ASCII)

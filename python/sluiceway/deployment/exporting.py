@@ -7,6 +7,7 @@ import zipfile
 from collections.abc import Sequence
 from pathlib import Path
 
+from sluiceway.codegen import platforms as known_platforms
 from sluiceway.cosim import clock
 from sluiceway.cosim.component import LivePlant, Plant, Source
 from sluiceway.deployment.assembly import Assembly, identifier
@@ -14,9 +15,8 @@ from sluiceway.deployment.hosted import NEEDS, write_hosted
 from sluiceway.deployment.native import write_native
 from sluiceway.deployment.package import write_package
 from sluiceway.errors import InputError, writing
-from sluiceway.export import platforms as known_platforms
-from sluiceway.scenario.scenario import Scenario, build_system
-from sluiceway.scenario.settling import settle
+from sluiceway.running.scenario import Scenario, build_system
+from sluiceway.running.settling import settle
 
 
 def export(

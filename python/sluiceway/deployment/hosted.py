@@ -7,13 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from sluiceway import cache
+from sluiceway.codegen import fmu
 from sluiceway.cosim.component import NotSavable
-from sluiceway.cosim.fmu.kinds import ControllerModel
 from sluiceway.cosim.wiring import End
 from sluiceway.deployment.assembly import Assembly
 from sluiceway.deployment.description import describe
 from sluiceway.errors import InputError
-from sluiceway.export import fmu
+from sluiceway.plants.fmu.kinds import ControllerModel
 from sluiceway.prediction.choice import other_parameters
 from sluiceway.results import storage
 from sluiceway.scenario.kinds import settings_class

@@ -7,12 +7,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 from sluiceway import cache
+from sluiceway.codegen import c_text, fmu
 from sluiceway.cosim.compiled_loop import BLOCKS
 from sluiceway.cosim.component import Native, Source
 from sluiceway.cosim.wiring import End
 from sluiceway.deployment.assembly import SLACK, Assembly
 from sluiceway.deployment.description import describe
-from sluiceway.export import c_text, fmu
 from sluiceway.units import Conversion
 
 

@@ -10,17 +10,17 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from sluiceway import units
+from sluiceway.codegen import fmu
+from sluiceway.codegen.description import add, serialised
 from sluiceway.cosim import clock
 from sluiceway.cosim.component import Plant, Port, Source
-from sluiceway.cosim.fmu.interface import FLOATS
-from sluiceway.cosim.fmu.plant import FmuPlant
-from sluiceway.cosim.modelica import ModelKeys
 from sluiceway.cosim.wiring import End
 from sluiceway.deployment.assembly import Assembly
 from sluiceway.errors import InputError
-from sluiceway.export import fmu
-from sluiceway.export.description import add, serialised
 from sluiceway.model.loading import load
+from sluiceway.plants.fmu.interface import FLOATS
+from sluiceway.plants.fmu.plant import FmuPlant
+from sluiceway.plants.model_keys import ModelKeys
 from sluiceway.scenario.ssp import NAMESPACES, STRUCTURE
 from sluiceway.scenario.system import System
 from sluiceway.version import __version__

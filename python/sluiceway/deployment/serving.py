@@ -16,12 +16,12 @@ from asyncua.crypto.permission_rules import User, UserRole
 
 from sluiceway.cosim import clock
 from sluiceway.cosim.component import LivePlant, Plant
-from sluiceway.cosim.opcua.keys import PASSWORD, is_loopback, password_in
-from sluiceway.cosim.opcua.link import application_uri, cause
 from sluiceway.cosim.settings import about
 from sluiceway.errors import InputError, RunError
-from sluiceway.scenario.scenario import Scenario
-from sluiceway.scenario.simulation import Simulation
+from sluiceway.plants.opcua.keys import PASSWORD, is_loopback, password_in
+from sluiceway.plants.opcua.link import application_uri, cause
+from sluiceway.running.scenario import Scenario
+from sluiceway.running.simulation import Simulation
 from sluiceway.scenario.system import System
 
 HEARTBEAT = "heartbeat"

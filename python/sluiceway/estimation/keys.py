@@ -2,9 +2,9 @@
 
 from pydantic import StrictBool
 
-from sluiceway.cosim.fmu.kinds import ControllerModel
 from sluiceway.cosim.settings import Count, Duration, Period, Positive, Quantity, Section, Settings, Weight
 from sluiceway.errors import InputError, suggest
+from sluiceway.plants.fmu.kinds import ControllerModel
 from sluiceway.tables.names import matches
 
 

@@ -23,7 +23,7 @@ MEAN = dict(
 )
 
 
-class _Pattern(NamedTuple):
+class _DailyPattern(NamedTuple):
     amplitudes: list[float]  # of the daily harmonics, relative to the mean
     crests: list[float]  # the hour of each one's first
     levels: list[float]  # by day of the week
@@ -35,28 +35,28 @@ def _week(weekend: float) -> list[float]:
 
 
 _PATTERNS = {
-    "Q": _Pattern(
+    "Q": _DailyPattern(
         [0.233, 0.267, 0.08, 0.076, 0.071, 0.051, 0.015, 0.02, 0.01, 0.01],
         [16.02, 11.39, 3.59, 5.25, 1.13, 2.59, 0.7, 1.74, 2.37, 1.28],
         [1.02, 1.02, 1.0, 0.99, 0.97, 0.83, 0.84],
         [1.05, 1.07, 0.99, 1.01, 0.92, 0.6, 0.62],
     ),
-    "S_S": _Pattern(
+    "S_S": _DailyPattern(
         [0.156, 0.283, 0.137, 0.104, 0.113, 0.088, 0.039, 0.05, 0.018, 0.006],
         [16.28, 11.29, 3.15, 4.52, 1.55, 2.48, 0.49, 1.76, 0.07, 1.74],
         _week(1.00),
         _week(1.00),
     ),
-    "S_NH": _Pattern(
+    "S_NH": _DailyPattern(
         [0.071, 0.234, 0.154, 0.073, 0.095, 0.084, 0.018, 0.033, 0.025, 0.008],
         [18.0, 11.42, 2.79, 4.29, 1.57, 2.41, 0.21, 1.61, 2.52, 1.29],
         _week(1.00),
         _week(1.00),
     ),
-    "X_S": _Pattern(
+    "X_S": _DailyPattern(
         [0.259, 0.237, 0.06, 0.039, 0.035], [18.02, 1.04, 4.99, 0.53, 2.31], _week(0.84), _week(0.67)
     ),
-    "X_I": _Pattern(
+    "X_I": _DailyPattern(
         [0.414, 0.433, 0.144, 0.114, 0.075], [16.6, 0.12, 4.52, 5.8, 1.72], _week(0.68), _week(0.53)
     ),
 }

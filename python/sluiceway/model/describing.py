@@ -9,12 +9,12 @@ from sluiceway.model import syntax as s
 from sluiceway.model.outline.library import Library
 from sluiceway.model.outline.outline import attribute
 from sluiceway.model.outline.scopes import Element, Layer, Scope
-from sluiceway.model.parsing.classes import Class, Component
+from sluiceway.model.parsing.classes import Class, ComponentClause
 from sluiceway.model.sources import ModelSource
 from sluiceway.resources import LIBRARY
 
 
-class Member(NamedTuple):
+class DescribedMember(NamedTuple):
     name: str
     role: str
     unit: str  # or the class of one that is no number
@@ -26,7 +26,7 @@ class Description(NamedTuple):
     name: str
     kind: str
     text: str
-    members: list[Member]
+    members: list[DescribedMember]
 
 
 def _text(layer: Layer | None) -> str:
@@ -44,9 +44,9 @@ def _is_final(element: Element) -> bool:
     return "final" in element.prefixes or re.search(r"\bfinal\s+\w+\s*$", before[-80:]) is not None
 
 
-def _member(element: Element) -> Member | None:
+def _member(element: Element) -> DescribedMember | None:
     declared, inner = element.declaration, element.contents
-    assert isinstance(declared, Component)
+    assert isinstance(declared, ComponentClause)
     role = next(
         (each for each in ("parameter", "constant", "input", "output") if each in element.prefixes), ""
     )
@@ -55,13 +55,13 @@ def _member(element: Element) -> Member | None:
     name = declared.name + "[:]" * bool(declared.dimensions)
     if not inner.is_primitive:
         role = role or ("port" if inner.definition.kind == "connector" else "part")
-        return Member(
+        return DescribedMember(
             name, role, declared.type.rpartition(".")[2], "", declared.description or _summary(inner)
         )
     unit = next((each.modifier.value for each in attribute(element, "unit")), None)
     default = _text(element.binding) if role in ("parameter", "constant", "input") else ""
     default = default or (_text(next(iter(attribute(element, "start")), None)) if role == "input" else "")
-    return Member(
+    return DescribedMember(
         name,
         role or "variable",
         str(unit.value) if isinstance(unit, s.Constant) else "",
@@ -127,7 +127,7 @@ class Classes:
         if scope.definition.kind == "package":
             inner = [(each, self._top.find(each)) for each in self._inside(name)]
             members = [
-                Member(
+                DescribedMember(
                     each.rpartition(".")[2], found.contents.definition.kind, "", "", _summary(found.contents)
                 )
                 for each, found in inner

@@ -5,7 +5,7 @@ import math
 from sluiceway.model import syntax as s
 from sluiceway.model.outline.constants import number
 from sluiceway.model.outline.outline import Outline
-from sluiceway.model.parsing.classes import Component
+from sluiceway.model.parsing.classes import ComponentClause
 
 MAX_VARIABLES = 100_000
 MAX_STATES = 20_000
@@ -21,7 +21,7 @@ def check_outline(outline: Outline) -> None:
     """A size that needs more than arithmetic counts as 1 here, and is checked in the lowering."""
     sizes = {"": 1.0}
     for path, element in outline.components.items():
-        assert isinstance(element.declaration, Component)
+        assert isinstance(element.declaration, ComponentClause)
         own = [number(each, element.written_in) for each in element.declaration.dimensions]
         is_absent = element.declaration.condition and not number(element.declaration.condition, element.owner)
         count = 0 if is_absent else math.prod(1 if each is None else each for each in own)

@@ -16,7 +16,7 @@ _RICHARDSON = 4 / 3  # the method's order is 2, so doubling the steps removes th
 _LOOKS = 4  # at a hard limit, in each interval at the least
 
 
-class Findings(NamedTuple):
+class PlanCheck(NamedTuple):
     """`error` is a share of each output's peak, and `overshoot` one of a limit's scale."""
 
     error: float
@@ -24,7 +24,7 @@ class Findings(NamedTuple):
     growth: float  # of a disturbance of the state, over the horizon
 
 
-def check(problem: Problem, point: Floats, course: Course) -> Findings:
+def check(problem: Problem, point: Floats, course: Course) -> PlanCheck:
     """A course from multiple shooting is checked from its own states, as it may be unstable."""
     horizon, dynamics, state = problem.horizon, problem.horizon.dynamics, problem.situation.state
     limits, steps = problem.hard_path_limits, 2 * horizon.steps * horizon.parts
@@ -61,7 +61,7 @@ def check(problem: Problem, point: Floats, course: Course) -> Findings:
         if excess.max() > 0 and not kept > problem.accuracy * bound.scale:
             overshoot = max(overshoot, excess[problem.first_kept_row(limit, parts) :].max() / bound.scale)
     error = _RICHARDSON * (np.abs(gaps) / peaks).max(initial=0)
-    return Findings(float(error) if np.isfinite(error) else math.inf, float(overshoot), float(growth))
+    return PlanCheck(float(error) if np.isfinite(error) else math.inf, float(overshoot), float(growth))
 
 
 def _carried(course: Course, fine: Course) -> Floats:
@@ -70,7 +70,7 @@ def _carried(course: Course, fine: Course) -> Floats:
     return np.asarray(shares.max(axis=1)[:, None] * np.abs(course.outputs).max(axis=0))
 
 
-def refine(problem: Problem, found: Findings) -> bool:
+def refine(problem: Problem, found: PlanCheck) -> bool:
     """Return whether the plan must be solved again on a finer grid. A needlessly fine one gets coarser."""
     horizon, accuracy = problem.horizon, problem.accuracy
     if found.error > accuracy and horizon.fineness < _MOST_FINENESS:

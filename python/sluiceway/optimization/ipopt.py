@@ -104,7 +104,7 @@ class _Function(ca.Callback):  # type: ignore[misc]
         return 0
 
 
-class _Pattern:
+class _SparsityPattern:
     def __init__(self, matrix: sparse.sparray) -> None:
         columns = sparse.csc_array(matrix)
         columns.sort_indices()
@@ -147,7 +147,7 @@ class _Elastic:
         program, width, dense = self._program, self._size + self._limits, ca.Sparsity.dense
         own = program.jacobian_pattern
         slacks = sparse.eye_array(self._rows, self._limits, k=self._limits - self._rows)
-        jacobian = _Pattern(
+        jacobian = _SparsityPattern(
             sparse.hstack(
                 [sparse.csr_array(np.ones((self._rows, self._size))) if own is None else own, slacks]
             )
@@ -167,7 +167,7 @@ class _Elastic:
         if program.hessian_pattern is not None:
             upper = sparse.triu(program.hessian_pattern, format="csr")
             upper.resize((width, width))
-            hessian = _Pattern(upper)
+            hessian = _SparsityPattern(upper)
             functions["hess_lag"] = _Function(
                 [width, 0, 1, self._rows],
                 [hessian.sparsity],

@@ -80,7 +80,7 @@ class Planner:
                     break
         return result._replace(iterations=iterations, seconds=time.perf_counter() - began)
 
-    def refines(self, problem: Problem, found: checks.Findings) -> bool:
+    def refines(self, problem: Problem, found: checks.PlanCheck) -> bool:
         if checks.refine(problem, found):
             return True
         if found.error > problem.accuracy:

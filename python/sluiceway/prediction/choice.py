@@ -1,9 +1,9 @@
 """Which view a controller's keys ask for: of a Modelica model, or of an FMU."""
 
-from sluiceway.cosim.fmu.kinds import ControllerModel
-from sluiceway.cosim.modelica import ModelKeys
 from sluiceway.cosim.settings import Context
 from sluiceway.errors import InputError
+from sluiceway.plants.fmu.kinds import ControllerModel
+from sluiceway.plants.model_keys import ModelKeys
 from sluiceway.prediction.dynamics import DelayUse, Dynamics
 from sluiceway.prediction.fmu_dynamics import FmuDynamics
 

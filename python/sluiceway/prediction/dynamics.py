@@ -12,14 +12,14 @@ import numpy as np
 
 from sluiceway import cache
 from sluiceway.arrays import Floats
-from sluiceway.cosim.modelica import ModelKeys, note_model, parameter_values
+from sluiceway.codegen import c_text, sparse_lu, toolchain
 from sluiceway.cosim.settings import Context
 from sluiceway.errors import InputError, suggest
-from sluiceway.export import c_text, sparse_lu, toolchain
 from sluiceway.model.calculus import hoist_constants, jacobian
 from sluiceway.model.loading import facts, load
 from sluiceway.model.model import Variable
 from sluiceway.model.values import column
+from sluiceway.plants.model_keys import ModelKeys, note_model, parameter_values
 from sluiceway.prediction.delays import Delay, DelayedRollout
 from sluiceway.prediction.explicit import explicit, holding_discrete, start_values, vectors
 from sluiceway.prediction.rollout import FUNCTIONS, Rollout
@@ -245,7 +245,7 @@ class Dynamics:
             )
             toolchain.compile_library(path.with_suffix(".c"), path)
 
-        code = cache.code_digest("model", "export", "prediction")
+        code = cache.code_digest("model", "codegen", "prediction")
         key = cache.digest(
             self._digest,
             code,

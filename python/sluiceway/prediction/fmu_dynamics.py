@@ -15,15 +15,15 @@ import casadi as ca
 import numpy as np
 
 from sluiceway.arrays import Floats
-from sluiceway.cosim.fmu import archive
-from sluiceway.cosim.fmu.instance import Instance
-from sluiceway.cosim.fmu.interface import OUTPUT_ALIAS, Interface, Scalar
-from sluiceway.cosim.fmu.kinds import ControllerModel, start_values
-from sluiceway.cosim.fmu.ports import renamed
+from sluiceway.codegen import sparse_lu
 from sluiceway.cosim.settings import Context
 from sluiceway.errors import InputError
-from sluiceway.export import sparse_lu
 from sluiceway.model.model import Variable
+from sluiceway.plants.fmu import archive
+from sluiceway.plants.fmu.instance import Instance
+from sluiceway.plants.fmu.interface import OUTPUT_ALIAS, FmuScalar, Interface
+from sluiceway.plants.fmu.kinds import ControllerModel, start_values
+from sluiceway.plants.fmu.ports import renamed
 from sluiceway.prediction.dynamics import Dynamics, Linearisation
 from sluiceway.prediction.rollout import FUNCTIONS, Rollout
 from sluiceway.units import SECONDS_PER
@@ -32,7 +32,7 @@ _POINTER = ctypes.POINTER(ctypes.c_double)
 _CALLBACK = ctypes.CFUNCTYPE(None, _POINTER, _POINTER)
 
 
-def _variable(name: str, scalar: Scalar, value: float | None) -> Variable:
+def _variable(name: str, scalar: FmuScalar, value: float | None) -> Variable:
     size = scalar.nominal or max(abs(value or 0.0), 1.0)
     return Variable(
         name,
@@ -106,7 +106,7 @@ class FmuDynamics(Dynamics):
             "an FMU's parameters are fixed once it runs. Export this one as an input, or give its source."
         )
 
-    def _start_values(self, interface: Interface, states: Sequence[Scalar]) -> Floats:
+    def _start_values(self, interface: Interface, states: Sequence[FmuScalar]) -> Floats:
         values = np.zeros(len(states))
         with _explained("the FMU"):
             instance = Instance(self._folder, interface, "model-exchange", lambda *_: None)

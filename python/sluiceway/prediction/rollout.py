@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sluiceway.arrays import Floats
-from sluiceway.export import sparse_lu, toolchain
-from sluiceway.export.structures import address, structure
+from sluiceway.codegen import sparse_lu, toolchain
+from sluiceway.codegen.structures import address, structure
 
 Integers = NDArray[np.intc]
 Pattern = tuple[Sequence[int], Sequence[int]]  # rows and columns

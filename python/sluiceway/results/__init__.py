@@ -1,1 +1,1 @@
-"""The run folder, and what is made from it: KPIs, comparisons, validations and reports."""
+"""The run folder: writing it, and reading it."""

@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 
 from sluiceway.cosim import clock
-from sluiceway.cosim.fmu.plant import FmuPlant
 from sluiceway.cosim.journal import Journal, Solve
 from sluiceway.cosim.signals import Signals
 from sluiceway.cosim.trajectory import Trajectory
 from sluiceway.cosim.wiring import End
+from sluiceway.plants.fmu.plant import FmuPlant
 from sluiceway.results.run import PLANS, SIGNALS, SOLVES
 from sluiceway.results.storage import write_whole
 from sluiceway.results.stream_means import StreamMeans

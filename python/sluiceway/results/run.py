@@ -58,7 +58,7 @@ class Run:
         return f"Run({str(self.folder)!r})"
 
     def _repr_html_(self) -> str:
-        from sluiceway.results import pages, verdict
+        from sluiceway.reports import pages, verdict
 
         tables = [verdict.permit_table({"Worst": self.summary["permit"]}), verdict.kpi_tables(self)[0]]
         return pages.inline(self.summary["title"], verdict.run_lines(self), tables)

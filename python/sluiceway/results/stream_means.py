@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sluiceway.cosim.fmu.plant import FmuPlant
+from sluiceway.plants.fmu.plant import FmuPlant
 
 
 class StreamMeans:

@@ -1,1 +1,1 @@
-"""From a TOML file to a checked system of components, and running it."""
+"""From a TOML file or an SSP package to a checked system of components."""

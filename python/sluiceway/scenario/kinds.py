@@ -6,9 +6,9 @@ from sluiceway.cosim.settings import Settings
 from sluiceway.errors import InputError, suggest
 
 KINDS = {
-    "modelica": "cosim.fmu.kinds:ModelicaSettings",
-    "fmu": "cosim.fmu.kinds:FmuSettings",
-    "opcua": "cosim.opcua.plant:OpcUaSettings",
+    "modelica": "plants.fmu.kinds:ModelicaSettings",
+    "fmu": "plants.fmu.kinds:FmuSettings",
+    "opcua": "plants.opcua.plant:OpcUaSettings",
     "table": "blocks.sources:TableSettings",
     "sensor": "blocks.instruments:SensorSettings",
     "actuator": "blocks.instruments:ActuatorSettings",

@@ -8,14 +8,14 @@ from pydantic import BaseModel, Field, StrictBool, ValidationError
 
 from sluiceway.cosim.settings import Duration, Number, Period, Section
 from sluiceway.errors import InputError, suggest
-from sluiceway.results.kpis import Kpi
-from sluiceway.results.panels import Plot
-from sluiceway.results.permit import Limit
+from sluiceway.reports.panels import Plot
+from sluiceway.scoring.kpis import Kpi
+from sluiceway.scoring.permit import PermitLimit
 
 M = TypeVar("M", bound=BaseModel)
 
 
-class Link(Section):
+class ConnectionKeys(Section):
     source: str | StrictBool | Number = Field(alias="from")
     previous: StrictBool = False
     factor: Number = 1.0
@@ -44,7 +44,7 @@ class Top(Section):
     connections: dict[str, Any] = {}
     kpis: dict[str, Kpi] = {}
     plots: dict[str, Plot] = {}
-    permit: dict[str, Limit] = {}
+    permit: dict[str, PermitLimit] = {}
     bound: dict[str, Any] = {}  # read by `sluiceway bound` alone
     tuning: dict[str, Any] = {}  # by `sluiceway tune`
     uncertainty: dict[str, Any] = {}  # by `sluiceway compare`

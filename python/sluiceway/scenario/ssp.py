@@ -11,10 +11,10 @@ from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 from sluiceway import cache, units
-from sluiceway.cosim.fmu import archive
-from sluiceway.cosim.fmu.interface import Interface
-from sluiceway.cosim.fmu.ports import is_readable
 from sluiceway.errors import InputError
+from sluiceway.plants.fmu import archive
+from sluiceway.plants.fmu.interface import Interface
+from sluiceway.plants.fmu.ports import is_readable
 from sluiceway.text import read_bytes
 
 STRUCTURE = "SystemStructure.ssd"

@@ -15,12 +15,12 @@ from sluiceway.cosim.settings import Context, about, amount
 from sluiceway.cosim.wiring import Connection, End, Wiring
 from sluiceway.dates import Calendar
 from sluiceway.errors import InputError, suggest
-from sluiceway.results.assessment import Assessment
-from sluiceway.results.panels import Plot
-from sluiceway.results.scoring import Scorer
+from sluiceway.reports.panels import Plot
 from sluiceway.scenario.files import Document, is_bundled
 from sluiceway.scenario.kinds import settings_class
-from sluiceway.scenario.schema import Link, Top, parse
+from sluiceway.scenario.schema import ConnectionKeys, Top, parse
+from sluiceway.scoring.assessment import Assessment
+from sluiceway.scoring.scorer import Scorer
 from sluiceway.tables.names import matches
 
 MAX_STEPS = 1_000_000_000
@@ -253,6 +253,6 @@ def _listed(target: str, value: object) -> list[object]:
 
 def _connection(target: str, value: object) -> Connection:
     with about(f'connection "{target}"'):
-        link = parse(Link, value if isinstance(value, Mapping) else {"from": value})
+        link = parse(ConnectionKeys, value if isinstance(value, Mapping) else {"from": value})
     source = float(link.source) if isinstance(link.source, bool) else link.source
     return Connection(target, source, link.previous, link.factor, link.offset, link.convert)

@@ -52,7 +52,7 @@ class Column:
         return coder.codes(self), list(coder)
 
 
-class Body:
+class DataRows:
     """Headers that recur, and a footer of sums or remarks, are dropped and counted."""
 
     def __init__(self, grid: Grid, headers: list[list[str]]) -> None:

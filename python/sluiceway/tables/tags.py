@@ -7,7 +7,7 @@ import numpy as np
 
 from sluiceway.arrays import Floats
 from sluiceway.errors import InputError, suggest
-from sluiceway.tables.columns import Body
+from sluiceway.tables.columns import DataRows
 from sluiceway.tables.header import Header
 from sluiceway.tables.names import find, key
 from sluiceway.tables.splitting import looks_like_value
@@ -28,7 +28,7 @@ Bools = np.typing.NDArray[np.bool_]
 
 
 def quality_columns(
-    body: Body, header: Header, others: Sequence[int], is_long: bool, hints: Hints
+    body: DataRows, header: Header, others: Sequence[int], is_long: bool, hints: Hints
 ) -> list[int]:
     """In a wide table, a column of numbers or of other words is a signal, whatever its name."""
     named = [each for each in others if _QUALITY.fullmatch(key(header.names[each]))]
@@ -43,7 +43,7 @@ def quality_columns(
     ]
 
 
-def is_bad(body: Body, header: Header, index: int, hints: Hints) -> Bools:
+def is_bad(body: DataRows, header: Header, index: int, hints: Hints) -> Bools:
     codes, words = body.column(index).coded()
     if hints.good_quality is not None:
         good = {(each if isinstance(each, str) else f"{each:g}").casefold() for each in hints.good_quality}
@@ -62,7 +62,7 @@ def is_bad(body: Body, header: Header, index: int, hints: Hints) -> Bools:
 
 
 def tag_column(
-    body: Body, header: Header, others: Sequence[int], seconds: Floats, hints: Hints
+    body: DataRows, header: Header, others: Sequence[int], seconds: Floats, hints: Hints
 ) -> int | None:
     """Return the column that says which signal a row belongs to, if there is one."""
     names = header.names

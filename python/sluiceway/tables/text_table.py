@@ -12,7 +12,7 @@ from sluiceway.arrays import Floats, Indices
 from sluiceway.errors import InputError
 from sluiceway.tables import numbers, tags
 from sluiceway.tables.assembly import Signal, assembled
-from sluiceway.tables.columns import Body
+from sluiceway.tables.columns import DataRows
 from sluiceway.tables.gaps import Series
 from sluiceway.tables.grid import read_grid
 from sluiceway.tables.header import chosen, interpret, take_headings
@@ -53,13 +53,13 @@ class TextTable:
         found: T = self._shelf[place]
         return found
 
-    def _split(self) -> tuple[list[str] | None, Body]:
+    def _split(self) -> tuple[list[str] | None, DataRows]:
         grid = read_grid(self._path, self._hints)
         headings, above = take_headings(grid)
         was_collecting = gc.isenabled()
         gc.disable()  # Each row is a list, and looking for cycles among them would take a third of the time.
         try:
-            return headings, Body(grid, above)
+            return headings, DataRows(grid, above)
         finally:
             if was_collecting:
                 gc.enable()

@@ -9,7 +9,7 @@ from sluiceway import dates
 from sluiceway.arrays import Floats
 from sluiceway.errors import InputError
 from sluiceway.tables import stamps
-from sluiceway.tables.columns import Body, Column
+from sluiceway.tables.columns import Column, DataRows
 from sluiceway.tables.header import Header
 from sluiceway.tables.names import DATE_KEYS, key
 from sluiceway.tables.numbers import Kind, read_cells
@@ -99,7 +99,7 @@ def _whole(seconds: Floats) -> Floats:
 class TimeColumns:
     """`used` has the columns that give the time, of which the first is the `main` one."""
 
-    def __init__(self, body: Body, header: Header, hints: Hints) -> None:
+    def __init__(self, body: DataRows, header: Header, hints: Hints) -> None:
         self._body, self._header, self._hints = body, header, hints
         keys, firsts = (
             [key(each) for each in header.names],

@@ -7,19 +7,25 @@ from typing import Any, NamedTuple
 import numpy as np
 from tqdm import tqdm
 
-from sluiceway.analysis.calibration.fitting import LOSSES, End, Fit
+from sluiceway.analysis.calibration.fitting import LOSSES, Fit, SearchEnd
 from sluiceway.analysis.calibration.keys import Wanted, fitted
-from sluiceway.analysis.calibration.measurements import Series, Sources, calendar_of, moment, read_series
+from sluiceway.analysis.calibration.measurements import (
+    MeasuredSeries,
+    Sources,
+    calendar_of,
+    moment,
+    read_series,
+)
 from sluiceway.analysis.calibration.result import FILE, FORMAT, Calibration, Curves
 from sluiceway.analysis.calibration.trial import Trial
 from sluiceway.analysis.calibration.uncertainty import Uncertainty
 from sluiceway.arrays import Floats
 from sluiceway.cosim.settings import about
 from sluiceway.errors import InputError, SluicewayError, suggest
+from sluiceway.results.folders import default_folder, locked
 from sluiceway.results.run import REPORT, SCENARIO, SUMMARY
-from sluiceway.scenario.folders import default_folder, locked
-from sluiceway.scenario.running import scenario_text
-from sluiceway.scenario.scenario import Scenario, build_system
+from sluiceway.running.runner import scenario_text
+from sluiceway.running.scenario import Scenario, build_system
 
 _MOST_STARTS = 1000
 _DRAWN = 400  # further times at which the report shows the model
@@ -52,7 +58,7 @@ def _errors(residuals: Floats, values: Floats, mean: float) -> dict[str, Any] | 
     return {"readings": len(values), "bias": float(residuals.mean()), "rmse": rmse, "rmse_of_mean": rival}
 
 
-def _doubts(fit: Fit, best: End, uncertainty: Uncertainty) -> list[str]:
+def _doubts(fit: Fit, best: SearchEnd, uncertainty: Uncertainty) -> list[str]:
     keys = fit.trial.keys
     found = ["The search did not converge, so these values are no optimum."] * (not best.has_converged)
     found += [
@@ -74,7 +80,7 @@ def _doubts(fit: Fit, best: End, uncertainty: Uncertainty) -> list[str]:
     return found
 
 
-def _remarks(fit: Fit, best: End, uncertainty: Uncertainty) -> list[str]:
+def _remarks(fit: Fit, best: SearchEnd, uncertainty: Uncertainty) -> list[str]:
     why, series = fit.slopes.why_inexact, fit.trial.series
     found = [
         f"The slopes are finite differences, as {why}."
@@ -96,7 +102,7 @@ def _remarks(fit: Fit, best: End, uncertainty: Uncertainty) -> list[str]:
 
 
 def _judge(
-    whole: Trial, fit: Fit, best: End, window: tuple[float, float], warnings: list[str]
+    whole: Trial, fit: Fit, best: SearchEnd, window: tuple[float, float], warnings: list[str]
 ) -> tuple[dict[str, Any], list[Curves]]:
     """The model runs on through the time after the fit, and sees no reading there."""
     try:
@@ -138,7 +144,7 @@ def _judge(
     return figures, curves
 
 
-def _figures(fit: Fit, best: End, uncertainty: Uncertainty) -> dict[str, Any]:
+def _figures(fit: Fit, best: SearchEnd, uncertainty: Uncertainty) -> dict[str, Any]:
     keys, parameters = fit.trial.keys, {}
     for rank, number in enumerate(uncertainty.order, 1):
         key, value, error = keys[number], float(best.values[number]), float(uncertainty.errors[number])
@@ -212,7 +218,9 @@ def calibrate(
             best, uncertainty = fit.run(method.starts, method.seed)
         drawn = np.linspace(0, max(each.times[-1] for each in series), _DRAWN)
         filler = [
-            Series("", each.signal, each.unit, drawn, drawn) for each in series if len(each.times) < _DRAWN
+            MeasuredSeries("", each.signal, each.unit, drawn, drawn)
+            for each in series
+            if len(each.times) < _DRAWN
         ]
         warnings += _doubts(fit, best, uncertainty)
         columns, curves = _judge(

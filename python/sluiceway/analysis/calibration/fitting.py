@@ -23,7 +23,7 @@ _FAR = 100  # scales that a step may ask for, beyond which the scale was wrong
 _MAD = 1.4826  # a normal noise's deviation over its median size
 
 
-class End(NamedTuple):
+class SearchEnd(NamedTuple):
     values: Floats
     simulated: Floats
     has_converged: bool
@@ -52,7 +52,7 @@ class Fit:
             )
         self.initial = self._last[1]
         self.slopes = Slopes(trial, self._first)
-        self.ends: list[End] = []
+        self.ends: list[SearchEnd] = []
 
     def _spreads(self, residuals: Floats) -> Floats:
         parts, found = self.trial.split(residuals), []
@@ -95,7 +95,7 @@ class Fit:
             }
             return float(np.nan_to_num(rho[self.loss].sum() * LOSSES[self.loss] ** 2, nan=np.inf))
 
-    def _search(self, start: Floats, scales: Floats | None = None) -> End:
+    def _search(self, start: Floats, scales: Floats | None = None) -> SearchEnd:
         is_first, scales = scales is None, self._scales if scales is None else scales
         weights = 1 / np.repeat(self.noises, self.trial.counts)[:, None]
 
@@ -126,7 +126,7 @@ class Fit:
         )
         if is_first and np.abs(step).max() > _FAR and gain > 0.1 * found.cost + floor:
             return self._search(values(found.x), scales * np.maximum(np.abs(step), 1))
-        return End(values(found.x), self._simulate(values(found.x)), found.status > 0)
+        return SearchEnd(values(found.x), self._simulate(values(found.x)), found.status > 0)
 
     def _starts(self, count: int, seed: int) -> Floats:
         """They fill the bounds, by ratio where those span decades; or else a tenth to ten times the first."""
@@ -150,7 +150,7 @@ class Fit:
                 self.ends.append(self._search(start))
 
     @np.errstate(all="ignore")  # A wild trial may overflow, and is then turned down.
-    def run(self, starts: int, seed: int) -> tuple[End, Uncertainty]:
+    def run(self, starts: int, seed: int) -> tuple[SearchEnd, Uncertainty]:
         self._try(np.vstack([self._first, self._starts(starts, seed)[1:]]))
         best, uncertainty = self._finish()
         if starts == 1 and (not best.has_converged or self._has_lost_effect(uncertainty)):
@@ -162,7 +162,7 @@ class Fit:
         """Whether the search has run onto a plateau, as a rate does that is far too fast."""
         return bool(uncertainty.idle and self.slopes(self._first, self.initial)[:, uncertainty.idle].any())
 
-    def _finish(self) -> tuple[End, Uncertainty]:
+    def _finish(self) -> tuple[SearchEnd, Uncertainty]:
         best = min(self.ends, key=lambda each: self.cost(each.simulated))
         for _ in range(_ROUNDS):
             before, self.noises = self.noises, self._spreads(best.simulated - self.measured)
@@ -175,7 +175,7 @@ class Fit:
             raise RunError("The scenario does not run at the best values found.")
         return best, self._assess(best)
 
-    def _assess(self, best: End) -> Uncertainty:
+    def _assess(self, best: SearchEnd) -> Uncertainty:
         weights = 1 / np.repeat(self.noises, self.trial.counts)
         slopes = self.slopes(best.values, best.simulated, is_final=True) * weights[:, None]
         residuals = self._weighted(best.simulated)

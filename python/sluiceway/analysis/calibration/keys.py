@@ -5,10 +5,10 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from sluiceway import units
-from sluiceway.cosim.fmu.interface import FLOATS
-from sluiceway.cosim.fmu.plant import FmuPlant
 from sluiceway.cosim.settings import about, amount, quantity
 from sluiceway.errors import InputError, suggest
+from sluiceway.plants.fmu.interface import FLOATS
+from sluiceway.plants.fmu.plant import FmuPlant
 from sluiceway.scenario.overrides import lookup
 from sluiceway.scenario.system import System
 

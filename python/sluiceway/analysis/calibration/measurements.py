@@ -24,7 +24,7 @@ from sluiceway.tables.table import Hints, Reading
 _SLIVER = 0.05  # of the run
 
 
-class Series(NamedTuple):
+class MeasuredSeries(NamedTuple):
     """The readings of one column, in the unit of its signal. `noise` is NaN unless it was stated."""
 
     name: str
@@ -34,7 +34,7 @@ class Series(NamedTuple):
     values: Floats
     noise: float = math.nan
 
-    def within(self, first: float, last: float) -> "Series":
+    def within(self, first: float, last: float) -> "MeasuredSeries":
         kept = (self.times >= first) & (self.times <= last)
         return self._replace(times=self.times[kept], values=self.values[kept])
 
@@ -95,7 +95,7 @@ def _times(table: Reading, system: System, remarks: list[str]) -> Floats:
     return table.times
 
 
-def _series(table: Reading, sources: Sources, system: System, remarks: list[str]) -> list[Series]:
+def _series(table: Reading, sources: Sources, system: System, remarks: list[str]) -> list[MeasuredSeries]:
     times, end, found = _times(table, system, remarks), system.top.duration / clock.PER_SECOND, []
     is_inside, unused, assumed = (times >= -1e-6) & (times <= end * (1 + 1e-9)), [], []
     for name, unit, values in zip(table.names, table.units, table.values.T, strict=True):
@@ -120,7 +120,9 @@ def _series(table: Reading, sources: Sources, system: System, remarks: list[str]
                 raise InputError("--noise must be above zero.")
         assumed += [f"{name} as {own}"] * bool(own and not unit)
         found.append(
-            Series(name, signal, own or unit, np.clip(times[kept], 0, end), convert(values[kept]), noise)
+            MeasuredSeries(
+                name, signal, own or unit, np.clip(times[kept], 0, end), convert(values[kept]), noise
+            )
         )
     if found and not is_inside.any():
         spans = " to ".join(map(units.describe_duration, times[[0, -1]]))
@@ -140,12 +142,14 @@ def _series(table: Reading, sources: Sources, system: System, remarks: list[str]
     return found
 
 
-def read_series(sources: Sources, system: System, notes: list[str], warnings: list[str]) -> list[Series]:
+def read_series(
+    sources: Sources, system: System, notes: list[str], warnings: list[str]
+) -> list[MeasuredSeries]:
     if not sources.files or len({each.resolve() for each in sources.files}) < len(sources.files):
         raise InputError("Name one or more files of measurements, each once.")
     zone = sources.hints.timezone or calendar_of(system).zone or None
     hints = replace(sources.hints, timezone=zone, keeps_gaps=True, spelling="flag")
-    found, columns = list[Series](), list[str]()
+    found, columns = list[MeasuredSeries](), list[str]()
     for path in sources.files:
         table = read_table(path, hints)
         table = with_units(

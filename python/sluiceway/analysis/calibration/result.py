@@ -8,15 +8,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sluiceway.analysis.calibration.measurements import Series
+from sluiceway.analysis.calibration.measurements import MeasuredSeries
 from sluiceway.arrays import Floats
 from sluiceway.dates import Calendar
 from sluiceway.errors import writing
-from sluiceway.results import charts, panels
-from sluiceway.results.pages import Part, write_parts
+from sluiceway.reports import charts, panels
+from sluiceway.reports.pages import Part, write_parts
+from sluiceway.reports.words import Line, ReportTable, number
 from sluiceway.results.run import REPORT, SCENARIO
 from sluiceway.results.storage import write_whole
-from sluiceway.results.words import Line, Table, number
 from sluiceway.text import printable
 
 FORMAT, FILE = 1, "calibration.json"
@@ -24,7 +24,7 @@ _PLOTTED = 20
 
 
 class Curves(NamedTuple):
-    series: Series
+    series: MeasuredSeries
     residuals: Floats
     times: Floats
     simulated: Floats
@@ -86,14 +86,14 @@ class Calibration:
             [
                 Part("Fitted values, from the one that the data tell best", stored._parameter_table()),
                 Part("Errors", stored._error_table()),
-                Part("Correlations", Table(["", *numbers], correlations)),
+                Part("Correlations", ReportTable(["", *numbers], correlations)),
                 Part("Signals", figures=charts.time_charts(drawn, calendar), name="signals"),
             ],
             summary["notes"],
         )
         return stored
 
-    def _parameter_table(self) -> Table:
+    def _parameter_table(self) -> ReportTable:
         rows = []
         for key, each in self.summary["parameters"].items():
             is_fixed = each["standard_error"] is not None
@@ -110,9 +110,9 @@ class Calibration:
                     *(spread if is_fixed else ["unbounded", "-"]),
                 ]
             )
-        return Table(["Key", "unit", "start", "value", "standard error", "95 % interval"], rows, 2)
+        return ReportTable(["Key", "unit", "start", "value", "standard error", "95 % interval"], rows, 2)
 
-    def _error_table(self) -> Table:
+    def _error_table(self) -> ReportTable:
         rows = [
             [
                 name,
@@ -125,7 +125,7 @@ class Calibration:
             for period in ("fitted", "judged")
             if (each := column[period])
         ]
-        return Table(
+        return ReportTable(
             ["Column", "unit", "period", "readings", "bias", "RMSE", "RMSE of the fitted mean"], rows, 3
         )
 

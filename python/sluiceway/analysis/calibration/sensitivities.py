@@ -5,11 +5,11 @@ import numpy as np
 from sluiceway.analysis.calibration.trial import Trial
 from sluiceway.arrays import Floats, Indices
 from sluiceway.cosim import clock
-from sluiceway.cosim.fmu.plant import FmuPlant, Tape
-from sluiceway.cosim.modelica import ModelKeys
 from sluiceway.cosim.wiring import Wiring
 from sluiceway.errors import InputError, SluicewayError
 from sluiceway.model.loading import load
+from sluiceway.plants.fmu.plant import FmuPlant, Tape
+from sluiceway.plants.model_keys import ModelKeys
 from sluiceway.prediction.dynamics import Dynamics
 from sluiceway.prediction.explicit import start_point
 from sluiceway.prediction.rollout import Seeds

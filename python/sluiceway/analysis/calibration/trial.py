@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from sluiceway.analysis.calibration.keys import Fitted
-from sluiceway.analysis.calibration.measurements import Series
+from sluiceway.analysis.calibration.measurements import MeasuredSeries
 from sluiceway.arrays import Floats
 from sluiceway.cosim import clock
 from sluiceway.cosim.component import Plant
-from sluiceway.cosim.fmu.plant import FmuPlant, Tape
+from sluiceway.plants.fmu.plant import FmuPlant, Tape
+from sluiceway.running.scenario import Scenario
 from sluiceway.scenario import overrides
-from sluiceway.scenario.scenario import Scenario
 from sluiceway.scenario.system import System
 
 _FEW_STATES, _TIGHT = 30, 1e-10  # A small plant is cheap to solve so closely that its error does not show.
@@ -23,7 +23,7 @@ class Trial:
     """`system` is the scenario as given. The run ends with the last reading."""
 
     def __init__(
-        self, scenario: Scenario, system: System, keys: Sequence[Fitted], series: Sequence[Series]
+        self, scenario: Scenario, system: System, keys: Sequence[Fitted], series: Sequence[MeasuredSeries]
     ) -> None:
         self.keys, self.series, self.runs = keys, series, 0
         self.counts = [len(each.values) for each in series]

@@ -7,17 +7,17 @@ from pathlib import Path
 
 import numpy as np
 
+from sluiceway.analysis.comparing.odds import interval
 from sluiceway.analysis.sweeping import ranking
 from sluiceway.analysis.sweeping.workers import Result, value_of
 from sluiceway.arrays import Floats
-from sluiceway.results import charts
-from sluiceway.results.charts import Points
-from sluiceway.results.indicators import Indicator, axes_of, indicators
-from sluiceway.results.odds import interval
-from sluiceway.results.pages import Part, write_parts
-from sluiceway.results.permit import Scored, case_keeps, is_kept, verdict_of
-from sluiceway.results.verdict import words_of
-from sluiceway.results.words import Cell, Line, Table, listed, measure, rounded
+from sluiceway.reports import charts
+from sluiceway.reports.charts import Points
+from sluiceway.reports.indicators import Indicator, axes_of, indicators
+from sluiceway.reports.pages import Part, write_parts
+from sluiceway.reports.verdict import words_of
+from sluiceway.reports.words import Cell, Line, ReportTable, listed, measure, rounded
+from sluiceway.scoring.permit import Scored, case_keeps, is_kept, verdict_of
 
 _LISTED_CASES, _DRAWN_CASES = 200, 5000
 _ROUGH = 0.2  # a standard error that leaves an index open
@@ -57,7 +57,7 @@ def _ranking_line(shares: Mapping[str, ranking.Share]) -> Line:
     return Line("", f"{key} matters most.", text)
 
 
-class Findings:
+class SweepFindings:
     """`block` is the number of samples in Saltelli's design, or else zero."""
 
     def __init__(
@@ -164,7 +164,9 @@ class Findings:
                 "Each key's share of the variance, from a fitted sum with a term for each. "
                 "--sobol measures interactions too."
             )
-        return Part("What matters", Table(["Key", *(each.words for each in shown)], rows), remark=remark)
+        return Part(
+            "What matters", ReportTable(["Key", *(each.words for each in shown)], rows), remark=remark
+        )
 
     def _front_parts(self) -> list[Part]:
         if len(self._axes) < 2:
@@ -202,7 +204,7 @@ class Findings:
             Part("The cases on the front", self._case_table(best), is_folded=True),
         ]
 
-    def _case_table(self, chosen: Sequence[int]) -> Table:
+    def _case_table(self, chosen: Sequence[int]) -> ReportTable:
         rows = [
             [
                 *map(str, self._cases[n].values()),
@@ -215,7 +217,7 @@ class Findings:
             ]
             for n in chosen[:_LISTED_CASES]
         ]
-        return Table(
+        return ReportTable(
             [*self._cases[0], "", *(each.title for each in self.main)], rows, len(self._cases[0]) + 1
         )
 
@@ -232,7 +234,7 @@ class Findings:
         ]
         return Part(
             "Distributions",
-            Table(["Indicator", "Unit", "Least", "5 %", "Median", "95 %", "Greatest"], rows, 2),
+            ReportTable(["Indicator", "Unit", "Least", "5 %", "Median", "95 %", "Greatest"], rows, 2),
             [charts.histogram(own, each.title) for each, own in shown if ranking.varies(own)],
         )
 

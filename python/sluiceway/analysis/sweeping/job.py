@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from sluiceway.errors import SluicewayError
+from sluiceway.running.scenario import Scenario
 from sluiceway.scenario.packing import DATA, Job, unpacked
-from sluiceway.scenario.scenario import Scenario
 
 
 def run_job(job: Job, files: Mapping[str, bytes]) -> dict[str, Any]:

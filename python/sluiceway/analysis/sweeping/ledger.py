@@ -12,11 +12,11 @@ from typing import Any, NamedTuple, TextIO
 from tqdm import tqdm
 
 from sluiceway import cache
-from sluiceway.analysis.sweeping.workers import Cluster, Local, Result
+from sluiceway.analysis.sweeping.workers import Cluster, LocalPool, Result
 from sluiceway.errors import InputError
-from sluiceway.scenario.folders import locked
+from sluiceway.results.folders import locked
+from sluiceway.running.scenario import Scenario
 from sluiceway.scenario.packing import Job, Packer
-from sluiceway.scenario.scenario import Scenario
 
 FORMAT, RESULTS = 1, "cases.jsonl"
 Trial = tuple[Scenario, Mapping[str, object]]  # and the keys that the case changes
@@ -65,7 +65,9 @@ def resolved(scenario: Scenario) -> dict[str, Any]:
 class Ledger:
     """Several threads may use it."""
 
-    def __init__(self, stored: dict[str, Result], log: TextIO, pool: Local | Cluster, progress: bool) -> None:
+    def __init__(
+        self, stored: dict[str, Result], log: TextIO, pool: LocalPool | Cluster, progress: bool
+    ) -> None:
         self._stored, self._log, self._pool, self._progress = stored, log, pool, progress
         self._packers: dict[Path | None, Packer] = {}
         self._digests: dict[tuple[Path | None, str], str] = {}
@@ -129,6 +131,6 @@ def ledger_in(folder: Path, crew: Crew, owned: Sequence[str] = ()) -> Iterator[L
             raise InputError(
                 f"{folder}: it holds a {name} that is not a sweep's. Name another folder with -o."
             )
-        pool = Cluster(crew.scheduler) if crew.scheduler else Local(crew.workers)
+        pool = Cluster(crew.scheduler) if crew.scheduler else LocalPool(crew.workers)
         with (folder / RESULTS).open("a", encoding="utf-8") as log, closing(pool):
             yield Ledger(_stored(folder / RESULTS), log, pool, crew.progress)

@@ -6,16 +6,16 @@ from pathlib import Path
 import pandas as pd
 
 from sluiceway.analysis.sweeping.cases import make_cases, saltelli_cases
-from sluiceway.analysis.sweeping.findings import Findings
+from sluiceway.analysis.sweeping.findings import SweepFindings
 from sluiceway.analysis.sweeping.ledger import Crew, check_any, ledger_in, resolved
 from sluiceway.analysis.sweeping.workers import Result
 from sluiceway.errors import InputError
-from sluiceway.results.permit import verdict_of
+from sluiceway.reports.workbook import write_workbook
+from sluiceway.results.folders import default_folder
 from sluiceway.results.recording import csv_line
 from sluiceway.results.storage import write_whole
-from sluiceway.results.workbook import write_workbook
-from sluiceway.scenario.folders import default_folder
-from sluiceway.scenario.scenario import Scenario
+from sluiceway.running.scenario import Scenario
+from sluiceway.scoring.permit import verdict_of
 
 TABLE, PAGE, WORKBOOK = "sweep.csv", "sweep.html", "sweep.xlsx"
 
@@ -43,7 +43,7 @@ def run_sweep(
         table = _table(cases, results)
         rows = [list(table.columns), *table.astype(object).where(table.notna(), "").to_numpy().tolist()]
         write_whole(folder / TABLE, "".join(map(csv_line, rows)))
-        findings = Findings(cases, results, list(grid), document.get("trade_off"), samples * sobol)
+        findings = SweepFindings(cases, results, list(grid), document.get("trade_off"), samples * sobol)
         findings.write(folder / PAGE, f"Sweep: {document.get('title') or scenario.name}")
         ranked = [
             [kpi, key, *each] for kpi, shares in findings.rankings.items() for key, each in shares.items()

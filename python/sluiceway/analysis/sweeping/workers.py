@@ -61,7 +61,7 @@ class Worker:
                 process.kill()
 
 
-class Local:
+class LocalPool:
     def __init__(self, count: int | None) -> None:
         self._workers = [Worker() for _ in range(count or os.cpu_count() or 1)]
         self._threads, self._idle = ThreadPoolExecutor(len(self._workers)), queue.LifoQueue[Worker]()

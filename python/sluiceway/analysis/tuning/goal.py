@@ -11,10 +11,10 @@ from sluiceway.analysis.sweeping.workers import Result, value_of
 from sluiceway.arrays import Floats
 from sluiceway.cosim.settings import about, amount
 from sluiceway.errors import InputError, suggest
-from sluiceway.results.indicators import cost_of, indicators
-from sluiceway.results.permit import Scored, excess_of
-from sluiceway.results.verdict import demand, words_of
-from sluiceway.results.words import Cell, Table, apart, measure
+from sluiceway.reports.indicators import cost_of, indicators
+from sluiceway.reports.verdict import demand, words_of
+from sluiceway.reports.words import Cell, ReportTable, apart, measure
+from sluiceway.scoring.permit import Scored, excess_of
 
 
 class Match(NamedTuple):
@@ -27,7 +27,7 @@ class Match(NamedTuple):
 Level = float | str | Match
 
 
-class Bound(NamedTuple):
+class KpiBound(NamedTuple):
     kpi: str
     sign: int  # 1 for a greatest value, and -1 for a least
     level: float
@@ -42,22 +42,22 @@ def cost_among(kpis: Scored, cost: str | None, trade_off: Sequence[str] | None) 
     return chosen
 
 
-def bound_of(kpis: Scored, name: str, sign: int, level: Level) -> Bound:
+def bound_of(kpis: Scored, name: str, sign: int, level: Level) -> KpiBound:
     with about(f"--{'max' if sign > 0 else 'min'} {name}"):
         if name not in kpis:
             raise InputError(f"there is no such KPI. {suggest(name, kpis)}")
         unit = kpis[name]["unit"]
         if not isinstance(level, Match):
-            return Bound(name, sign, amount("its limit", level, unit))
+            return KpiBound(name, sign, amount("its limit", level, unit))
         if (other := level.kpis.get(name, {})).get("value") is None:
             raise InputError(f"{level.origin} has no value for it.")
-        return Bound(
+        return KpiBound(
             name, sign, units.conversion(other["unit"], unit)(other["value"]), f", as {level.origin}"
         )
 
 
 class Goal:
-    def __init__(self, kpis: Scored, cost: str, bounds: Sequence[Bound], permit: Sequence[str]) -> None:
+    def __init__(self, kpis: Scored, cost: str, bounds: Sequence[KpiBound], permit: Sequence[str]) -> None:
         self.known, self.bounds, self.permit = indicators(kpis, [cost]), bounds, permit
         self.cost = self.known[cost]
 
@@ -76,7 +76,7 @@ class Goal:
         )
         return found if np.isfinite(found).all() else np.full(len(found), math.nan)
 
-    def table(self, results: Mapping[str, Result]) -> Table:
+    def table(self, results: Mapping[str, Result]) -> ReportTable:
         """Return the cost and each limit, with a column for each result."""
 
         def cell(value: float | None, level: float, unit: str, excess: float) -> Cell:
@@ -102,7 +102,7 @@ class Goal:
                     for each, (_, own) in zip(limits, judged, strict=True)
                 )
                 rows.append([Cell(words_of(name, stated), demand(stated)), *cells])
-        return Table(["", *results], rows)
+        return ReportTable(["", *results], rows)
 
 
 def _permit_excess(limit: Mapping[str, Any]) -> float:

@@ -7,14 +7,14 @@ from pathlib import Path
 from sluiceway.analysis.sweeping.findings import trouble_lines
 from sluiceway.analysis.sweeping.workers import Result, value_of
 from sluiceway.analysis.tuning.goal import Goal
-from sluiceway.analysis.tuning.search import Search
+from sluiceway.analysis.tuning.search import TuningSearch
 from sluiceway.analysis.tuning.space import Space
 from sluiceway.errors import writing
-from sluiceway.results import charts
-from sluiceway.results.pages import Part, inline, write_parts
+from sluiceway.reports import charts
+from sluiceway.reports.pages import Part, inline, write_parts
+from sluiceway.reports.words import Line, ReportTable, listed, measure, percent
 from sluiceway.results.run import REPORT, SCENARIO
 from sluiceway.results.storage import write_whole
-from sluiceway.results.words import Line, Table, listed, measure, percent
 from sluiceway.text import printable
 
 FORMAT, FILE = 1, "tuning.json"
@@ -25,7 +25,7 @@ class Tuning:
     """The best case that was run. It is `feasible` if it keeps all limits. Printing it gives the tables."""
 
     def __init__(
-        self, folder: Path, title: str, space: Space, goal: Goal, search: Search, before: Result
+        self, folder: Path, title: str, space: Space, goal: Goal, search: TuningSearch, before: Result
     ) -> None:
         self._title, self._space, self._goal, self._search, self._before = title, space, goal, search, before
         self.folder, self.scenario = folder, folder / SCENARIO
@@ -77,7 +77,7 @@ class Tuning:
             lines.append(Line("doubt", "Warning:", best.result["message"]))
         return lines + trouble_lines([each.result for each in search.tried])
 
-    def _tables(self) -> list[Table]:
+    def _tables(self) -> list[ReportTable]:
         space = self._space
         rows = [
             [
@@ -89,7 +89,7 @@ class Tuning:
             for key, axis in space.axes.items()
         ]
         results = {"Before": self._before, "Tuned": self._search.best.result}
-        return [Table(["Key", "Range", "Before", "Tuned"], rows, 2), self._goal.table(results)]
+        return [ReportTable(["Key", "Range", "Before", "Tuned"], rows, 2), self._goal.table(results)]
 
     def __str__(self) -> str:
         return printable("\n\n".join(["\n".join(map(str, self._lines())), *map(str, self._tables())]))

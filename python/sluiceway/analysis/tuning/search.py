@@ -34,7 +34,7 @@ class Tried(NamedTuple):
         return self.excess, float(np.nan_to_num(self.judged[0], nan=np.inf))
 
 
-class Search:
+class TuningSearch:
     def __init__(
         self, space: Space, goal: Goal, run: Callable[[Sequence[Sequence[float]]], list[Result]]
     ) -> None:

@@ -9,8 +9,8 @@ from sluiceway import units
 from sluiceway.analysis.sweeping.distributions import setting
 from sluiceway.cosim.settings import about, quantity
 from sluiceway.errors import InputError
+from sluiceway.running.scenario import Scenario
 from sluiceway.scenario.overrides import lookup, parse_value
-from sluiceway.scenario.scenario import Scenario
 
 _WIDE = 100  # A range of this factor is searched by its logarithm.
 _MOST_LISTED = 12

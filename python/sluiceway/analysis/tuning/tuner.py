@@ -7,20 +7,20 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, Field, StrictBool
 from tqdm import tqdm
 
-from sluiceway.analysis.comparing import opened
+from sluiceway.analysis.comparing.comparing import opened
 from sluiceway.analysis.sweeping.ledger import Crew, Ledger, check_any, ledger_in, resolved
 from sluiceway.analysis.sweeping.workers import Result
 from sluiceway.analysis.tuning.goal import Goal, Level, Match, bound_of, cost_among
 from sluiceway.analysis.tuning.result import FILE, Tuning
-from sluiceway.analysis.tuning.search import Search
+from sluiceway.analysis.tuning.search import TuningSearch
 from sluiceway.analysis.tuning.space import Space
 from sluiceway.cosim.settings import Count, Section, about, quantity
 from sluiceway.errors import InputError, RunError
+from sluiceway.results.folders import default_folder
 from sluiceway.results.run import REPORT, SCENARIO, SUMMARY, Run
+from sluiceway.running.runner import scenario_text
+from sluiceway.running.scenario import Scenario
 from sluiceway.scenario.files import dotted
-from sluiceway.scenario.folders import default_folder
-from sluiceway.scenario.running import scenario_text
-from sluiceway.scenario.scenario import Scenario
 from sluiceway.scenario.schema import parse
 from sluiceway.scenario.system import System
 
@@ -98,7 +98,7 @@ def tune(scenario: Scenario, stated: Mapping[str, Any], folder: Path | None, cre
             bar.update(len(points))
             return results
 
-        search = Search(space, goal, run)
+        search = TuningSearch(space, goal, run)
         search.go(runs, request.starts, request.seed)
         if search.best.excess == float("inf"):
             cause = search.best.result["message"] or "A KPI of the cost or of a limit has no value."

@@ -7,8 +7,8 @@ import numpy as np
 from pydantic import Field
 
 from sluiceway.control.optimizer import Optimizer, OptimizerSettings
-from sluiceway.control.scheduling.search import Search, SearchOptions
-from sluiceway.control.scheduling.stages import Candidate, Course, Task
+from sluiceway.control.scheduling.search import SearchOptions, SequenceSearch
+from sluiceway.control.scheduling.stages import Candidate, Schedule, Task
 from sluiceway.control.scheduling.strategies import StrategyKeys, compile_strategies
 from sluiceway.cosim import clock
 from sluiceway.cosim.component import Component, Port
@@ -96,7 +96,7 @@ class Scheduler(Optimizer):
         if plan := self.published.get("plan"):
             self.y[:-1] = plan.at(np.array([time]))[0]
 
-    def search(self, time: float) -> Search:
+    def search(self, time: float) -> SequenceSearch:
         """Pose the problem for the present inputs."""
         settings, known = self.settings, self.dynamics.inputs
         edges = np.linspace(0, self._horizon, _OUTLOOK_ROWS + 1)
@@ -133,7 +133,7 @@ class Scheduler(Optimizer):
             settings.patience,
             self.effort.seconds,
         )
-        return Search(task, options, Course(edges, moves / self.moves.scale, edges[-1:]))
+        return SequenceSearch(task, options, Schedule(edges, moves / self.moves.scale, edges[-1:]))
 
     def decide(self, time: float) -> None:
         began = stopwatch.perf_counter()

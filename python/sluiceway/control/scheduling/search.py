@@ -9,7 +9,7 @@ import numpy as np
 
 from sluiceway.control.scheduling.refinement import refine
 from sluiceway.control.scheduling.sequence_milp import SequenceMilp
-from sluiceway.control.scheduling.stages import Candidate, Course, Stages, Task
+from sluiceway.control.scheduling.stages import Candidate, Schedule, Stages, Task
 from sluiceway.control.scheduling.strategies import Strategy
 from sluiceway.optimization.terms import FEASIBLE
 
@@ -35,10 +35,10 @@ class Outcome(NamedTuple):
     iterations: int
 
 
-class Search:
+class SequenceSearch:
     """The problem is not convex, so "optimal" means that the search ended by itself, with a plan."""
 
-    def __init__(self, task: Task, options: SearchOptions, guess: Course) -> None:
+    def __init__(self, task: Task, options: SearchOptions, guess: Schedule) -> None:
         self.task, self.options, self._guess = task, options, guess
         self.tried: list[Candidate] = []
         self.subproblems = 0
@@ -62,7 +62,7 @@ class Search:
             (each for each in self.tried if each.is_feasible), key=lambda each: each.cost, default=None
         )
 
-    def _try(self, sequence: Sequence[Strategy], guess: Course) -> Candidate:
+    def _try(self, sequence: Sequence[Strategy], guess: Schedule) -> Candidate:
         """A coarse grid can misjudge a sequence, so any that may be the best is refined first."""
         best = self._best()
         found = [Stages.uniform(self.task, sequence, self.options.blocks).solve(guess, self.time_left())]
@@ -76,7 +76,7 @@ class Search:
         self.tried += found
         return min(found, key=lambda each: each.cost)
 
-    def _evenly(self, count: int) -> Course:
+    def _evenly(self, count: int) -> Schedule:
         return self._guess._replace(ends=np.arange(1, count + 1) * self.task.horizon / count)
 
     def sequences(self) -> Iterator[tuple[Strategy, ...]]:

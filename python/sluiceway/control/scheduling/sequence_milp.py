@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sluiceway.arrays import Floats, Indices
-from sluiceway.control.scheduling.stages import Course, Task
+from sluiceway.control.scheduling.stages import Schedule, Task
 from sluiceway.control.scheduling.strategies import Strategy
 from sluiceway.optimization.horizon import Horizon
 from sluiceway.units import DAY
@@ -145,7 +145,7 @@ class SequenceMilp:
         signs[np.arange(len(sequence)), [self.task.strategies.index(each) for each in sequence]] = -1
         self._require(self._chosen, signs.ravel(), lower=1 - len(sequence))
 
-    def linearise(self, course: Course) -> None:
+    def linearise(self, course: Schedule) -> None:
         task, horizon = self.task, self._horizon
         point = course.means(horizon.edges[::_CHECKS]).ravel()
         predicted = task.predict(horizon.edges, point.reshape(SLOTS, -1)[horizon.blocks], horizon.seeds)
@@ -187,7 +187,7 @@ class SequenceMilp:
             variables = [*self._moves.ravel()[used], allowance, *self._active[slot, kinds]]
             self._require(variables, [*gradient, -1, *[worst] * len(kinds)], upper=worst - offset)
 
-    def propose(self, seconds: float) -> tuple[list[Strategy], Course] | None:
+    def propose(self, seconds: float) -> tuple[list[Strategy], Schedule] | None:
         """Return the most promising sequence that is left, and where to start its subproblem."""
         columns, factors, lower, upper = zip(*self._rows, strict=True)
         starts = np.concatenate([[0], np.cumsum([len(each) for each in columns])])
@@ -209,4 +209,4 @@ class SequenceMilp:
         sequence = [self.task.strategies[kind] for kind in np.nonzero(found[self._chosen] > 0.5)[1].tolist()]
         edges = self._horizon.edges[::_CHECKS]
         ends = np.cumsum(np.round(found[self._place].sum(axis=(0, 2))))[: len(sequence)] * edges[1]
-        return sequence, Course(edges, found[self._moves], ends)
+        return sequence, Schedule(edges, found[self._moves], ends)

@@ -44,7 +44,7 @@ class Task:
         return self.dynamics.rollout.predict(self.time, self.state, np.diff(edges), 1, inputs, seeds)
 
 
-class Course(NamedTuple):
+class Schedule(NamedTuple):
     """Scaled moves, each held between two edges, and the times at which the stages end."""
 
     edges: Floats
@@ -72,7 +72,7 @@ class Candidate(NamedTuple):
         return self.result.terms.cost if self.is_feasible else math.inf
 
     @property
-    def course(self) -> Course:
+    def course(self) -> Schedule:
         return self.problem.course(self.result.point)
 
     def days(self) -> dict[str, float]:
@@ -123,11 +123,11 @@ class Stages:
         spans = np.maximum(np.append(shares, 1 - shares.sum()), _EMPTY / 2)[self._stage] / self.task.intervals
         return np.concatenate([[0], np.cumsum(spans) * self.task.horizon])
 
-    def course(self, point: Floats) -> Course:
+    def course(self, point: Floats) -> Schedule:
         edges = self._edges(point[: self.times])
-        return Course(edges, point[self.index], edges[self.task.intervals :: self.task.intervals])
+        return Schedule(edges, point[self.index], edges[self.task.intervals :: self.task.intervals])
 
-    def point(self, course: Course) -> Floats:
+    def point(self, course: Schedule) -> Floats:
         """Return the point nearest to a course that has as many stages."""
         shares = np.maximum(np.diff(course.ends, prepend=0) / self.task.horizon, _EMPTY)
         shares = (shares / shares.sum())[:-1]
@@ -196,7 +196,7 @@ class Stages:
         )
         return terms
 
-    def solve(self, guess: Course, seconds: float, asks_ipopt: bool = False) -> Candidate:
+    def solve(self, guess: Schedule, seconds: float, asks_ipopt: bool = False) -> Candidate:
         effort = Effort(self.task.iterations, seconds, tolerance=1e-7, negligible=1e-5)
         if asks_ipopt or self.task.solver == "ipopt":
             program = ipopt.Program(self.evaluate, self.point(guess), self.lower, self.upper)

@@ -90,7 +90,7 @@ def _checked(matrix: Floats, limit: int) -> Floats:
     return matrix
 
 
-class Table:
+class InterpolationTable:
     """Columns over the first one."""
 
     def __init__(
@@ -143,7 +143,7 @@ class Surface:
         return v.select(inside, value, self._outside.at(first, second))
 
 
-class TimeTable(Table):
+class TimeTable(InterpolationTable):
     """It may be long, so it stays data: the present piece is held between events, like a condition."""
 
     def __init__(

@@ -13,7 +13,7 @@ from sluiceway.model import limits
 from sluiceway.model import syntax as s
 from sluiceway.model import values as v
 from sluiceway.model.lowering.builtins import FUNCTIONS, RELATIONS, SIZE_ARGUMENTS
-from sluiceway.model.lowering.memory import Jump
+from sluiceway.model.lowering.memory import StateJump
 from sluiceway.model.lowering.symbols import Condition, Delayed, Symbols
 from sluiceway.model.values import Unsupported, Value
 
@@ -301,7 +301,7 @@ class Evaluator:
         ):
             if not self.symbols.is_variable(state):
                 raise Unsupported("reinit() takes a state, not an expression.")
-            self.symbols.events.jumps.append(Jump(state.name(), value, is_due, self.place))
+            self.symbols.events.jumps.append(StateJump(state.name(), value, is_due, self.place))
 
     def split(self, holds: Value) -> tuple[Evaluator | None, Evaluator | None]:
         """Return the spots where a condition holds and where it does not; None if one is never reached."""

@@ -10,7 +10,7 @@ from sluiceway.errors import InputError
 from sluiceway.model import values as v
 from sluiceway.model.interpolation.files import read_matrix
 from sluiceway.model.interpolation.pieces import Extrapolation, Smoothness
-from sluiceway.model.interpolation.tables import NEVER, Surface, Table, TimeTable, polynomial
+from sluiceway.model.interpolation.tables import NEVER, InterpolationTable, Surface, TimeTable, polynomial
 from sluiceway.model.lowering.evaluator import Evaluator
 from sluiceway.model.values import Unsupported, Value
 
@@ -46,7 +46,7 @@ def call_external(here: Evaluator, name: str, function: str, given: Mapping[str,
     raise Unsupported(f"{name} is an external function, which is not supported. Write it in Modelica.")
 
 
-def _open(here: Evaluator, kind: str, given: Mapping[str, Value]) -> Table | Surface:
+def _open(here: Evaluator, kind: str, given: Mapping[str, Value]) -> InterpolationTable | Surface:
     """A table's numbers are compiled in, so the parameters behind them become structural."""
 
     def known(name: str, otherwise: object = None) -> Any:
@@ -67,12 +67,12 @@ def _open(here: Evaluator, kind: str, given: Mapping[str, Value]) -> Table | Sur
         return Surface(matrix, method, outside)
     columns = [int(each) for each in known("columns")]
     if kind == "CombiTable1D":
-        return Table(matrix, columns, method, outside)
+        return InterpolationTable(matrix, columns, method, outside)
     start = known("startTime")
     return TimeTable(matrix, columns, method, outside, start, known("shiftTime", start))
 
 
-def _ask(here: Evaluator, question: str, table: Table | Surface, *arguments: Value) -> Value:
+def _ask(here: Evaluator, question: str, table: InterpolationTable | Surface, *arguments: Value) -> Value:
     if question in ("minimumTime", "maximumTime", "minimumAbscissa", "maximumAbscissa"):
         ends = [float(axis.points[0 if question.startswith("min") else -1]) for axis in table.axes]
         return v.array(ends) if len(ends) > 1 else ends[0]

@@ -24,7 +24,7 @@ class Memory(NamedTuple):
     variable: str | None  # None for a condition of our own making
 
 
-class Jump(NamedTuple):
+class StateJump(NamedTuple):
     """A reinit."""
 
     state: str
@@ -46,7 +46,7 @@ class Schedule(NamedTuple):
 class Gathered:
     memories: dict[str, Memory] = field(default_factory=dict)
     start_rows: list[Row] = field(default_factory=list)
-    jumps: list[Jump] = field(default_factory=list)
+    jumps: list[StateJump] = field(default_factory=list)
     schedules: dict[tuple[int, str], Schedule] = field(default_factory=dict)
     switched: set[str] = field(default_factory=set)  # the variables that when-clauses assign
 

@@ -10,7 +10,7 @@ from sluiceway.errors import InputError
 from sluiceway.model import syntax as s
 from sluiceway.model.omc.places import Places
 from sluiceway.model.outline.outline import ATTRIBUTES, Outline
-from sluiceway.model.parsing.classes import Class, Component
+from sluiceway.model.parsing.classes import Class, ComponentClause
 from sluiceway.model.parsing.parser import parse
 from sluiceway.model.parsing.tokens import IDENTIFIER, File
 from sluiceway.model.sources import ModelSource
@@ -96,7 +96,7 @@ class Reader:
     def model(self) -> s.FlatModel:
         body = list(self._classes.values())[-1].body
         declarations = [
-            self._declaration(each) for each in body.elements.values() if isinstance(each, Component)
+            self._declaration(each) for each in body.elements.values() if isinstance(each, ComponentClause)
         ]
         sections = {
             prefix: s.Equations(
@@ -131,7 +131,7 @@ class Reader:
             front_end="omc",
         )
 
-    def _declaration(self, written: Component) -> s.Declaration:
+    def _declaration(self, written: ComponentClause) -> s.Declaration:
         name, kind = _bare(written.name), _bare(written.type)
         place, prefixes = self._places.of_variable(name), {*written.prefixes, *self._prefixes.get(name, ())}
         given = {key: self._converted(each.value, place) for key, each in written.modifier.children.items()}
@@ -176,7 +176,7 @@ class Reader:
         place, constructor = self._places.of_function(name), written.body.elements.get("constructor")
         body = constructor.body if isinstance(constructor, Class) else written.body
         groups: dict[str, list[s.Local]] = {"input": [], "output": [], "protected": []}
-        for each in (one for one in body.elements.values() if isinstance(one, Component)):
+        for each in (one for one in body.elements.values() if isinstance(one, ComponentClause)):
             role = (
                 "input"
                 if written.kind == "record"

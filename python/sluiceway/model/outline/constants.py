@@ -6,7 +6,7 @@ from typing import Any
 
 from sluiceway.model import syntax as s
 from sluiceway.model.outline.scopes import Element, Scope
-from sluiceway.model.parsing.classes import Component
+from sluiceway.model.parsing.classes import ComponentClause
 
 _MAX_DEPTH = 50
 _OPERATIONS: dict[str, Callable[..., Any]] = {
@@ -48,7 +48,7 @@ def value_of(element: Element, depth: int = 0) -> float | None:
         if element.prefixes & {"parameter", "constant"} or element.owner.definition.kind == "record"
         else None
     )
-    if binding is None or depth > _MAX_DEPTH or not isinstance(element.declaration, Component):
+    if binding is None or depth > _MAX_DEPTH or not isinstance(element.declaration, ComponentClause):
         return None
     expression = binding.modifier.value
     if binding.fields:

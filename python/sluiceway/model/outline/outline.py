@@ -7,7 +7,7 @@ from functools import cached_property
 from sluiceway.model import syntax as s
 from sluiceway.model.outline.library import Library
 from sluiceway.model.outline.scopes import Element, Layer, Scope, layers_of
-from sluiceway.model.parsing.classes import Class, Component
+from sluiceway.model.parsing.classes import Class, ComponentClause
 from sluiceway.model.sources import ModelSource
 
 MAX_DECLARATIONS = 100_000
@@ -58,13 +58,13 @@ class Outline:
             for name in names_in(node):
                 for element in (each for each in scope.trail(name) if each not in seen and each.path is None):
                     seen.add(element)
-                    if isinstance(element.declaration, Component):
+                    if isinstance(element.declaration, ComponentClause):
                         declaration(element)
                     if not isinstance(element.declaration, Class) or element.declaration.kind != "package":
                         pending.append(element.contents)
 
         def declaration(element: Element) -> None:
-            assert isinstance(element.declaration, Component)
+            assert isinstance(element.declaration, ComponentClause)
             follow(element.written_in, [element.declaration.dimensions, element.declaration.condition])
             for layer in (
                 *element.layers,
@@ -90,7 +90,7 @@ class Outline:
         uses: list[tuple[Scope, object]] = [
             (element.written_in, [element.declaration.dimensions, element.declaration.condition])
             for element in self.components.values()
-            if isinstance(element.declaration, Component)
+            if isinstance(element.declaration, ComponentClause)
         ]
         for scope in (each for instance in self.instances.values() for each in instance.family()):
             bodies = [

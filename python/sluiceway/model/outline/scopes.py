@@ -11,7 +11,7 @@ from functools import cached_property
 from typing import NamedTuple, Protocol
 
 from sluiceway.errors import suggest
-from sluiceway.model.parsing.classes import Class, Component, Modifier
+from sluiceway.model.parsing.classes import Class, ComponentClause, Modifier
 from sluiceway.model.syntax import Place, parts
 
 BUILT_IN_TYPES = (
@@ -55,7 +55,7 @@ def layers_of(layers: Sequence[Layer], name: str, splits_values: bool) -> list[L
 class Element:
     """A class or a component of a scope, as its redeclarations leave it."""
 
-    def __init__(self, declared: Class | Component, owner: Scope, given: Sequence[Layer]) -> None:
+    def __init__(self, declared: Class | ComponentClause, owner: Scope, given: Sequence[Layer]) -> None:
         self.owner, self.original, self._given = owner, declared, given
         versions = [each for each in given if each.modifier.redeclared]
         self.is_changed: bool = bool(given) or owner.is_changed
@@ -87,7 +87,7 @@ class Element:
 
         Classes and members of packages have none.
         """
-        is_in_instance = self.owner.path is not None and isinstance(self.original, Component)
+        is_in_instance = self.owner.path is not None and isinstance(self.original, ComponentClause)
         return f"{self.owner.path}.{self.original.name}".lstrip(".") if is_in_instance else None
 
     @property
@@ -209,7 +209,7 @@ class Scope:
             declared = self.definition.body.elements.get(name) or self.files.stored(self.definition, name)
             if declared is not None and "redeclare" in declared.prefixes and (found := self.inherited(name)):
                 return found
-            given = layers_of(self.layers, name, isinstance(declared, Component))
+            given = layers_of(self.layers, name, isinstance(declared, ComponentClause))
             self._own[name] = Element(declared, self, given) if declared else None
         return self._own[name] or self.inherited(name)
 
@@ -218,7 +218,7 @@ class Scope:
             name
             for scope in self.family()
             for name, each in scope.definition.body.elements.items()
-            if isinstance(each, Component)
+            if isinstance(each, ComponentClause)
         )
         return list(filter(None, map(self.member, dict.fromkeys(names))))
 

@@ -19,11 +19,11 @@ class Modifier:
     children: dict[str, Modifier] = field(default_factory=dict)
     value: s.Expression | None = None
     position: int = 0
-    redeclared: Component | Class | None = None
+    redeclared: ComponentClause | Class | None = None
 
 
 @dataclass(eq=False)
-class Component:
+class ComponentClause:
     name: str
     type: str
     dimensions: Dimensions
@@ -38,7 +38,7 @@ class Component:
 @dataclass
 class Body:
     description: str = ""
-    elements: dict[str, Component | Class] = field(default_factory=dict)
+    elements: dict[str, ComponentClause | Class] = field(default_factory=dict)
     bases: list[tuple[str, Modifier]] = field(default_factory=list)  # the name is empty in `model extends`
     imports: dict[str, str] = field(default_factory=dict)
     wildcards: list[str] = field(default_factory=list)

@@ -13,7 +13,7 @@ from lark import Token
 from sluiceway import cache as builds
 from sluiceway.model import syntax as s
 from sluiceway.model.parsing import tokens
-from sluiceway.model.parsing.classes import Body, Class, Component, Dimensions, Modifier
+from sluiceway.model.parsing.classes import Body, Class, ComponentClause, Dimensions, Modifier
 from sluiceway.model.parsing.expressions import Expressions, dotted, unquoted
 from sluiceway.model.parsing.tokens import File
 
@@ -69,16 +69,21 @@ class _Builder(Expressions):
 
     def declaration(
         self, name: Token, sizes: Dimensions | None, modifier: Modifier, _: Token, condition: Any, text: str
-    ) -> Component:
-        return Component(
+    ) -> ComponentClause:
+        return ComponentClause(
             str(name), "", sizes or (), frozenset(), modifier, condition, text, name.start_pos or 0
         )
 
-    def declarations(self, *each: Component) -> list[Component]:
+    def declarations(self, *each: ComponentClause) -> list[ComponentClause]:
         return list(each)
 
     def components(
-        self, prefixes: Prefixes, kind: str, sizes: Dimensions | None, each: list[Component], constraint: Any
+        self,
+        prefixes: Prefixes,
+        kind: str,
+        sizes: Dimensions | None,
+        each: list[ComponentClause],
+        constraint: Any,
     ) -> Body:
         for one in each:
             one.type, one.prefixes, one.constraint = dotted(kind), prefixes, constraint

@@ -13,7 +13,7 @@ from sluiceway.model import syntax as s
 from sluiceway.model.outline.constants import number, value_of
 from sluiceway.model.outline.outline import ATTRIBUTES, Outline, attribute, names_in
 from sluiceway.model.outline.scopes import Element, Layer, Scope
-from sluiceway.model.parsing.classes import Class, Component
+from sluiceway.model.parsing.classes import Class, ComponentClause
 from sluiceway.model.rumoca.omissions import refuse_omissions
 from sluiceway.model.rumoca.staging import Span
 from sluiceway.model.rumoca.translate import EXPRESSIONS, Json, Translator, nodes, stated
@@ -113,8 +113,8 @@ class Audit:
 
     def _presence(self, path: str, element: Element, is_present: bool) -> None:
         declared = element.declaration
-        assert isinstance(declared, Component)
-        assert isinstance(element.original, Component)
+        assert isinstance(declared, ComponentClause)
+        assert isinstance(element.original, ComponentClause)
         for each in (element, element.contents.element):
             if each is not None and each.is_modified_between_redeclarations:
                 _refuse(each.place, "a modifier between two redeclarations")
@@ -137,7 +137,7 @@ class Audit:
             if self._outline.library.top.find(path) is None:
                 _refuse(self._nearest(path), f"the class that {name} belongs to")
             return
-        assert isinstance(element.declaration, Component)
+        assert isinstance(element.declaration, ComponentClause)
         sizes = [number(each, element.written_in) for each in element.declaration.dimensions]
         if any(size not in (None, given) for size, given in zip(sizes, node["dims"], strict=False)):
             _refuse(element.place, f"the size of {name}")

@@ -1,0 +1,1 @@
+"""`sluiceway bound`: the least cost that perfect foresight reaches."""

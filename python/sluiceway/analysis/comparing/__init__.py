@@ -1,0 +1,1 @@
+"""`sluiceway compare`: which of several controls to choose, and how sure that is."""

@@ -1,0 +1,1 @@
+"""`sluiceway describe`: the ports and keys of a Modelica class or of a kind of component."""

@@ -1,0 +1,1 @@
+"""`sluiceway steady`: the steady state of a scenario."""

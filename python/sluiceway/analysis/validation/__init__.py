@@ -1,0 +1,1 @@
+"""`sluiceway validate`: a run against another simulator's results or against measurements."""

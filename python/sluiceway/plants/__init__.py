@@ -1,0 +1,1 @@
+"""FMUs, Modelica models and OPC UA servers as components."""

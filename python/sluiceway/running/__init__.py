@@ -1,0 +1,1 @@
+"""Settling, stepping, pacing and resuming a system."""

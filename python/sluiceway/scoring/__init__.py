@@ -1,0 +1,1 @@
+"""KPIs, their prices, and the limits of a permit."""
