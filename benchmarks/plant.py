@@ -9,7 +9,7 @@ import numpy as np
 
 import sluiceway
 from sluiceway.arrays import Floats
-from sluiceway.cosim.settings import Context
+from sluiceway.cosim.context import Context
 from sluiceway.influents import iwa_files, weather
 from sluiceway.resources import LIBRARY
 

@@ -8,7 +8,7 @@ import numpy as np
 import sluiceway
 from plant import COMPARED, peer_streams
 from sluiceway.arrays import Floats
-from sluiceway.cosim.settings import Context
+from sluiceway.cosim.context import Context
 from sluiceway.influents import long_term
 
 DAYS = 14

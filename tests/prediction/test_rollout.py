@@ -6,7 +6,7 @@ from scipy.integrate import solve_ivp
 
 from helpers import modelica
 from sluiceway import InputError
-from sluiceway.cosim.settings import Context
+from sluiceway.cosim.context import Context
 from sluiceway.plants.model_keys import ModelKeys
 from sluiceway.prediction.dynamics import Dynamics
 from sluiceway.prediction.rollout import Seeds

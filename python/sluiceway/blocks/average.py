@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from sluiceway.cosim.component import Component, Native, Port
-from sluiceway.cosim.settings import Context, Period, Settings
+from sluiceway.cosim.context import Context
+from sluiceway.cosim.settings import Period, Settings
 from sluiceway.errors import InputError, suggest
 
 MAX_SAMPLES = 1_000_000

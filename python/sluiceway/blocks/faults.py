@@ -5,7 +5,8 @@ from typing import Literal
 
 from sluiceway.cosim import clock
 from sluiceway.cosim.component import Component, Native, Port
-from sluiceway.cosim.settings import Context, Duration, Period, Quantity, Settings, amount, limits_of
+from sluiceway.cosim.context import Context
+from sluiceway.cosim.settings import Duration, Period, Quantity, Settings, amount, limits_of
 from sluiceway.errors import InputError
 from sluiceway.units import describe_duration, difference
 

@@ -12,7 +12,8 @@ from sluiceway.blocks.lags import Lags, time_constant
 from sluiceway.blocks.noise import Noise
 from sluiceway.cosim import clock
 from sluiceway.cosim.component import Component, Native, Port
-from sluiceway.cosim.settings import Context, Duration, Period, Quantity, Settings, Unit, Weight, amount
+from sluiceway.cosim.context import Context
+from sluiceway.cosim.settings import Duration, Period, Quantity, Settings, Unit, Weight, amount
 from sluiceway.errors import InputError
 from sluiceway.units import describe_duration, difference
 

@@ -4,7 +4,8 @@ import math
 from typing import Literal
 
 from sluiceway.cosim.component import Component, Native, Port
-from sluiceway.cosim.settings import Context, Number, Period, Quantity, Settings, Unit, amount, limits_of
+from sluiceway.cosim.context import Context
+from sluiceway.cosim.settings import Number, Period, Quantity, Settings, Unit, amount, limits_of
 from sluiceway.errors import InputError, suggest
 
 

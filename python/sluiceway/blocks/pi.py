@@ -6,7 +6,8 @@ from dataclasses import replace
 from typing import Literal
 
 from sluiceway.cosim.component import Component, Native, Port
-from sluiceway.cosim.settings import Context, Number, Period, Quantity, Settings, Unit, amount, limits_of
+from sluiceway.cosim.context import Context
+from sluiceway.cosim.settings import Number, Period, Quantity, Settings, Unit, amount, limits_of
 
 
 class PiSettings(Settings):

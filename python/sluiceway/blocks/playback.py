@@ -8,7 +8,7 @@ import numpy as np
 from sluiceway.arrays import Floats
 from sluiceway.cosim import clock
 from sluiceway.cosim.component import Native, Port, Source
-from sluiceway.cosim.settings import Context
+from sluiceway.cosim.context import Context
 from sluiceway.cosim.trajectory import Trajectory
 from sluiceway.tables.names import find, key
 from sluiceway.units import DAY, is_like
@@ -21,8 +21,6 @@ _FLOWS = ("q", "qin", "flow", "inflow")
 
 class Playback(Source):
     """Steps at each row. Before time zero it gives `steady`, or else its value at zero."""
-
-    is_frozen = False  # whether it gives that at time zero too
 
     def __init__(self, course: Trajectory, steady: Floats | None = None) -> None:
         ports = [Port(name, unit) for name, unit in zip(course.names, course.units, strict=True)]
@@ -84,11 +82,11 @@ class Playback(Source):
         if choice == "mean":
             self.steady = means
             weighted = f", weighted by {flow} for concentrations" if flow else ""
-            context.notes.append(f"{context.name}: the system settles on its means{weighted}.")
+            context.caveats.notes.append(f"{context.name}: the system settles on its means{weighted}.")
             return
         for port, first, mean in zip(self.outputs, self.steady, means, strict=False):
             if port.name in read and abs(first - mean) > _FAR * max(abs(first), abs(mean)):
-                context.warnings.append(
+                context.caveats.warnings.append(
                     f"{context.name}: the system settles on {port.name} "
                     f"= {first:.4g}, its value at time zero, "
                     f'but its mean is {mean:.4g}. Set settle_on = "mean", or "first" to keep this.'
@@ -98,7 +96,7 @@ class Playback(Source):
     def _means(self, context: Context) -> tuple[Floats, str]:
         """From time zero to the table's end, or to the run's if that is a part of a dated table."""
         course, end = self.course, max(float(self.course.times[-1]), 0)
-        if context.calendar.start is not None and context.name in context.first_dates:
+        if context.calendar.start is not None and context.name in context.tables.first_dates:
             end = min(end, max(context.duration / clock.PER_SECOND, DAY))
         means = course.means(np.array([0, end]))[0]
         is_flow = [

@@ -10,7 +10,8 @@ from pydantic import Field
 from sluiceway import units
 from sluiceway.cosim import clock
 from sluiceway.cosim.component import Component, Native, Port
-from sluiceway.cosim.settings import Context, Duration, Number, Period, Quantity, Settings, Unit, amount
+from sluiceway.cosim.context import Context
+from sluiceway.cosim.settings import Duration, Number, Period, Quantity, Settings, Unit, amount
 from sluiceway.errors import InputError
 
 

@@ -12,7 +12,8 @@ from sluiceway.arrays import Floats
 from sluiceway.blocks.playback import FUTURE, Playback
 from sluiceway.cosim import clock
 from sluiceway.cosim.component import Component
-from sluiceway.cosim.settings import Context, Number, Period, Settings, Unit, about
+from sluiceway.cosim.context import Context
+from sluiceway.cosim.settings import Number, Period, Settings, Unit, about
 from sluiceway.cosim.trajectory import Trajectory
 from sluiceway.errors import InputError
 from sluiceway.tables.names import find
@@ -44,7 +45,7 @@ class TablePlayback(Playback):
             f"{', '.join(others[:8])}{', ...' * (len(others) > 8)} in the unit of whatever reads it"
         ] * bool(others)
         if taken:
-            self._context.notes.append(
+            self._context.caveats.notes.append(
                 f"{self._context.name}: columns with no unit are taken so: {'; '.join(taken)}."
             )
 
@@ -97,12 +98,12 @@ class TableSettings(TableFile):
         if self.file is None:
             table = from_rows(self.rows or [], hints)
         else:
-            table = read_table(self.file, hints, shelf=context.shelf)
+            table = read_table(self.file, hints, shelf=context.tables.shelf)
             context.depends_on(self.file)
             if not table.has_time_unit:
                 table.remarks.notes.append("its time has no unit, and is taken in seconds (time_unit).")
-        context.notes += [f"{context.name}: {each}" for each in table.remarks.notes]
-        context.warnings += [f"{context.name}: {each}" for each in table.remarks.warnings]
+        context.caveats.notes += [f"{context.name}: {each}" for each in table.remarks.notes]
+        context.caveats.warnings += [f"{context.name}: {each}" for each in table.remarks.warnings]
         return with_units(table, self.units)
 
     def playback(self, table: Reading, context: Context) -> Playback:
@@ -126,12 +127,12 @@ class TableSettings(TableFile):
         if self.at_start == "shift":
             return np.asarray(table.times - table.times[0])
         if table.dated:
-            context.first_dates[context.name] = table.dated
+            context.tables.first_dates[context.name] = table.dated
             with about(str(self.file or self.data_file)):
                 return table.times if calendar.start is None else table.times + calendar.time_of(table.dated)
         if calendar.start is not None:
             is_daily = self.at_end == "repeat" and not calendar.describe(0).endswith(" 00:00")
-            (context.warnings if is_daily else context.notes).append(
+            (context.caveats.warnings if is_daily else context.caveats.notes).append(
                 f"{context.name}: it has no dates, so its time 0 is the start, {calendar.describe(0)}."
             )
         return table.times
@@ -168,10 +169,14 @@ class TableSettings(TableFile):
                 f'{remedy} at_end = "hold" or "repeat".'
             )
         if times[0] >= duration or (times[-1] <= 0 < np.ptp(times) and self.at_end == "hold"):
-            context.warnings.append(f"{context.name}: all its rows lie outside the run, so it is constant.")
+            context.caveats.warnings.append(
+                f"{context.name}: all its rows lie outside the run, so it is constant."
+            )
         elif times[0] > 0:
             before = "its cycle runs" if self.at_end == "repeat" else "its first row holds"
-            context.notes.append(f"{context.name}: it starts at {when(times[0])}, and {before} until then.")
+            context.caveats.notes.append(
+                f"{context.name}: it starts at {when(times[0])}, and {before} until then."
+            )
 
     def _repeated(self, times: Floats, values: Floats, duration: float) -> tuple[Floats, Floats]:
         """A last row that equals the first closes the cycle. Otherwise the cycle is one row longer."""

@@ -11,7 +11,8 @@ from pydantic import Field
 
 from sluiceway import cache, units
 from sluiceway.cosim.component import Component, NotSavable, Port
-from sluiceway.cosim.settings import Context, Period, Settings
+from sluiceway.cosim.context import Context
+from sluiceway.cosim.settings import Period, Settings
 from sluiceway.errors import InputError, RunError, suggest
 
 

@@ -10,7 +10,8 @@ from pydantic import Field
 from sluiceway.arrays import Floats, Indices
 from sluiceway.control.optimizer import Optimizer, OptimizerSettings
 from sluiceway.cosim.component import Component
-from sluiceway.cosim.settings import Context, Count, Number, Period, Positive, Section, about
+from sluiceway.cosim.context import Context
+from sluiceway.cosim.settings import Count, Number, Period, Positive, Section, about
 from sluiceway.cosim.trajectory import Trajectory
 from sluiceway.errors import InputError
 from sluiceway.optimization import curvature

@@ -11,8 +11,9 @@ from sluiceway.control.nmpc import Tracked, setpoint_ports, tracking_weights
 from sluiceway.control.optimizer import HOLD, LEAST_VIOLATION, OnInfeasible
 from sluiceway.cosim import clock
 from sluiceway.cosim.component import Component, Port
+from sluiceway.cosim.context import Context
 from sluiceway.cosim.journal import Solve
-from sluiceway.cosim.settings import Context, Count, Period, Settings
+from sluiceway.cosim.settings import Count, Period, Settings
 from sluiceway.errors import InputError
 from sluiceway.optimization.moves import Limit, Move, Moves, path_limits
 from sluiceway.optimization.sparse_program import Case, SparseProgram

@@ -10,7 +10,8 @@ from sluiceway.arrays import Floats
 from sluiceway.control.mismatch import Mismatch
 from sluiceway.control.optimizer import Optimizer, OptimizerSettings
 from sluiceway.cosim.component import Component, Port
-from sluiceway.cosim.settings import Context, Count, Period, Quantity, Section, Weight, about, amount
+from sluiceway.cosim.context import Context
+from sluiceway.cosim.settings import Count, Period, Quantity, Section, Weight, about, amount
 from sluiceway.errors import InputError
 from sluiceway.optimization.horizon import Course, Horizon
 from sluiceway.optimization.moves import PathLimit
@@ -91,7 +92,7 @@ class Nmpc(Optimizer):
         self._mismatch = Mismatch(self.horizon, len(self._tracked), min(learning, 1))
         self._chosen = settings.offset_free
         self._learns = bool(settings.disturbance_time) or other_parameters(settings, context) != []
-        self._notes, self.name = context.notes, context.name
+        self._notes, self.name = context.caveats.notes, context.name
 
     def offer_input(self, name: str) -> None:
         own = name.removeprefix("measured.")

@@ -10,8 +10,9 @@ import numpy as np
 from sluiceway.arrays import Floats
 from sluiceway.cosim import clock
 from sluiceway.cosim.component import Component, Port
+from sluiceway.cosim.context import Context
 from sluiceway.cosim.journal import Solve
-from sluiceway.cosim.settings import Context, Count, Duration, Period, Positive, Settings
+from sluiceway.cosim.settings import Count, Duration, Period, Positive, Settings
 from sluiceway.cosim.trajectory import Trajectory
 from sluiceway.errors import InputError
 from sluiceway.optimization.horizon import Horizon, Situation

@@ -8,8 +8,9 @@ import numpy as np
 from sluiceway.arrays import Floats
 from sluiceway.control.optimizer import Optimizer, OptimizerSettings
 from sluiceway.cosim.component import Component, Port
+from sluiceway.cosim.context import Context
 from sluiceway.cosim.journal import Solve
-from sluiceway.cosim.settings import Context, Count, Weight, about
+from sluiceway.cosim.settings import Count, Weight, about
 from sluiceway.errors import InputError
 from sluiceway.optimization import checks, sqp
 from sluiceway.optimization.horizon import Course, Horizon

@@ -8,7 +8,8 @@ from sluiceway.arrays import Floats
 from sluiceway.control.optimizer import Optimizer, OptimizerSettings
 from sluiceway.cosim import clock
 from sluiceway.cosim.component import Component, Port
-from sluiceway.cosim.settings import Context, Count, Number, Period, Weight, about
+from sluiceway.cosim.context import Context
+from sluiceway.cosim.settings import Count, Number, Period, Weight, about
 from sluiceway.errors import InputError
 from sluiceway.optimization.horizon import RESOLUTION, Course, Horizon
 from sluiceway.optimization.outcome import Result

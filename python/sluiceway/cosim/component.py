@@ -2,14 +2,16 @@
 
 import copy
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from sluiceway.arrays import Floats
 from sluiceway.cosim import clock
+from sluiceway.cosim.context import Context
 from sluiceway.cosim.journal import Journal
 from sluiceway.cosim.trajectory import Trajectory
 from sluiceway.errors import RunError
@@ -142,7 +144,14 @@ class Source(Component):
 
     layer = "source"
     ramps = False  # whether any slope is ever other than zero
+    is_frozen = False  # whether it keeps its settling values at time zero too, as for a steady state
     slopes: Floats
+
+    def settle(self, choice: str | None, read: Collection[str], context: Context) -> None:
+        """Choose what the source gives before time zero.
+
+        `choice` is the scenario's `settle_on`, and `read` names the outputs that something reads.
+        """
 
     def hold(self, output: str) -> bool:
         """Make this output keep each value until the next. Return whether it would have ramped."""
@@ -158,6 +167,7 @@ class Plant(Component):
 
     layer = "plant"
     has_fixed_step = False
+    fmu_file: Path | None = None  # the FMU that it runs, once it has started
     input_slopes: Floats | None  # None where no input ramps
 
     def initialize(self) -> None:

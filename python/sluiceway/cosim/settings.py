@@ -1,18 +1,16 @@
 """The settings of a component, as a scenario file gives them."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, PlainValidator
 
-from sluiceway import cache, units
+from sluiceway import units
 from sluiceway.cosim import clock
 from sluiceway.cosim.component import Component
-from sluiceway.dates import Calendar, Dated
+from sluiceway.cosim.context import Context
 from sluiceway.errors import InputError
 
 T = TypeVar("T")
@@ -69,40 +67,6 @@ class Section(BaseModel):
     """A table of a scenario file."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
-
-
-@dataclass
-class Context:
-    """What a component may know of the run that it is built for."""
-
-    name: str
-    duration: int
-    seed: int = 0
-    data: Path | None = None
-    plant: Mapping[str, Any] = field(default_factory=dict)  # the keys of the component `plant`
-    notes: list[str] = field(default_factory=list)
-    digests: dict[str, str] = field(default_factory=dict)  # of the files that the run depends on
-    own_digests: dict[str, str] = field(default_factory=dict)  # the same, without our library
-    later_digests: dict[str, str] = field(
-        default_factory=dict
-    )  # of files that format 1's identity leaves out
-    warnings: list[str] = field(default_factory=list)
-    advantages: list[str] = field(default_factory=list)  # that no controller has on a real plant
-    settle: int = 0
-    calendar: Calendar = field(default_factory=Calendar)
-    first_dates: dict[str, Dated] = field(default_factory=dict)  # of the tables that have dates, by component
-    shelf: dict[object, Any] = field(default_factory=dict)  # what was read, for others that use the same file
-    files: dict[str, Path] = field(default_factory=dict)  # by the keys of `digests`
-    front_ends: dict[str, str] = field(default_factory=dict)  # by component
-
-    def also_depends_on(self, file: Path) -> None:
-        key = f"{self.name}: {file.name}"
-        self.digests[key] = self.later_digests[key] = cache.file_digest(file)
-
-    def depends_on(self, file: Path) -> None:
-        key = f"{self.name}: {file.name}"
-        self.digests[key] = self.own_digests[key] = cache.file_digest(file)
-        self.files[key] = file
 
 
 class Settings(Section):

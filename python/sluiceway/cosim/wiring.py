@@ -4,12 +4,14 @@ import graphlib
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from sluiceway import units
-from sluiceway.cosim.component import Component, Plant, Port, Source
+from sluiceway.cosim.component import Component, LivePlant, Plant, Port, Source
 from sluiceway.cosim.settings import about, amount
 from sluiceway.errors import InputError, suggest
+
+C = TypeVar("C", bound=Component)
 
 
 class Connection(NamedTuple):
@@ -48,6 +50,9 @@ class Wiring:
     ) -> None:
         """An input that is `freed` is a constant, whatever the connections say."""
         self.components = dict(sorted(components.items()))
+        self.plants = self.all_of(Plant)
+        self.live_plants = self.all_of(LivePlant)
+        self.sources = self.all_of(Source)
         self.links: dict[End, End] = {}
         self.constants: dict[End, float] = {}
         self.conversions: dict[End, units.Conversion] = {}
@@ -85,6 +90,10 @@ class Wiring:
                 component.resolve()
                 self._default_the_rest(name, component)
         self.order = self._sort()
+
+    def all_of(self, role: type[C]) -> dict[str, C]:
+        """Return the components that have a role, such as plant or optimiser, by name."""
+        return {name: component for name, component in self.components.items() if isinstance(component, role)}
 
     def component(self, name: str) -> Component:
         if name not in self.components:

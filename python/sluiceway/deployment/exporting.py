@@ -78,4 +78,4 @@ def export(
             write(Assembly(system, components, output.stem), archive)
         with writing(output):
             shutil.copyfile(archive, output)
-    return [*system.notes, *system.context.warnings, *notes]
+    return [*system.notes, *system.context.caveats.warnings, *notes]

@@ -121,7 +121,7 @@ def write_hosted(assembly: Assembly, archive: Path) -> None:
             | ({"plant": dict(system.context.plant)} if borrows and system.context.plant else {})
         }
     )
-    for key, path in system.context.files.items():
+    for key, path in system.context.dependencies.files.items():
         if (
             key.partition(": ")[0] in chosen
             and system.context.data

@@ -20,7 +20,7 @@ from sluiceway.cosim.settings import about
 from sluiceway.errors import InputError, RunError
 from sluiceway.plants.opcua.keys import PASSWORD, is_loopback, password_in
 from sluiceway.plants.opcua.link import application_uri, cause
-from sluiceway.running.scenario import Scenario
+from sluiceway.running.scenario import Scenario, definition_of
 from sluiceway.running.simulation import Simulation
 from sluiceway.scenario.system import System
 
@@ -58,8 +58,8 @@ class _Gate:
 
 def _without_controllers(scenario: Scenario) -> tuple[Scenario, dict[str, float]]:
     """Return the plant's side, and its inputs that clients set, each with its first value."""
-    with about(scenario._origin):
-        system = System(scenario.resolved(), scenario._data)
+    with about(definition_of(scenario).origin):
+        system = System(scenario.resolved(), definition_of(scenario).data)
     wiring, top = system.wiring, system.top
     kept = {name for name, each in wiring.components.items() if each.layer in _KEPT}
     plants = [name for name, each in wiring.components.items() if isinstance(each, Plant)]

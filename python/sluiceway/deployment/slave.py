@@ -6,14 +6,13 @@ import ctypes
 import os
 import sys
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from sluiceway.cosim import clock
 from sluiceway.cosim.component import Component, Port
+from sluiceway.cosim.context import Context
 from sluiceway.cosim.master import Master
-from sluiceway.cosim.settings import Context
 from sluiceway.cosim.wiring import Connection, End, Wiring
 from sluiceway.dates import Calendar
 from sluiceway.deployment.assembly import SLACK
@@ -41,7 +40,7 @@ def _master(content: dict[str, Any], home: Path) -> Master:
         settings = parse(
             settings_class(keys[name]["kind"]), {k: v for k, v in keys[name].items() if k != "kind"}
         )
-        components[name] = settings.build(replace(context, name=name))
+        components[name] = settings.build(context.for_component(name))
     # The reader gives outputs the units that they took from their partners in the whole system.
     components[OUTSIDE] = _Outside(
         [], [Port(str(n), *each[1:]) for n, each in enumerate(content["settable"])], None

@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 
 from sluiceway.arrays import Floats
 from sluiceway.cosim.component import Component, Port
+from sluiceway.cosim.context import Context
 from sluiceway.cosim.journal import Solve
-from sluiceway.cosim.settings import Context, about
+from sluiceway.cosim.settings import about
 from sluiceway.errors import InputError
 from sluiceway.estimation import kalman
 from sluiceway.estimation.keys import EstimatorSettings

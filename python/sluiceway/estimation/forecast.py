@@ -5,7 +5,8 @@ import numpy as np
 from sluiceway.arrays import Floats
 from sluiceway.cosim import clock
 from sluiceway.cosim.component import Component, Port
-from sluiceway.cosim.settings import Context, Number, Period, Section, Settings
+from sluiceway.cosim.context import Context
+from sluiceway.cosim.settings import Number, Period, Section, Settings
 from sluiceway.cosim.trajectory import Trajectory
 from sluiceway.errors import InputError, suggest
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from sluiceway.arrays import Floats
 from sluiceway.cosim.component import Component
-from sluiceway.cosim.settings import Context, Count
+from sluiceway.cosim.context import Context
+from sluiceway.cosim.settings import Count
 from sluiceway.errors import InputError
 from sluiceway.estimation import kalman
 from sluiceway.estimation.ekf import Ekf

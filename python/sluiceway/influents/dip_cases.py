@@ -7,7 +7,8 @@ import numpy as np
 from sluiceway.blocks.playback import Playback
 from sluiceway.cosim import clock
 from sluiceway.cosim.component import Component
-from sluiceway.cosim.settings import Context, Settings
+from sluiceway.cosim.context import Context
+from sluiceway.cosim.settings import Settings
 from sluiceway.cosim.trajectory import Trajectory
 
 _UNITS = {

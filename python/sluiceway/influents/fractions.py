@@ -10,7 +10,8 @@ from sluiceway.arrays import Floats
 from sluiceway.blocks.playback import FUTURE
 from sluiceway.blocks.sources import TableSettings
 from sluiceway.cosim.component import Component
-from sluiceway.cosim.settings import Context, Weight, about
+from sluiceway.cosim.context import Context
+from sluiceway.cosim.settings import Weight, about
 from sluiceway.errors import InputError, suggest
 from sluiceway.influents.splitting import COMPONENTS, Split
 from sluiceway.tables.names import find
@@ -67,16 +68,16 @@ class PlantData(TableSettings):
         split = Split(
             self.biology, measured, {str(key): each for key, each in self.fractions.items()}, self.alkalinity
         )
-        context.notes += [f"{context.name}: {each}" for each in split.notes]
-        context.warnings += [f"{context.name}: {each}" for each in split.warnings]
+        context.caveats.notes += [f"{context.name}: {each}" for each in split.notes]
+        context.caveats.warnings += [f"{context.name}: {each}" for each in split.warnings]
         names = [*COMPONENTS[self.biology], "Q"]
         if unused := [each for each in further if find(each, [*names, FUTURE])]:
-            context.notes.append(
+            context.caveats.notes.append(
                 f"{context.name}: the split gives {', '.join(unused)}, so the table's own is not used."
             )
         further = [each for each in further if each not in unused]
         if idle := [f'{key} = "{each}"' for key in ("tkn", "tss") if (each := find(key, further))]:
-            context.warnings.append(
+            context.caveats.warnings.append(
                 f"{context.name}: the influent's nitrogen or "
                 "solids follow from the fractions, and may differ "
                 f"from what the table has measured. To use that, set {' and '.join(idle)}."
@@ -91,7 +92,7 @@ class PlantData(TableSettings):
 
 def _column(table: Reading, name: str, unit: str, context: Context) -> Floats:
     if not (stated := table.units[table.names.index(name)]):
-        context.notes.append(f"{context.name}: {name} has no unit, and is taken as {unit}.")
+        context.caveats.notes.append(f"{context.name}: {name} has no unit, and is taken as {unit}.")
     values: Floats = units.conversion(stated, unit)(table.column(name))
     for row in np.flatnonzero(values < 0)[:1]:
         raise InputError(

@@ -8,7 +8,8 @@ import numpy as np
 from sluiceway.blocks.playback import Playback
 from sluiceway.cosim import clock
 from sluiceway.cosim.component import Component
-from sluiceway.cosim.settings import Context, Settings
+from sluiceway.cosim.context import Context
+from sluiceway.cosim.settings import Settings
 from sluiceway.cosim.trajectory import Trajectory
 from sluiceway.errors import InputError
 from sluiceway.influents.iwa_files import read_influent
@@ -27,7 +28,7 @@ _PROFILES: dict[str, list[Piece]] = {
 def _joined(pieces: Sequence[Piece], context: Context) -> Playback:
     """Play the pieces one after another, with a jump between them, and then again from the start."""
     if context.data is None:
-        context.notes.append(
+        context.caveats.notes.append(
             "The influent is generated, as a stand-in for the IWA files. Name their folder with --data."
         )
     weathers = dict.fromkeys(piece[0] for piece in pieces)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from sluiceway.cosim.settings import Context
+from sluiceway.cosim.context import Context
 from sluiceway.errors import InputError
 from sluiceway.influents.weather import MEAN, NAMES, UNITS, Weather
 from sluiceway.tables.names import ASM1, key
@@ -51,7 +51,7 @@ def read_influent(weather: Weather, folder: Path, context: Context) -> Table:
         )
     table = read_table(path, Hints(usual_time_unit="d", spelling="none"), _LAYOUTS.get)
     context.depends_on(path)
-    context.notes.append(f"The {weather} influent is {path.name}.")
+    context.caveats.notes.append(f"The {weather} influent is {path.name}.")
     if table.times[0] != 0 or not 13.9 * DAY <= table.times[-1] <= 14.1 * DAY:
         span = " to ".join(describe_duration(table.times[row]) for row in (0, -1))
         raise InputError(f"{path}: the file runs from {span}, but an IWA influent covers 0 to 14 d.")

@@ -9,7 +9,8 @@ from sluiceway.arrays import Floats
 from sluiceway.blocks.playback import Playback
 from sluiceway.cosim import clock
 from sluiceway.cosim.component import Component
-from sluiceway.cosim.settings import Context, Settings
+from sluiceway.cosim.context import Context
+from sluiceway.cosim.settings import Settings
 from sluiceway.cosim.trajectory import Trajectory
 from sluiceway.errors import InputError
 from sluiceway.influents import weather
@@ -55,7 +56,7 @@ def read(context: Context) -> Floats:
         )
     table = read_table(path, Hints(usual_time_unit="d", spelling="none"), _LAYOUTS.get)
     context.depends_on(path)
-    context.notes.append(f"The influent is {path.name}.")
+    context.caveats.notes.append(f"The influent is {path.name}.")
     # The file's times are rounded.
     if len(table.times) < 2 or np.abs(table.times - _ROW * np.arange(len(table.times))).max() > _ROW / 10:
         raise InputError(f'{path}: BSM2\'s rows are 15 min apart from time 0. Read this with kind = "table".')
@@ -81,7 +82,7 @@ class Bsm2Influent(Settings):
         if self.weather == "constant":
             return Playback(Trajectory(np.zeros(1), NAMES, UNITS, MEAN[None]))
         if context.data is None:
-            context.notes.append(
+            context.caveats.notes.append(
                 "The influent is generated, as a stand-in for the IWA's file. Name its folder with --data."
             )
         rows = generate() if context.data is None else read(context)

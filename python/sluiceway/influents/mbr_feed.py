@@ -8,7 +8,8 @@ from sluiceway.arrays import Floats
 from sluiceway.blocks.playback import Playback
 from sluiceway.cosim import clock
 from sluiceway.cosim.component import Component
-from sluiceway.cosim.settings import Context, Settings, Weight
+from sluiceway.cosim.context import Context
+from sluiceway.cosim.settings import Settings, Weight
 from sluiceway.cosim.trajectory import Trajectory
 from sluiceway.tables.names import ASM3
 from sluiceway.units import DAY

@@ -8,7 +8,8 @@ import numpy as np
 from sluiceway import cache
 from sluiceway.blocks.instruments import Sensor, SensorSettings
 from sluiceway.cosim.component import Component
-from sluiceway.cosim.settings import Context, Count
+from sluiceway.cosim.context import Context
+from sluiceway.cosim.settings import Count
 from sluiceway.errors import InputError
 from sluiceway.influents.iwa_files import find_file
 from sluiceway.influents.weather import FORTNIGHT
@@ -29,7 +30,7 @@ class Bsm1SensorSettings(SensorSettings):
     def build(self, context: Context) -> Component:
         path = context.data and find_file(context.data, r"(bsm1)?(sensor)?noise")
         if not path:
-            context.notes.append(
+            context.caveats.notes.append(
                 "The sensors' noise is seeded, as a stand-in for the IWA's sensor_noise.csv."
             )
             return super().build(context)

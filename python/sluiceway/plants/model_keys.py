@@ -6,7 +6,8 @@ from typing import Annotated, Any, Literal, Protocol, Self
 
 from pydantic import BeforeValidator, StrictBool, StrictStr
 
-from sluiceway.cosim.settings import Context, Number, Section, about, amount, quantity
+from sluiceway.cosim.context import Context
+from sluiceway.cosim.settings import Number, Section, about, amount, quantity
 from sluiceway.errors import InputError, suggest
 from sluiceway.model.loading import facts
 from sluiceway.model.sources import ModelSource
@@ -102,8 +103,7 @@ class ModelKeys(Section):
         source = ModelSource(
             keys.source or LIBRARY, keys.model or "", keys.structure, keys.front_end or "auto"
         )
-        context.digests[f"{context.name}: {source.model}"] = source.digest
-        context.own_digests[f"{context.name}: {source.model}"] = source.own_digest
+        context.depends_on_model(source.model, source.digest, source.own_digest)
         for file in source.single_files:
             context.also_depends_on(file)
         return source
@@ -112,7 +112,7 @@ class ModelKeys(Section):
 def note_model(source: ModelSource, context: Context) -> None:
     """Tell the run what the builtin compiler made of a model."""
     found = facts(source)
-    context.front_ends[context.name] = found.front_end
-    context.warnings += [each for each in found.warnings if each not in context.warnings]
+    context.dependencies.front_ends[context.name] = found.front_end
+    context.caveats.warnings += [each for each in found.warnings if each not in context.caveats.warnings]
     for file in found.data_files:
         context.also_depends_on(file)

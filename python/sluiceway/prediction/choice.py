@@ -1,6 +1,6 @@
 """Which view a controller's keys ask for: of a Modelica model, or of an FMU."""
 
-from sluiceway.cosim.settings import Context
+from sluiceway.cosim.context import Context
 from sluiceway.errors import InputError
 from sluiceway.plants.fmu.kinds import ControllerModel
 from sluiceway.plants.model_keys import ModelKeys
@@ -33,8 +33,8 @@ def other_parameters(keys: ControllerModel, context: Context) -> list[str] | Non
 def _note_own_model(keys: ControllerModel, context: Context) -> None:
     """A controller that knows the plant exactly does better than any will on a real one."""
     if (other := other_parameters(keys, context)) is not None:
-        context.advantages += [f"{context.name} has the plant's exact model"] * (not other)
-        context.notes.append(
+        context.caveats.advantages += [f"{context.name} has the plant's exact model"] * (not other)
+        context.caveats.notes.append(
             f"{context.name}: its model and parameters are the plant's own"
             + (f", but for {', '.join(other)}." if other else ", so this run has no model error.")
         )

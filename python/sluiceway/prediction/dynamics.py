@@ -13,7 +13,7 @@ import numpy as np
 from sluiceway import cache
 from sluiceway.arrays import Floats
 from sluiceway.codegen import c_text, sparse_lu, toolchain
-from sluiceway.cosim.settings import Context
+from sluiceway.cosim.context import Context
 from sluiceway.errors import InputError, suggest
 from sluiceway.model.calculus import hoist_constants, jacobian
 from sluiceway.model.loading import facts, load
@@ -58,7 +58,7 @@ class Dynamics:
         self._digest = facts(self.source).digest
         note_model(self.source, context)
         if self.held:
-            context.notes.append(
+            context.caveats.notes.append(
                 f"{context.name}: its predictions hold {', '.join(self.held)} at the present value, and "
                 f"foresee no event."
             )

@@ -16,7 +16,7 @@ import numpy as np
 
 from sluiceway.arrays import Floats
 from sluiceway.codegen import sparse_lu
-from sluiceway.cosim.settings import Context
+from sluiceway.cosim.context import Context
 from sluiceway.errors import InputError
 from sluiceway.model.model import Variable
 from sluiceway.plants.fmu import archive

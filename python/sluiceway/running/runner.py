@@ -72,9 +72,9 @@ class Runner:
         self.name, self.system, self.master, self.folder = name, system, system.master, folder
         self._text = scenario_text(document)
         # Run folders hold these identities, so a later release must compute the same ones.
-        self._identity = _digest(tomllib.loads(self._text), system.context.own_digests)
+        self._identity = _digest(tomllib.loads(self._text), system.context.dependencies.own_digests)
         self._state_identity = _digest(self._identity, system.layout())
-        self._build = _digest(cache.code_digest("."), system.context.digests)
+        self._build = _digest(cache.code_digest("."), system.context.dependencies.digests)
         self._recorder = Recorder(
             folder,
             self.master.signals,
@@ -114,7 +114,7 @@ class Runner:
             return self._finished(options.report)
 
     def _continues(self, provenance: Document) -> bool:
-        later, stored = self.system.context.later_digests, provenance.get("sha256", {})
+        later, stored = self.system.context.dependencies.later_digests, provenance.get("sha256", {})
         is_same = all(stored.get(name, digest) == digest for name, digest in later.items())
         return is_same and provenance.get("identity") == self._identity
 

@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 from sluiceway.cosim import clock
-from sluiceway.cosim.component import LivePlant
 from sluiceway.cosim.settings import about
 from sluiceway.errors import InputError
 from sluiceway.resources import StrPath
@@ -14,7 +13,7 @@ from sluiceway.results.folders import default_folder
 from sluiceway.results.run import Run
 from sluiceway.running import steadiness
 from sluiceway.running.runner import Options, Runner
-from sluiceway.scenario import files, overrides
+from sluiceway.scenario.definition import Definition, read_definition
 from sluiceway.scenario.system import System
 
 
@@ -26,24 +25,8 @@ class Scenario:
     """
 
     def __init__(self, source: StrPath | Mapping[str, Any], *, data: StrPath | None = None) -> None:
-        self._notes: list[str] = []
-        if isinstance(source, Mapping):
-            self.name = self._origin = "scenario"
-            with about(self._origin):
-                self._document = files.complete(dict(source), Path())
-        else:
-            path = files.locate(source)
-            self.name, self._origin = str(source) if path != Path(source) else path.stem, str(source)
-            if path.suffix.lower() in (".ssp", ".ssd"):
-                from sluiceway.scenario.ssp import read_package
-
-                self._document, self._notes = read_package(path)
-            else:
-                self._document = files.read(path)
-        self._data = None if data is None else Path(data).absolute()
-        if self._data is not None and not self._data.is_dir():
-            raise InputError(f"--data {data}: there is no such folder.")
-        self._changes: dict[str, object] = {}
+        self._definition = read_definition(source, data)
+        self.name = self._definition.name
 
     def __repr__(self) -> str:
         return f"<Scenario {self.name}>"
@@ -51,19 +34,16 @@ class Scenario:
     def set(self, changes: Mapping[str, object]) -> "Scenario":
         """Return the scenario with keys changed as by --set, such as {"nmpc.horizon": 10}."""
         changed = copy.copy(self)
-        changed._changes = self._changes | dict(changes)
+        changed._definition = self._definition.with_changes(changes)
         return changed
 
     def resolved(self) -> dict[str, Any]:
         """Return all keys, with what the scenario extends, its variants and the changes applied."""
-        with about(self._origin):
-            return overrides.resolve(self._document, self._changes)
+        return self._definition.resolved()
 
     def check(self) -> None:
         """Raise an InputError for the first fault, without compiling or running anything."""
-        document = self.resolved()
-        with about(self._origin):
-            System(document, self._data)
+        self._definition.system()
 
     def run(
         self,
@@ -83,26 +63,34 @@ class Scenario:
         if resume and overwrite:
             raise InputError("Choose either --resume or --overwrite.")
         system = build_system(self)
-        if realtime is None and any(
-            isinstance(each, LivePlant) for each in system.wiring.components.values()
-        ):
+        if realtime is None and system.wiring.live_plants:
             raise InputError("A live plant runs only on the wall clock. Use sluiceway run --realtime.")
         chosen = default_folder(self.name, resume or overwrite) if folder is None else Path(folder)
-        runner = Runner(self.name, self.resolved(), system, self._data, chosen)
+        runner = Runner(self.name, self.resolved(), system, self._definition.data, chosen)
         return runner.run(Options(resume, overwrite, progress, report, realtime, allow_writing))
 
 
+def definition_of(scenario: Scenario) -> Definition:
+    """Return what a scenario was read from. This is for the package's own use, and not public."""
+    return scenario._definition
+
+
 def build_system(scenario: Scenario, freed: Sequence[str] = (), is_steady: bool = False) -> System:
-    """The inputs that are `freed` lose their connections."""
-    document = scenario.resolved()
-    with about(scenario._origin):
-        if document.get("settle") != "auto":
-            system = System(document, scenario._data, freed)
-        else:
-            settle = steadiness.settling_time(System(document, scenario._data, freed, steadiness.LONGEST))
-            system = System(document, scenario._data, freed, settle, is_steady)
+    """Build a scenario's system, ready to run. With settle = "auto", first find how long it must settle.
+
+    The inputs that are `freed` lose their connections. A system that `is_steady` ends at time zero.
+    """
+    definition = definition_of(scenario)
+    document = definition.resolved()
+    with about(definition.origin):
+        if document.get("settle") == "auto":
+            probe = System(document, definition.data, freed, steadiness.LONGEST)
+            settle = steadiness.settling_time(probe)
+            system = System(document, definition.data, freed, settle, is_steady)
             system.notes.append(
                 f"The system is steady to {steadiness.TOLERANCE:g} after {clock.describe(settle)}."
             )
-    system.context.warnings += scenario._notes
+        else:
+            system = System(document, definition.data, freed)
+    system.context.caveats.warnings += definition.warnings
     return system

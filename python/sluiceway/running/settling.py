@@ -16,7 +16,7 @@ _STEADY = 1e-3  # the greatest relative change over the last tenth of the time
 
 def identity_of(system: System) -> str:
     """Of a source, only its constant outputs matter, so runs in other weather share the state."""
-    top, parts = system.top, [cache.code_digest("."), repr(system.context.front_ends)]
+    top, parts = system.top, [cache.code_digest("."), repr(system.context.dependencies.front_ends)]
     for name, component in system.wiring.components.items():
         keys = (
             (component.ramps, component.y.tolist()) if isinstance(component, Source) else top.components[name]
@@ -24,7 +24,7 @@ def identity_of(system: System) -> str:
         files = (
             {}
             if isinstance(component, Source)
-            else {k: v for k, v in system.context.digests.items() if k.startswith(f"{name}: ")}
+            else {k: v for k, v in system.context.dependencies.digests.items() if k.startswith(f"{name}: ")}
         )
         parts.append(repr((name, keys, files, component.outputs)))
     return cache.digest(

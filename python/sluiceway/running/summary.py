@@ -33,9 +33,9 @@ class Summary:
             "versions": versions | {package: metadata.version(package) for package in _PACKAGES},
             "seed": top.seed,
             "data": str(data or "none"),
-            "sha256": dict(system.context.digests),
+            "sha256": dict(system.context.dependencies.digests),
             "identity": identity,
-            "front_ends": system.context.front_ends,
+            "front_ends": system.context.dependencies.front_ends,
         }
         self._fixed = {
             "name": name,
@@ -52,8 +52,8 @@ class Summary:
         }
 
     def add_fmus(self) -> None:
-        for name, component in self._system.wiring.components.items():
-            if isinstance(file := getattr(component, "fmu_file", None), Path):
+        for name, component in self._system.wiring.plants.items():
+            if file := component.fmu_file:
                 self.provenance["sha256"][f"{name}: FMU"] = cache.file_digest(file)
 
     def write(self, status: str, message: str = "") -> None:
@@ -73,7 +73,7 @@ class Summary:
             "permit": self._system.assessment.permit() if status == "ok" and master.end else {},
             "solvers": {name: asdict(each) for name, each in master.journal.health.items()},
             "notes": self._system.notes,
-            "warnings": [*self._system.context.warnings, *master.journal.warnings, *gaps],
+            "warnings": [*self._system.context.caveats.warnings, *master.journal.warnings, *gaps],
             **self._fixed,
             "flowsheets": {name: each.results() for name, each in self._recorder.streams.items()},
             "provenance": self.provenance,

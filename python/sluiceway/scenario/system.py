@@ -1,7 +1,6 @@
 """A scenario's components, built, wired and checked whole. Nothing is compiled here."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -10,8 +9,9 @@ from sluiceway import units
 from sluiceway.blocks.playback import Playback
 from sluiceway.cosim import clock
 from sluiceway.cosim.component import Component, Plant, Source
+from sluiceway.cosim.context import Context
 from sluiceway.cosim.master import Master
-from sluiceway.cosim.settings import Context, about, amount
+from sluiceway.cosim.settings import about, amount
 from sluiceway.cosim.wiring import Connection, End, Wiring
 from sluiceway.dates import Calendar
 from sluiceway.errors import InputError, suggest
@@ -65,13 +65,13 @@ class System:
             ],
             freed,
         )
-        self.context.shelf.clear()
+        self.context.tables.shelf.clear()
         self.dating = self._dating()
         if self.settle:
             self._choose_what_settles()
         elif top.settle_on:
-            self.context.notes.append('settle_on does nothing without "settle".')
-        self.notes = list(dict.fromkeys([*self.context.notes, *self.wiring.notes]))
+            self.context.caveats.notes.append('settle_on does nothing without "settle".')
+        self.notes = list(dict.fromkeys([*self.context.caveats.notes, *self.wiring.notes]))
         self.log_period = top.log_period or clock.default_step(top.duration)
         self._check_step_counts()
         declared = self._declared_signals()
@@ -111,21 +111,21 @@ class System:
         components = {}
         for name, each in settings.items():
             with about(f"component {name}"):
-                components[name] = each.build(replace(self.context, name=name))
+                components[name] = each.build(self.context.for_component(name))
         return components
 
     def _dating(self) -> dict[str, Any]:
         """Return what the summary says of dates. Without a start, they are those of the first dated table."""
         context = self.context
-        if context.calendar.start is not None or not context.first_dates:
+        if context.calendar.start is not None or not context.tables.first_dates:
             return context.calendar.store()
-        (name, first), *others = context.first_dates.items()
+        (name, first), *others = context.tables.first_dates.items()
         if any(each.first != first.first for _, each in others):
             begins = ", ".join(
                 f"{name} at {Calendar(each.first, each.zone).describe(0)}"
-                for name, each in context.first_dates.items()
+                for name, each in context.tables.first_dates.items()
             )
-            context.warnings.append(
+            context.caveats.warnings.append(
                 f"The tables begin at different dates ({begins}), yet each first row is taken as time zero. "
                 'Give the scenario a "start" to line them up.'
             )
@@ -136,7 +136,7 @@ class System:
             if isinstance(each, Playback):
                 read = {end.port for end in self.wiring.links.values() if end.component == name}
                 each.is_frozen = self.is_steady
-                each.settle(self.settle_on, read, replace(self.context, name=name))
+                each.settle(self.settle_on, read, self.context.for_component(name))
 
     def _check_step_counts(self) -> None:
         top = self.top
@@ -228,7 +228,7 @@ class System:
 
     def advantages(self) -> list[str]:
         """Say what the controllers know here that they would not on a real plant."""
-        components, found = self.wiring.components, list(self.context.advantages)
+        components, found = self.wiring.components, list(self.context.caveats.advantages)
         for target, source in self.wiring.links.items():
             giver, taker = components[source.component], components[target.component]
             if isinstance(giver, Source) and self.wiring.port(source).is_trajectory:

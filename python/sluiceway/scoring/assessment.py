@@ -5,7 +5,8 @@ from contextlib import contextmanager
 from typing import Any
 
 from sluiceway.cosim import clock
-from sluiceway.cosim.settings import Context, about
+from sluiceway.cosim.context import Context
+from sluiceway.cosim.settings import about
 from sluiceway.errors import InputError
 from sluiceway.scoring.kpis import Kpi
 from sluiceway.scoring.permit import PermitLimit
@@ -51,7 +52,9 @@ class Assessment:
         except InputError as error:
             if not self._is_bundled(table, name, key):
                 raise
-            self._context.warnings.append(f"A bundled scenario's {key or 'limit'} is left out. {error}")
+            self._context.caveats.warnings.append(
+                f"A bundled scenario's {key or 'limit'} is left out. {error}"
+            )
 
     def _add_price(self, name: str, price: Price) -> None:
         if YEARLY_COST in self.scorer.kpis:
@@ -64,7 +67,7 @@ class Assessment:
     def _add_yearly_cost(self) -> None:
         for name in self._prices:
             for term in self.scorer.terms_of(name) & self._prices.keys():
-                self._context.warnings.append(
+                self._context.caveats.warnings.append(
                     f"{name} and its term {term} both have a price, and both count."
                 )
         total = Kpi(

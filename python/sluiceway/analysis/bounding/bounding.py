@@ -12,7 +12,8 @@ from sluiceway.analysis.bounding.smooth_kpis import smooth_index
 from sluiceway.arrays import Floats
 from sluiceway.blocks.playback import Playback
 from sluiceway.cosim import clock
-from sluiceway.cosim.settings import Context, Count, Period, Section, about
+from sluiceway.cosim.context import Context
+from sluiceway.cosim.settings import Count, Period, Section, about
 from sluiceway.cosim.wiring import End
 from sluiceway.errors import InputError, RunError
 from sluiceway.optimization.foresight import Foresight, Kept
@@ -24,7 +25,7 @@ from sluiceway.reports.report import write_report
 from sluiceway.results.folders import claimed, default_folder
 from sluiceway.results.run import SUMMARY, Run, signal_table
 from sluiceway.results.storage import write_whole
-from sluiceway.running.scenario import Scenario, build_system
+from sluiceway.running.scenario import Scenario, build_system, definition_of
 from sluiceway.scenario.schema import parse
 
 
@@ -88,7 +89,7 @@ class Bounding:
         folder.mkdir(parents=True, exist_ok=True)
         document = self._playback.write(self._edges[:-1], moves, folder / "moves.csv")
         document["title"] = f"The foresight bound of {self._scenario.name}, a local optimum"
-        return Scenario(document | changes, data=self._scenario._data).run(
+        return Scenario(document | changes, data=definition_of(self._scenario).data).run(
             folder, overwrite=True, report=False
         )
 

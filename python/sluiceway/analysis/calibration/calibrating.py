@@ -25,7 +25,7 @@ from sluiceway.errors import InputError, SluicewayError, suggest
 from sluiceway.results.folders import default_folder, locked
 from sluiceway.results.run import REPORT, SCENARIO, SUMMARY
 from sluiceway.running.runner import scenario_text
-from sluiceway.running.scenario import Scenario, build_system
+from sluiceway.running.scenario import Scenario, build_system, definition_of
 
 _MOST_STARTS = 1000
 _DRAWN = 400  # further times at which the report shows the model
@@ -229,7 +229,7 @@ def calibrate(
         notes += (
             _remarks(fit, best, uncertainty)
             + system.notes
-            + ["Run the fitted scenario with the same --data."] * bool(scenario._data)
+            + ["Run the fitted scenario with the same --data."] * bool(definition_of(scenario).data)
         )
         summary = {
             "format": FORMAT,
@@ -244,7 +244,10 @@ def calibrate(
             **_figures(fit, best, uncertainty),
             "columns": columns,
         }
-        summary |= {"notes": notes, "warnings": list(dict.fromkeys([*warnings, *system.context.warnings]))}
+        summary |= {
+            "notes": notes,
+            "warnings": list(dict.fromkeys([*warnings, *system.context.caveats.warnings])),
+        }
         changes = fit.trial.changes(best.values)
         calendar = calendar_of(system) if system.top.start else None
         return Calibration.store(

@@ -12,7 +12,7 @@ from sluiceway.arrays import Floats
 from sluiceway.cosim import clock
 from sluiceway.cosim.component import Plant
 from sluiceway.plants.fmu.plant import FmuPlant, Tape
-from sluiceway.running.scenario import Scenario
+from sluiceway.running.scenario import Scenario, definition_of
 from sluiceway.scenario import overrides
 from sluiceway.scenario.system import System
 
@@ -28,7 +28,10 @@ class Trial:
         self.keys, self.series, self.runs = keys, series, 0
         self.counts = [len(each.values) for each in series]
         self.signals = list(dict.fromkeys(each.signal for each in series))
-        self._data, self._settle = scenario._data, 2 * system.settle  # Other values may settle more slowly.
+        self._data, self._settle = (
+            definition_of(scenario).data,
+            2 * system.settle,
+        )  # Other values may settle more slowly.
         self._document: dict[str, Any] = scenario.resolved() | {"kpis": {}, "plots": {}, "log": self.signals}
         self._document.pop("trade_off", None)
         self.tolerance, links = 0.0, system.wiring.links.items()

@@ -16,7 +16,7 @@ from sluiceway.cosim.settings import about
 from sluiceway.errors import InputError
 from sluiceway.plants.fmu.kinds import ModelicaSettings
 from sluiceway.plants.model_keys import ModelKeys
-from sluiceway.running.scenario import Scenario
+from sluiceway.running.scenario import Scenario, definition_of
 from sluiceway.scenario.kinds import settings_class
 from sluiceway.scenario.overrides import lookup
 from sluiceway.scenario.system import System
@@ -91,7 +91,7 @@ class Subject:
         self._fitted: dict[str, Fitted] = {}
         if calibrated.keys:
             document = scenario.resolved()
-            system = System(document, scenario._data)
+            system = System(document, definition_of(scenario).data)
             for key in calibrated.keys:
                 with about(f"{scenario.name}: the calibrated {key}"):
                     self._fitted[key] = key_of(key, system, document)
@@ -137,7 +137,7 @@ class Subject:
             and not {"model", "fmu"} & own.keys()
         }
         changed = [key for key in keys if key.startswith(_PLANT) and heirs]
-        system = System(self._document, self.scenario._data) if changed else None
+        system = System(self._document, definition_of(self.scenario).data) if changed else None
         pinned: Case = {}
         for key in changed:
             assert system

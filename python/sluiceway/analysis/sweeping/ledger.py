@@ -15,7 +15,7 @@ from sluiceway import cache
 from sluiceway.analysis.sweeping.workers import Cluster, LocalPool, Result
 from sluiceway.errors import InputError
 from sluiceway.results.folders import locked
-from sluiceway.running.scenario import Scenario
+from sluiceway.running.scenario import Scenario, definition_of
 from sluiceway.scenario.packing import Job, Packer
 
 FORMAT, RESULTS = 1, "cases.jsonl"
@@ -74,7 +74,7 @@ class Ledger:
         self._lock = threading.Lock()
 
     def _pack(self, scenario: Scenario, document: dict[str, Any]) -> tuple[str, Job, Mapping[str, bytes]]:
-        data = scenario._data
+        data = definition_of(scenario).data
         with self._lock:
             packer = self._packers[data] = self._packers.get(data) or Packer(data)
             job = packer.pack(document)

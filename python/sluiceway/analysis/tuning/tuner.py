@@ -19,7 +19,7 @@ from sluiceway.errors import InputError, RunError
 from sluiceway.results.folders import default_folder
 from sluiceway.results.run import REPORT, SCENARIO, SUMMARY, Run
 from sluiceway.running.runner import scenario_text
-from sluiceway.running.scenario import Scenario
+from sluiceway.running.scenario import Scenario, definition_of
 from sluiceway.scenario.files import dotted
 from sluiceway.scenario.schema import parse
 from sluiceway.scenario.system import System
@@ -49,7 +49,7 @@ def _level(given: Any, scenario: Scenario, ledger: Ledger) -> Level:
         raise InputError(f"a limit is a number, a run folder or a scenario, not {given!r}.")
     if isinstance(given, str) and given.lstrip("+-.")[:1].isdigit() and not Path(given).exists():
         return quantity(given)
-    other = opened(given, scenario._data)
+    other = opened(given, definition_of(scenario).data)
     result = other.summary if isinstance(other, Run) else ledger.run([(other, {})])[0]
     if result["status"] != "ok":
         raise RunError(f"{given}, which sets a limit, has not finished. {result['message']}")
@@ -70,7 +70,7 @@ def _request(scenario: Scenario, stated: Mapping[str, Any]) -> Request:
 def tune(scenario: Scenario, stated: Mapping[str, Any], folder: Path | None, crew: Crew) -> Tuning:
     request, document = _request(scenario, stated), resolved(scenario)
     scenario.check()
-    space, system = Space(scenario, request.vary), System(document, scenario._data)
+    space, system = Space(scenario, request.vary), System(document, definition_of(scenario).data)
     check_any(
         scenario, [space.case(each) for each in (space.first(), *([s] * len(space.axes) for s in (0.3, 0.7)))]
     )

@@ -12,8 +12,9 @@ from sluiceway.control.scheduling.stages import Candidate, Schedule, Task
 from sluiceway.control.scheduling.strategies import StrategyKeys, compile_strategies
 from sluiceway.cosim import clock
 from sluiceway.cosim.component import Component, Port
+from sluiceway.cosim.context import Context
 from sluiceway.cosim.journal import Solve
-from sluiceway.cosim.settings import Context, Count, Number, Period, about
+from sluiceway.cosim.settings import Count, Number, Period, about
 from sluiceway.cosim.trajectory import Trajectory
 from sluiceway.errors import InputError
 from sluiceway.units import DAY

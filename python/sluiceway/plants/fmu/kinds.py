@@ -11,7 +11,8 @@ from sluiceway.codegen import fmu as export
 from sluiceway.codegen.platforms import loadable
 from sluiceway.cosim import clock
 from sluiceway.cosim.component import Component
-from sluiceway.cosim.settings import Context, Number, Period, Section, Settings
+from sluiceway.cosim.context import Context
+from sluiceway.cosim.settings import Number, Period, Section, Settings
 from sluiceway.errors import InputError
 from sluiceway.model.loading import facts
 from sluiceway.plants.fmu import archive, pyfmi_instance
@@ -44,24 +45,24 @@ def _remark(interface: Interface, mode: Mode, context: Context) -> None:
     )
     for unit in sorted(stated):
         if (definition := getattr(unit, "definition", None)) and is_unit(unit):
-            context.notes.append(
+            context.caveats.notes.append(
                 f"{name}: the FMU defines {unit} as {definition[1].factor:g} {definition[0]}, which counts."
             )
     if unknown := sorted(each for each in stated if not is_readable(each)):
-        context.warnings.append(
+        context.caveats.warnings.append(
             f"{name}: the units {', '.join(unknown)} are not known, "
             'so values pass as they are. State them under "ports".'
         )
     if clocks := interface.input_clocks:
         if mode == "model-exchange":
             raise InputError(f"the FMU waits for the clock {clocks[0]}, and clocks are not supported.")
-        context.warnings.append(f"{name}: nothing makes the FMU's clock {clocks[0]} tick.")
+        context.caveats.warnings.append(f"{name}: nothing makes the FMU's clock {clocks[0]} tick.")
     if mode == "model-exchange" and not has_cvode():
-        context.notes.append(
+        context.caveats.notes.append(
             f"{name}: FMPy has no CVODE for this machine, so SciPy's slower BDF solves the FMU."
         )
     if mode == "model-exchange" and interface.description.numberOfEventIndicators and not interface.is_ours:
-        context.notes.append(
+        context.caveats.notes.append(
             f"{name}: a condition that lasts under a minute may be missed. "
             'A shorter "period" looks more often.'
         )
@@ -117,7 +118,7 @@ class PlantSettings(Settings):
         _remark(interface, mode, context)
         if has_own_clock and (context.settle or interface.start_time):
             reads = interface.start_time + context.settle / clock.PER_SECOND / SECONDS_PER[time_unit]
-            context.notes.append(
+            context.caveats.notes.append(
                 f"{context.name}: the FMU's own clock reads {reads:g} {time_unit} at time zero."
             )
         seconds = float(SECONDS_PER[time_unit])
@@ -157,7 +158,7 @@ class ModelicaSettings(PlantSettings, ModelKeys):
     def build(self, context: Context) -> Component:
         source, target = self.locate(context), export.Target(compiler=self.compiler)
         if self.compiler == "omc":  # Only omc can say which ports its FMU has.
-            context.warnings += source.warnings
+            context.caveats.warnings += source.warnings
             description = archive.description(export.cached_fmu(source, target))
         else:
             note_model(source, context)

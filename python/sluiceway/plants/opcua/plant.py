@@ -10,7 +10,8 @@ from sluiceway import units
 from sluiceway.arrays import Floats
 from sluiceway.cosim import clock
 from sluiceway.cosim.component import Component, LivePlant, Port
-from sluiceway.cosim.settings import Context, about, amount, limits_of
+from sluiceway.cosim.context import Context
+from sluiceway.cosim.settings import about, amount, limits_of
 from sluiceway.errors import InputError, RunError
 from sluiceway.plants.opcua.keys import LiveKeys, need_asyncua, password_in
 
@@ -53,7 +54,7 @@ class OpcUaPlant(LivePlant):
         super().__init__(inputs, [*outputs, Port("online", "1", 0.0)], settings.period)
         self._settings, self._notes, self._seconds = (
             settings,
-            context.notes,
+            context.caveats.notes,
             settings.period / clock.PER_SECOND,
         )
         self._read, self._written = (
