@@ -8,7 +8,7 @@ from typing import Any
 from sluiceway import units
 from sluiceway.blocks.playback import Playback
 from sluiceway.cosim import clock
-from sluiceway.cosim.component import Component, Plant, Source
+from sluiceway.cosim.component import Plant, Source
 from sluiceway.cosim.context import Context
 from sluiceway.cosim.master import Master
 from sluiceway.cosim.settings import about, amount
@@ -16,8 +16,8 @@ from sluiceway.cosim.wiring import Connection, End, Wiring
 from sluiceway.dates import Calendar
 from sluiceway.errors import InputError, suggest
 from sluiceway.reports.panels import Plot
+from sluiceway.scenario.components import build_components
 from sluiceway.scenario.files import Document, is_bundled
-from sluiceway.scenario.kinds import settings_class
 from sluiceway.scenario.schema import ConnectionKeys, Top, parse
 from sluiceway.scoring.assessment import Assessment
 from sluiceway.scoring.scorer import Scorer
@@ -57,7 +57,7 @@ class System:
             calendar=Calendar.of(top.start, top.timezone),
         )
         self.wiring = Wiring(
-            self._components(),
+            build_components(top.components, self.context),
             [
                 _connection(target, each)
                 for target, value in top.connections.items()
@@ -96,23 +96,6 @@ class System:
             self.master.observers = [self.scorer]
         elif self.scorer.kpis:
             self.master.integrator = self.scorer
-
-    def _components(self) -> dict[str, Component]:
-        """All keys are checked before any model is read."""
-        top, settings = self.top, {}
-        for name, keys in top.components.items():
-            with about(f"component {name}"):
-                if not name.replace("-", "_").isidentifier() or name.startswith("-"):
-                    raise InputError("a name has only letters, digits, _ and -, and starts with a letter.")
-                settings[name] = parse(
-                    settings_class(keys.get("kind")),
-                    {k: v for k, v in keys.items() if k != "kind"},
-                )
-        components = {}
-        for name, each in settings.items():
-            with about(f"component {name}"):
-                components[name] = each.build(self.context.for_component(name))
-        return components
 
     def _dating(self) -> dict[str, Any]:
         """Return what the summary says of dates. Without a start, they are those of the first dated table."""
