@@ -4,8 +4,8 @@ The compiled model takes each delayed value as one of its last inputs, and gives
 as one of its last outputs. A stretch no longer than the shortest delay needs only what is already known.
 """
 
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -36,8 +36,16 @@ def _mean_weights(times: Floats, starts: Floats, ends: Floats, jumps: bool) -> F
 class DelayedRollout(Rollout):
     """`past` has a row for each sample: its time, and then the signals just before it."""
 
-    delays: list[Delay]
-    past: Floats
+    def __init__(self, delays: Sequence[Delay], *compiled: Any) -> None:
+        super().__init__(*compiled)
+        self.delays = list(delays)
+        self.past: Floats = np.zeros((0, 1 + len(delays)))
+
+    def save(self) -> dict[str, Any]:
+        return {"delayed": self.past}
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        self.past = state["delayed"]
 
     def observe(self, time: float, state: Floats, inputs: Floats) -> None:
         """Record the signals, given the inputs that have acted until now."""

@@ -256,7 +256,7 @@ class Dynamics:
         )
         library = ctypes.CDLL(str(cache.entry(key, f"dynamics{toolchain.SUFFIX}", build)))
         self._derive = ca.Function("constants", [model.p], [definitions])
-        rollout = (DelayedRollout if self.delays else Rollout)(
+        compiled = (
             {name: library[name] for name in FUNCTIONS},
             plan,
             {
@@ -267,6 +267,6 @@ class Dynamics:
             (inputs.numel(), values.numel()),
             self._constants(),
         )
-        if isinstance(rollout, DelayedRollout):
-            rollout.delays, rollout.past = list(self.delays), np.zeros((0, 1 + len(self.delays)))
-        return rollout
+        if self.delays:
+            return DelayedRollout(self.delays, *compiled)
+        return Rollout(*compiled)

@@ -157,6 +157,19 @@ class Rollout:
     def set_constants(self, constants: Floats) -> None:
         self._known[1 + self._states + self._inputs :] = constants
 
+    def observe(self, time: float, state: Floats, inputs: Floats) -> None:
+        """Record what later predictions must know of the present. A model without delays needs nothing.
+
+        `time` is in seconds, and `inputs` are those that have acted until then.
+        """
+
+    def save(self) -> dict[str, Any]:
+        """Return what `observe` has recorded, as entries to merge into a component's saved state."""
+        return {}
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        """Take the entries that `save` gave from a component's saved state, and ignore the others."""
+
     def jacobian(self, time: float, state: Floats, inputs: Floats) -> Floats:
         """Return the slopes of the rates by the states."""
         self._known[: 1 + self._states + self._inputs] = np.concatenate([[time], state, inputs])
