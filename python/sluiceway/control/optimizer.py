@@ -131,6 +131,10 @@ class Optimizer(Component):
         if isinstance(rollout := self.dynamics.rollout, DelayedRollout):
             rollout.past = state["delayed"]
 
+    def limit_solving_time(self, share: float) -> None:
+        """Cap the wall-clock time of each solve at `share` times the period. A shorter limit stays."""
+        self.effort = self.effort._replace(seconds=min(self.effort.seconds, share * self.seconds))
+
     def check_size(self, blocks: int) -> None:
         if blocks * len(self.moves) > MAX_VARIABLES:
             raise InputError(f"the problem has over {MAX_VARIABLES} variables. Use fewer free moves.")
