@@ -26,7 +26,7 @@ from sluiceway.results.recording import Recorder
 from sluiceway.results.run import CHECKPOINT, REPORT, SCENARIO, SUMMARY, Run
 from sluiceway.running.progress import slices
 from sluiceway.running.settling import settle
-from sluiceway.running.summary import Summary
+from sluiceway.running.summary import SummaryWriter
 from sluiceway.scenario.files import FORMAT, Document
 from sluiceway.scenario.system import System
 
@@ -82,7 +82,7 @@ class Runner:
             system.log_period,
             min(system.scorer.first, self.master.end),
         )
-        self._summary = Summary(name, system, self._recorder, self._identity, data, folder)
+        self._summary = SummaryWriter(name, system, self._recorder, self._identity, data, folder)
         self.master.observers = [*self.master.observers, self._recorder]
         self.master.journal.on_solve = self._recorder.solved
         self.master.journal.on_plan = self._recorder.planned

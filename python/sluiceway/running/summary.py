@@ -19,7 +19,7 @@ from sluiceway.version import __version__
 _PACKAGES = ("casadi", "daqp", "fmpy", "numpy", "rumoca")
 
 
-class Summary:
+class SummaryWriter:
     def __init__(
         self, name: str, system: System, recorder: Recorder, identity: str, data: Path | None, folder: Path
     ) -> None:
