@@ -31,7 +31,7 @@ if TYPE_CHECKING:
         validate,
     )
     from sluiceway.blocks.user import Controller
-    from sluiceway.results.run import Run
+    from sluiceway.reports.run import Run
     from sluiceway.running.scenario import Scenario
     from sluiceway.running.simulation import Simulation
 
@@ -64,7 +64,7 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Run": "results.run",
+    "Run": "reports.run",
     "Scenario": "running.scenario",
     "Simulation": "running.simulation",
     "Controller": "blocks.user",

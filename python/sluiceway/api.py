@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from sluiceway.errors import InputError, suggest
+from sluiceway.reports.run import Run
 from sluiceway.resources import StrPath
-from sluiceway.results.run import Run
 from sluiceway.text import printable
 
 if TYPE_CHECKING:
@@ -70,7 +70,7 @@ def _path(given: StrPath | None) -> Path | None:
 
 def report(run: Run | StrPath, output: StrPath | None = None) -> Path:
     """Write a run's report, by default into its folder; or a .png, .svg, .csv or .xlsx file."""
-    from sluiceway.reports.report import write_report
+    from sluiceway.reports.run_report import write_report
 
     return write_report(_opened(run), _path(output))
 

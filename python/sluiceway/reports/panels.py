@@ -8,24 +8,15 @@ import numpy as np
 
 from sluiceway import units
 from sluiceway.arrays import Floats
-from sluiceway.cosim.settings import Quantity, Section
 from sluiceway.dates import Calendar
+from sluiceway.reports.run import Run
 from sluiceway.reports.side_by_side import labels
-from sluiceway.results.run import Run, signal_names, signal_rows, stored_plans
+from sluiceway.results.plots import Plot
+from sluiceway.results.run import signal_names, signal_rows, stored_plans
 
 BUCKETS = 2000
 _DRAWN_PLANS = 20  # of each component
 COLOURS = ("#0b5fa5", "#d95f02", "#1b9e77", "#7570b3", "#c2185b", "#8c6d1f", "#4d4d4d", "#00a0b0")
-
-
-class Plot(Section):
-    """A panel, as a scenario asks for it. `shade` is a signal whose values 1, 2, ... mean the `legend`."""
-
-    signals: list[str]
-    dashed: list[str] = []
-    limits: list[Quantity] = []
-    shade: str | None = None
-    legend: list[str] = []
 
 
 class Curve(NamedTuple):

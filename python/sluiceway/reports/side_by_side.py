@@ -11,9 +11,10 @@ import numpy as np
 from sluiceway import units
 from sluiceway.errors import InputError
 from sluiceway.reports.indicators import Indicator, indicators
+from sluiceway.reports.run import Run
 from sluiceway.reports.verdict import demand, scored_time
 from sluiceway.reports.words import Cell, ReportTable, number, percent, rounded
-from sluiceway.results.run import Run, signal_names, signal_table
+from sluiceway.results.run import signal_names, signal_table
 
 
 class KpiRow(NamedTuple):

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 
 from sluiceway.reports.indicators import indicators
+from sluiceway.reports.run import Run
 from sluiceway.reports.verdict import run_lines
 from sluiceway.reports.words import ReportTable, aligned, number
-from sluiceway.results.run import Run
 from sluiceway.text import printable
 
 _PRINTED_PERIODS = 40  # The report has all.

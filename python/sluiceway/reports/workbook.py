@@ -8,9 +8,10 @@ from pathlib import Path
 from sluiceway.analysis.comparing.decision import Decision
 from sluiceway.analysis.comparing.odds import interval
 from sluiceway.errors import writing
+from sluiceway.reports.run import Run
 from sluiceway.reports.side_by_side import notes
 from sluiceway.reports.verdict import demand, words_of
-from sluiceway.results.run import Run, calendar_of, signal_names, signal_rows
+from sluiceway.results.run import calendar_of, signal_names, signal_rows
 
 Sheet = Iterable[Sequence[object]]  # the first row is the header
 _MOST_ROWS, _LONGEST_TEXT = 1_048_576, 32_767

@@ -140,22 +140,6 @@ class StoredRun:
         return pd.DataFrame(rows, columns=["component", "made", "name", "unit", "time", "value"])
 
 
-class Run(StoredRun):
-    """A run folder, finished or not."""
-
-    # The list of the public surface looks only at a class's own members.
-    signals = StoredRun.signals
-    periods = StoredRun.periods
-    solves = StoredRun.solves
-    plans = StoredRun.plans
-
-    def _repr_html_(self) -> str:
-        from sluiceway.reports import pages, verdict
-
-        tables = [verdict.permit_table({"Worst": self.summary["permit"]}), verdict.kpi_tables(self)[0]]
-        return pages.inline(self.summary["title"], verdict.run_lines(self), tables)
-
-
 def damaged(path: Path, reason: object) -> InputError:
     """Return the error for a file of a run that cannot be understood."""
     return InputError(f"{path}: the file is damaged ({reason}). Run the scenario again.")

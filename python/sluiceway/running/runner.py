@@ -19,11 +19,12 @@ from sluiceway import cache
 from sluiceway.cosim import clock
 from sluiceway.cosim.component import NotSavable
 from sluiceway.errors import InputError, RunError, SluicewayError
-from sluiceway.reports.report import write_report
+from sluiceway.reports.run import Run
+from sluiceway.reports.run_report import write_report
 from sluiceway.results import storage
 from sluiceway.results.folders import claimed
 from sluiceway.results.recording import Recorder
-from sluiceway.results.run import CHECKPOINT, REPORT, SCENARIO, SUMMARY, Run
+from sluiceway.results.run import CHECKPOINT, REPORT, SCENARIO, SUMMARY
 from sluiceway.running.progress import slices
 from sluiceway.running.settling import settle
 from sluiceway.running.summary import SummaryWriter

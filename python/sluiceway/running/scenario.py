@@ -8,9 +8,9 @@ from typing import Any
 from sluiceway.cosim import clock
 from sluiceway.cosim.settings import about
 from sluiceway.errors import InputError
+from sluiceway.reports.run import Run
 from sluiceway.resources import StrPath
 from sluiceway.results.folders import default_folder
-from sluiceway.results.run import Run
 from sluiceway.running import steadiness
 from sluiceway.running.runner import Options, Runner
 from sluiceway.scenario.definition import Definition, read_definition

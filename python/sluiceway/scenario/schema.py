@@ -8,7 +8,7 @@ from pydantic import BaseModel, Field, StrictBool, ValidationError
 
 from sluiceway.cosim.settings import Duration, Number, Period, Section
 from sluiceway.errors import InputError, suggest
-from sluiceway.reports.panels import Plot
+from sluiceway.results.plots import Plot
 from sluiceway.scoring.kpis import Kpi
 from sluiceway.scoring.permit import PermitLimit
 

@@ -21,9 +21,10 @@ from sluiceway.optimization.horizon import Situation
 from sluiceway.optimization.moves import Move, Moves
 from sluiceway.plants.model_keys import ModelKeys, Parameters
 from sluiceway.prediction.dynamics import Dynamics
-from sluiceway.reports.report import write_report
+from sluiceway.reports.run import Run
+from sluiceway.reports.run_report import write_report
 from sluiceway.results.folders import claimed, default_folder
-from sluiceway.results.run import SUMMARY, Run, signal_table
+from sluiceway.results.run import SUMMARY, signal_table
 from sluiceway.results.storage import write_whole
 from sluiceway.running.scenario import Scenario, build_system, definition_of
 from sluiceway.scenario.schema import parse

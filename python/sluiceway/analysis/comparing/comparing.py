@@ -9,9 +9,10 @@ from sluiceway.analysis.comparing.comparison import Comparison
 from sluiceway.analysis.comparing.odds import Odds
 from sluiceway.analysis.sweeping.ledger import Crew, Ledger, check_any, ledger_in
 from sluiceway.errors import InputError, RunError
+from sluiceway.reports.run import Run
 from sluiceway.resources import StrPath
 from sluiceway.results.folders import default_folder, plain_name
-from sluiceway.results.run import SCENARIO, SUMMARY, Run
+from sluiceway.results.run import SCENARIO, SUMMARY
 from sluiceway.running.scenario import Scenario
 from sluiceway.scenario import files
 

@@ -9,10 +9,10 @@ from sluiceway.analysis.comparing.decision import Decision
 from sluiceway.analysis.comparing.odds import Odds, interval
 from sluiceway.errors import InputError
 from sluiceway.reports import side_by_side
+from sluiceway.reports.run import Run
 from sluiceway.reports.text import folded
 from sluiceway.reports.words import aligned, number
 from sluiceway.resources import StrPath
-from sluiceway.results.run import Run
 from sluiceway.text import printable
 
 if TYPE_CHECKING:
@@ -105,7 +105,7 @@ class Comparison:
 
     def report(self, output: StrPath | None = None) -> Path:
         """Write a page, a figure (.png, .svg) or a workbook (.xlsx)."""
-        from sluiceway.reports.report import write_comparison
+        from sluiceway.reports.run_report import write_comparison
 
         path = (self._folder or self.runs[0].folder) / "comparison.html" if output is None else Path(output)
         return write_comparison(self._decision, path, self._signals)

@@ -10,9 +10,9 @@ from sluiceway.analysis.comparing.odds import FEWEST, Odds, interval
 from sluiceway.arrays import Floats
 from sluiceway.reports import verdict
 from sluiceway.reports.indicators import axes_of, cost_of
+from sluiceway.reports.run import Run
 from sluiceway.reports.side_by_side import kpi_rows, labels, unfairness
 from sluiceway.reports.words import Cell, Line, ReportTable, listed, measure, percent, rounded
-from sluiceway.results.run import Run
 from sluiceway.scoring.permit import excess_of, is_kept, verdict_of
 from sluiceway.scoring.prices import YEARLY_COST
 

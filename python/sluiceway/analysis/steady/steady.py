@@ -6,8 +6,8 @@ from sluiceway.analysis.steady.streams import is_of_a_stream
 from sluiceway.control.optimizer import Optimizer
 from sluiceway.cosim.component import Plant
 from sluiceway.cosim.settings import about
+from sluiceway.reports.run import Run
 from sluiceway.results.folders import default_folder
-from sluiceway.results.run import Run
 from sluiceway.running.runner import Options, Runner
 from sluiceway.running.scenario import Scenario, build_system, definition_of
 from sluiceway.scenario.system import System

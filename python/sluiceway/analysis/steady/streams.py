@@ -2,8 +2,9 @@
 
 import re
 
+from sluiceway.reports.run import Run
 from sluiceway.reports.words import aligned, number
-from sluiceway.results.run import Run, signal_names, signal_table
+from sluiceway.results.run import signal_names, signal_table
 
 _COLUMNS = 8
 

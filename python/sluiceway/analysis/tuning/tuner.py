@@ -16,8 +16,9 @@ from sluiceway.analysis.tuning.search import TuningSearch
 from sluiceway.analysis.tuning.space import Space
 from sluiceway.cosim.settings import Count, Section, about, quantity
 from sluiceway.errors import InputError, RunError
+from sluiceway.reports.run import Run
 from sluiceway.results.folders import default_folder
-from sluiceway.results.run import REPORT, SCENARIO, SUMMARY, Run
+from sluiceway.results.run import REPORT, SCENARIO, SUMMARY
 from sluiceway.running.runner import scenario_text
 from sluiceway.running.scenario import Scenario, definition_of
 from sluiceway.scenario.files import dotted

@@ -12,7 +12,8 @@ from sluiceway.arrays import Floats
 from sluiceway.cosim.settings import about
 from sluiceway.dates import Dated
 from sluiceway.errors import InputError, suggest
-from sluiceway.results.run import Run, calendar_of
+from sluiceway.reports.run import Run
+from sluiceway.results.run import calendar_of
 from sluiceway.tables import gproms, numbers
 from sluiceway.tables.columns import Column
 from sluiceway.tables.grid import Grid, read_grid

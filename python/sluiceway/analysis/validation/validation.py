@@ -14,9 +14,10 @@ from sluiceway.arrays import Floats
 from sluiceway.errors import EmptyTableError, InputError, suggest
 from sluiceway.reports import charts, panels
 from sluiceway.reports.pages import Part, write_parts
+from sluiceway.reports.run import Run
 from sluiceway.reports.words import Cell, Line, ReportTable, aligned
 from sluiceway.resources import StrPath
-from sluiceway.results.run import Run, shown_calendar, signal_names, signal_table
+from sluiceway.results.run import shown_calendar, signal_names, signal_table
 from sluiceway.tables.names import find, matches
 
 _PLOTTED = 20

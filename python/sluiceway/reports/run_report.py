@@ -12,10 +12,11 @@ from sluiceway.reports import charts, diagrams, figures, panels, side_by_side, v
 from sluiceway.reports.charts import Points
 from sluiceway.reports.indicators import axes_of
 from sluiceway.reports.pages import write_page
+from sluiceway.reports.run import Run
 from sluiceway.reports.text import period_tables
 from sluiceway.reports.words import ReportTable, number
 from sluiceway.reports.workbook import write_results
-from sluiceway.results.run import REPORT, SIGNALS, SOLVES, Run, calendar_of, shown_calendar, whole_lines
+from sluiceway.results.run import REPORT, SIGNALS, SOLVES, calendar_of, shown_calendar, whole_lines
 from sluiceway.scoring.permit import case_keeps
 from sluiceway.scoring.prices import YEARLY_COST
 from sluiceway.units import describe_duration
