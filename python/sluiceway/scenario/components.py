@@ -8,7 +8,7 @@ from sluiceway.cosim.context import Context
 from sluiceway.cosim.settings import Settings, about
 from sluiceway.errors import InputError
 from sluiceway.scenario.kinds import settings_class
-from sluiceway.scenario.schema import parse
+from sluiceway.scenario.parsing import parse
 
 
 def build_components(keys_by_name: Mapping[str, Mapping[str, Any]], context: Context) -> dict[str, Component]:

@@ -65,7 +65,7 @@ def _from_file(source: StrPath) -> Definition:
     if path.suffix.lower() not in (".ssp", ".ssd"):
         return Definition(name, str(source), files.read(path))
 
-    from sluiceway.scenario.ssp import read_package
+    from sluiceway.scenario.ssp.package import read_package
 
     document, warnings = read_package(path)
     return Definition(name, str(source), document, warnings=warnings)

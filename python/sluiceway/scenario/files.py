@@ -3,6 +3,7 @@
 import os
 import re
 import tomllib
+from collections.abc import Iterator
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -13,36 +14,57 @@ from sluiceway.text import read_text
 
 FORMAT = 1
 MAX_BYTES = 5_000_000
-MAX_DEPTH = 20
+MAX_DEPTH = 20  # of nested tables, and of files that extend each other
+
+# The keys of a component that name a file.
 PATH_KEYS = ("file", "source", "fmu", "certificate", "private_key", "server_certificate")
+# The tables whose entries are removed by setting them to false.
 REMOVABLE = ("components", "connections", "kpis", "plots", "permit", "uncertainty")
 
+_MAX_PATH_CHARACTERS = 1000
+_MAX_NAME_BYTES = 255
+
+# A dotted key of 200 parts or more. tomllib's time grows with the square of a key's parts.
 _LONG_KEY = re.compile(
     r"""(?:^|[\[{,])[ \t]*+(?:(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+){200}""",
     re.MULTILINE,
 )
+_TOO_DEEP = f"tables and lists nest more than {MAX_DEPTH} deep."
 
+# A scenario's keys, or a table among them, as TOML gives them.
 Document = dict[str, Any]
 
 
 def bundled() -> dict[str, Path]:
-    """Files whose name starts with an underscore are parts of other scenarios."""
+    """Return the file of each bundled scenario, by its name.
+
+    Files whose name starts with an underscore are parts of other scenarios, and are left out.
+    """
     return {f"{path.parent.name}/{path.stem}": path for path in sorted(SCENARIOS.glob("*/[!_]*.toml"))}
 
 
 def is_bundled(document: Document, table: str, name: str, key: str | None) -> bool:
-    """Whether a bundled scenario has the same entry, or the same value for one key of it."""
+    """Tell whether an entry of a scenario, such as a KPI, is the same in some bundled scenario.
+
+    With a `key`, only that key of the entry is compared.
+    """
+    entry = document[table][name]
+    if key:
+        return any(other.get(key) == entry[key] for other in _bundled_entries(table, name))
+    return entry in _bundled_entries(table, name)
+
+
+def _bundled_entries(table: str, name: str) -> Iterator[Document]:
+    """Yield each form that the bundled scenarios and their variants give to one entry of a table."""
     for path in SCENARIOS.glob("*/*.toml"):
-        own = tomllib.loads(path.read_text(encoding="utf-8"))
-        set_later = [each["set"].get(f"{table}.{name}", {}) for each in own.get("variants", [])]
-        for entry in filter(None, (own.get(table, {}).get(name), *set_later)):
-            if entry.get(key) == document[table][name][key] if key else entry == document[table][name]:
-                return True
-    return False
+        document = tomllib.loads(path.read_text(encoding="utf-8"))
+        entries = [document.get(table, {}).get(name)]
+        entries += [variant["set"].get(f"{table}.{name}") for variant in document.get("variants", [])]
+        yield from (entry for entry in entries if entry)
 
 
 def locate(name: StrPath, folder: Path = Path()) -> Path:
-    """Return the file of that name, or else the bundled scenario."""
+    """Return the file of that name in `folder`, or else the bundled scenario."""
     path = folder / name
     if os.path.isfile(path):  # noqa: PTH113 (this one accepts any text)
         return path
@@ -53,36 +75,83 @@ def locate(name: StrPath, folder: Path = Path()) -> Path:
 
 
 def read(path: Path, children: tuple[Path, ...] = ()) -> Document:
-    """Return the file's content on top of what it extends, with absolute paths."""
+    """Return a file's content on top of what it extends, with absolute paths.
+
+    `children` are the files through whose `extends` this one was reached.
+    """
     if path.resolve() in children or len(children) > MAX_DEPTH:
         raise InputError(f'{path}: "extends" leads in a circle, or through over {MAX_DEPTH} files.')
     text = read_text(path, MAX_BYTES)
     try:
-        if _LONG_KEY.search(text):  # tomllib's time grows with the square of a key's parts.
-            raise RecursionError
-        document = tomllib.loads(text)
-    except RecursionError as error:
-        raise InputError(f"{path}: tables and lists nest more than {MAX_DEPTH} deep.") from error
-    except ValueError as error:
-        raise InputError(f"{path}: this is not valid TOML: {error}.{_hint(text, str(error))}") from error
-    try:
-        return complete(document, path.parent, (*children, path.resolve()))
+        return complete(_parse_toml(text), path.parent, (*children, path.resolve()))
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
 
 
+def _parse_toml(text: str) -> Document:
+    """Parse a scenario's text, and explain a fault in the user's terms."""
+    if _LONG_KEY.search(text):
+        raise InputError(_TOO_DEEP)
+    try:
+        return tomllib.loads(text)
+    except RecursionError as error:
+        raise InputError(_TOO_DEEP) from error
+    except ValueError as error:
+        raise InputError(f"this is not valid TOML: {error}.{_hint(text, str(error))}") from error
+
+
 def _hint(text: str, message: str) -> str:
-    number = re.search(r"line (\d+)", message)
-    line = text.split("\n")[int(number[1]) - 1] if number else ""
+    """Return a sentence on the likely cause of tomllib's message, judged by the line that it names."""
+    line_number = re.search(r"line (\d+)", message)
+    line = text.split("\n")[int(line_number[1]) - 1] if line_number else ""
     if "Cannot overwrite" in message:
         return f" {line.split('=')[0].strip()[:80]} is given twice."
     if "\\" in line:
         return " Write a Windows path with / or in 'single quotes'."
-    return ' Texts and values with a unit need straight quotes, as in "15 min".' if "=" in line else ""
+    if "=" in line:
+        return ' Texts and values with a unit need straight quotes, as in "15 min".'
+    return ""
 
 
 def complete(document: Document, folder: Path, children: tuple[Path, ...] = ()) -> Document:
+    """Return a scenario's own keys on top of those that it extends. Its paths start from `folder`."""
     _check_depth(document, 0)
+    _check_format(document)
+    _check_tables(document)
+    document = _normalised(document, folder)
+    parents = [read(locate(name, folder), children) for name in parent_names(document)]
+    document.pop("extends", None)
+
+    merged: Document = {}
+    for layer in (*parents, document):
+        variants = [*merged.get("variants", []), *layer.get("variants", [])]
+        merged = merge(merged, layer) | {"variants": variants}
+    return merged
+
+
+def parent_names(document: Document) -> list[str]:
+    """Return the names of the scenarios that a document extends."""
+    names = document.get("extends", [])
+    if not isinstance(names, list):
+        names = [names]
+    if len(names) > MAX_DEPTH or not all(isinstance(name, str) for name in names):
+        raise InputError('"extends" must name a scenario, or a short list of them.')
+    return names
+
+
+def _check_depth(value: object, depth: int) -> None:
+    """Refuse tables and lists that nest so deep that later steps would run out of stack."""
+    if depth > MAX_DEPTH:
+        raise InputError(_TOO_DEEP)
+    if isinstance(value, dict):
+        value = list(value.values())
+    if isinstance(value, list):
+        for item in value:
+            _check_depth(item, depth + 1)
+
+
+def _check_format(document: Document) -> None:
+    """Refuse a format that this version cannot read."""
     version = document.get("format", FORMAT)
     if type(version) is not int:
         raise InputError(
@@ -93,84 +162,99 @@ def complete(document: Document, folder: Path, children: tuple[Path, ...] = ()) 
             f"format {version!r} is not known; this Sluiceway reads format {FORMAT}. "
             "A higher one needs an upgrade."
         )
+
+
+def _check_tables(document: Document) -> None:
+    """Check the shape of the keys that are worked on before the schema sees them."""
     for key in (*REMOVABLE, "options"):
         if not isinstance(document.get(key, {}), dict):
             raise InputError(f'"{key}" must be a table, as in [{key}].')
     if not isinstance(document.get("variants", []), list):
         raise InputError('"variants" must be a list of tables, each under [[variants]].')
+
+
+def _normalised(document: Document, folder: Path) -> Document:
+    """Return a copy in which what TOML can spell in several ways has one form, and paths are absolute."""
     document = dict(document)
     if isinstance(document.get("start"), date):  # TOML's own, without quotes
         document["start"] = str(document["start"])
     if "connections" in document:
-        document["connections"] = dict(_flat_connections(document["connections"], ""))
+        document["connections"] = _flat_connections(document["connections"], "")
     if "uncertainty" in document:
         document["uncertainty"] = dotted(document["uncertainty"])
     if "components" in document:
         document["components"] = {
-            name: anchored(each, folder) for name, each in document["components"].items()
+            name: anchored(keys, folder) for name, keys in document["components"].items()
         }
-    parents = document.pop("extends", [])
-    parents = parents if isinstance(parents, list) else [parents]
-    if len(parents) > MAX_DEPTH or not all(isinstance(each, str) for each in parents):
-        raise InputError('"extends" must name a scenario, or a short list of them.')
-    merged: Document = {}
-    for each in (*(read(locate(parent, folder), children) for parent in parents), document):
-        variants = [*merged.get("variants", []), *each.get("variants", [])]
-        merged = merge(merged, each) | {"variants": variants}
-    return merged
-
-
-def _check_depth(value: object, depth: int) -> None:
-    if depth > MAX_DEPTH:
-        raise InputError(f"tables and lists nest more than {MAX_DEPTH} deep.")
-    for item in value.values() if isinstance(value, dict) else value if isinstance(value, list) else ():
-        _check_depth(item, depth + 1)
+    return document
 
 
 def dotted(table: Document, prefix: str = "") -> Document:
     """Return a table of keys such as plant.k, which TOML reads as tables if they have no quotes."""
     flat: Document = {}
     for key, value in table.items():
-        flat |= dotted(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
+        if isinstance(value, dict):
+            flat |= dotted(value, f"{prefix}{key}.")
+        else:
+            flat[prefix + key] = value
     return flat
 
 
-def _flat_connections(table: Document, prefix: str) -> list[tuple[str, object]]:
-    """Without quotes, TOML reads plant.Q = ... as a table."""
+def _flat_connections(table: Document, prefix: str) -> Document:
+    """Return the connections by the whole name of their input.
+
+    Without quotes, TOML reads plant.Q = ... as a table. A table with `from` or `previous` is one connection.
+    """
     pairs: list[tuple[str, object]] = []
     for key, value in table.items():
         is_group = isinstance(value, dict) and value and not {"from", "previous"} & value.keys()
-        pairs += _flat_connections(value, f"{prefix}{key}.") if is_group else [(prefix + key, value)]
-    if len(dict(pairs)) < len(pairs):
+        if is_group:
+            pairs += _flat_connections(value, f"{prefix}{key}.").items()
+        else:
+            pairs.append((prefix + key, value))
+    connections = dict(pairs)
+    if len(connections) < len(pairs):
         names = [name for name, _ in pairs]
         raise InputError(f'the input "{max(names, key=names.count)}" is connected twice.')
-    return pairs
+    return connections
 
 
 def anchored(keys: Any, folder: Path) -> Any:
-    """Return a component's keys with its files named absolutely."""
+    """Return a component's keys with its files named absolutely. What is no table is returned as it is."""
     if not isinstance(keys, dict):
         return keys
-    paths = {key: keys[key] for key in PATH_KEYS if isinstance(keys.get(key), str | os.PathLike)}
-    for key, path in paths.items():
-        if (
-            "\0" in str(path)
-            or len(str(path)) > 1000
-            or any(len(part.encode(errors="replace")) > 255 for part in Path(path).parts)
-        ):
-            raise InputError(f"{key} is not a valid file name.")
-    return keys | {key: str(folder.absolute() / str(path).replace("\\", "/")) for key, path in paths.items()}
+    keys = dict(keys)
+    for key in PATH_KEYS:
+        path = keys.get(key)
+        if isinstance(path, str | os.PathLike):
+            if not _is_valid_path(path):
+                raise InputError(f"{key} is not a valid file name.")
+            keys[key] = str(folder.absolute() / str(path).replace("\\", "/"))
+    return keys
+
+
+def _is_valid_path(path: StrPath) -> bool:
+    """Tell whether the operating system could be asked about this path."""
+    if "\0" in str(path) or len(str(path)) > _MAX_PATH_CHARACTERS:
+        return False
+    return all(len(part.encode(errors="replace")) <= _MAX_NAME_BYTES for part in Path(path).parts)
 
 
 def merge(base: Document, changes: Document) -> Document:
-    """Tables merge key by key, but one of another `kind` takes the old one's place."""
+    """Return `base` with the changes laid over it.
+
+    Tables merge key by key, but one of another `kind` takes the old one's place.
+    """
     merged = dict(base)
-    for key, value in changes.items():
+    for key, new in changes.items():
         old = merged.get(key)
-        is_same = (
-            isinstance(old, dict)
-            and isinstance(value, dict)
-            and value.get("kind", old.get("kind")) == old.get("kind")
-        )
-        merged[key] = merge(old, value) if is_same and isinstance(old, dict) else value
+        if isinstance(old, dict) and isinstance(new, dict) and _keeps_kind(old, new):
+            merged[key] = merge(old, new)
+        else:
+            merged[key] = new
     return merged
+
+
+def _keeps_kind(old: Document, new: Document) -> bool:
+    """Tell whether a table of changes leaves the `kind` of the old table as it is."""
+    return "kind" not in new or new["kind"] == old.get("kind")

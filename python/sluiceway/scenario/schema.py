@@ -1,116 +1,119 @@
-"""The top level of a scenario, and plain words for what pydantic finds wrong."""
+"""The keys at the top of a scenario, and those of a connection."""
 
-import typing
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, Field, StrictBool, ValidationError
+from pydantic import Field, StrictBool
 
 from sluiceway.cosim.settings import Duration, Number, Period, Section
-from sluiceway.errors import InputError, suggest
-from sluiceway.results.plots import Plot
+from sluiceway.reports.panels import Plot
+from sluiceway.scenario.parsing import parse as parse
 from sluiceway.scoring.kpis import Kpi
 from sluiceway.scoring.permit import PermitLimit
 
-M = TypeVar("M", bound=BaseModel)
-
 
 class ConnectionKeys(Section):
-    source: str | StrictBool | Number = Field(alias="from")
-    previous: StrictBool = False
-    factor: Number = 1.0
-    offset: Number = 0.0
-    convert: StrictBool = True
+    """The long form of a connection, as in "a.u" = { from = "b.y", factor = 2 }."""
+
+    source: str | StrictBool | Number = Field(
+        alias="from", description="The output or the group of outputs that is read, or a constant."
+    )
+    previous: StrictBool = Field(
+        default=False,
+        description="Read the value from before this instant. That breaks a loop that has no plant in it.",
+    )
+    factor: Number = Field(default=1.0, description="Multiplies the value, after its unit is converted.")
+    offset: Number = Field(default=0.0, description="Is added after the factor, in the input's unit.")
+    convert: StrictBool = Field(
+        default=True, description="Convert the value from the output's unit to the input's."
+    )
 
 
 class Top(Section):
-    format: int = 1
-    title: str = ""
-    description: str = ""
-    duration: Period
-    seed: Annotated[int, Field(strict=True, ge=0)] = 0
-    start: str | None = None
-    timezone: str | None = None
-    settle: Duration | Literal["auto"] = 0
-    settle_on: Literal["first", "mean"] | None = None
-    settle_open: StrictBool = False
-    step: Period | None = None
-    log_period: Period | None = None
-    log: list[str] | None = None
-    score_last: Period | None = None
-    score_period: Period | None = None
-    trade_off: Annotated[list[str], Field(min_length=2, max_length=2)] | None = None
-    components: dict[str, dict[str, Any]]
-    connections: dict[str, Any] = {}
-    kpis: dict[str, Kpi] = {}
-    plots: dict[str, Plot] = {}
-    permit: dict[str, PermitLimit] = {}
-    bound: dict[str, Any] = {}  # read by `sluiceway bound` alone
-    tuning: dict[str, Any] = {}  # by `sluiceway tune`
-    uncertainty: dict[str, Any] = {}  # by `sluiceway compare`
+    """The keys at the top of a scenario, once `extends`, the options and the variants are resolved."""
 
-
-def parse(schema: type[M], data: Mapping[str, Any]) -> M:
-    try:
-        return schema.model_validate(data)
-    except ValidationError as error:
-        # A misspelt key also shows as a missing one; the misspelling says more.
-        problems = sorted(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
-        raise InputError(_explain(schema, data, problems)) from error
-
-
-def _explain(schema: type[BaseModel], data: object, problems: Sequence[Any]) -> str:
-    problem = problems[0]
-    path = _path(data, problem["loc"])
-    if problem["type"] == "missing":
-        return f'{_prefix(path)}"{problem["loc"][-1]}" is missing.'
-    if problem["type"] == "extra_forbidden":
-        return (
-            f'{_prefix(path[:-1])}there is no key "{path[-1]}". {suggest(path[-1], _keys(schema, path[:-1]))}'
-        )
-    alike = [each for each in problems if _path(data, each["loc"]) == path]
-    causes = [
-        each["msg"].removeprefix("Value error, ").replace("Input should be", "this must be") for each in alike
-    ]
-    cause = " or ".join([causes[0], *(each.removeprefix("this must be ") for each in causes[1:])]).rstrip(".")
-    cause = (
-        cause.replace("a valid dictionary", "a table").replace("a valid ", "a ").split(" or instance of")[0]
+    format: int = Field(default=1, description="The number of this file's format.")
+    title: str = Field(default="", description="The heading of the report. Without it, the scenario's name.")
+    description: str = Field(default="", description="A few sentences for the report.")
+    duration: Period = Field(description="How long the run lasts, from time zero.")
+    seed: Annotated[int, Field(strict=True, ge=0)] = Field(
+        default=0, description="The seed of all noise. The same seed gives the same run."
     )
-    given = (
-        ""
-        if problem["type"] == "value_error" or isinstance(problem["input"], dict)
-        else f", not {str(problem['input'])[:60]!r}"
+    start: str | None = Field(
+        default=None,
+        description='The date of time zero, such as "2024-03-01 06:00". Dated tables then line up by date.',
     )
-    return f"{_prefix(path)}{cause}{given}."
-
-
-def _prefix(path: Sequence[str]) -> str:
-    return f"{'.'.join(path)}: " if path else ""
-
-
-def _path(data: Any, location: Sequence[Any]) -> list[str]:
-    """Keep the parts that are the user's keys; the others name pydantic's alternatives."""
-    path = []
-    for part in location:
-        if (isinstance(data, dict) and part in data) or (
-            isinstance(data, list) and isinstance(part, int) and part < len(data)
-        ):
-            path.append(str(part + 1 if isinstance(part, int) else part))
-            data = data[part]
-        elif path[-1:] == ["parameters"]:
-            path.append(str(part))
-    return path
-
-
-def _models(annotation: object) -> Iterator[type[BaseModel]]:
-    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
-        yield annotation
-    for each in typing.get_args(annotation):
-        yield from _models(each)
-
-
-def _keys(schema: type[BaseModel], path: Sequence[str]) -> list[str]:
-    for part in path:
-        if part in schema.model_fields:
-            schema = next(_models(schema.model_fields[part].annotation), schema)
-    return [each.alias or name for name, each in schema.model_fields.items()]
+    timezone: str | None = Field(
+        default=None,
+        description='The zone of all dates that name none, such as "Europe/Berlin". '
+        "Without it, clocks never change.",
+    )
+    settle: Duration | Literal["auto"] = Field(
+        default=0,
+        description='How long the system runs before time zero, or "auto" for until it is steady. '
+        "Meanwhile sources are constant, sensors have no noise, and optimisers are idle.",
+    )
+    settle_on: Literal["first", "mean"] | None = Field(
+        default=None,
+        description="What tables give while the system settles: their value at time zero, or their mean. "
+        'Without it they give the first value, or the mean under settle = "auto".',
+    )
+    settle_open: StrictBool = Field(
+        default=False,
+        description="Run only the plants and sources before time zero. "
+        "Other components give their first outputs meanwhile.",
+    )
+    step: Period | None = Field(
+        default=None,
+        description="The longest step of a plant that has no period of its own. "
+        "Without it, the step that log_period takes by default.",
+    )
+    log_period: Period | None = Field(
+        default=None,
+        description="The time between the rows of the log. "
+        "Without it, a round step that gives at most 3000 rows, but at most 15 min.",
+    )
+    log: list[str] | None = Field(
+        default=None,
+        description="The signals to log, by name or by patterns with *. "
+        "Without it, all outputs and the plants' inputs.",
+    )
+    score_last: Period | None = Field(
+        default=None,
+        description="The last part of the run that KPIs and the permit cover. Without it, the whole run.",
+    )
+    score_period: Period | None = Field(
+        default=None,
+        description="Score on held samples this far apart, as BSM1 does. "
+        "Without it, on straight lines between the system's own steps.",
+    )
+    trade_off: Annotated[list[str], Field(min_length=2, max_length=2)] | None = Field(
+        default=None,
+        description="The KPIs of cost and of quality that comparisons plot against each other. "
+        "Without it, the first two KPIs.",
+    )
+    components: dict[str, dict[str, Any]] = Field(
+        description="A table for each component, with its kind and the keys of that kind."
+    )
+    connections: dict[str, Any] = Field(
+        default={}, description="For each input, the output or the constant that it takes."
+    )
+    kpis: dict[str, Kpi] = Field(
+        default={}, description="The key performance indicators that score the run, by name."
+    )
+    plots: dict[str, Plot] = Field(
+        default={},
+        description="The report's plots, by title. Without any, it plots the plant's first signals.",
+    )
+    permit: dict[str, PermitLimit] = Field(
+        default={}, description="The limits of the discharge permit, by name."
+    )
+    bound: dict[str, Any] = Field(
+        default={}, description="The problem that `sluiceway bound` solves. No other command reads it."
+    )
+    tuning: dict[str, Any] = Field(
+        default={}, description="The search that `sluiceway tune` makes. No other command reads it."
+    )
+    uncertainty: dict[str, Any] = Field(
+        default={},
+        description="A distribution for each uncertain key, from which comparisons and sweeps draw samples.",
+    )

@@ -10,69 +10,94 @@ from sluiceway.scenario import files
 
 MAIN = "scenario.toml"
 
-_PLANT = re.compile(r'''(^|, )?model = "Sluiceway\.Plants\.(\w+)"''', re.MULTILINE)
+# The key that names a plant of our library: on a line of its own, or within an inline table.
+_PLANT = re.compile(r'''(?P<before>^|, )?model = "Sluiceway\.Plants\.(?P<plant>\w+)"''', re.MULTILINE)
+_NAMED_FILE = re.compile(r'\b(?:file|source) = "([^"]+)"')
 _EXTENDS = re.compile(r"^extends = .*", re.MULTILINE)
+_QUOTED = re.compile(r'"([^"]+)"')
 
 
 def copy_study(name: str, folder: Path) -> Path:
-    """Write a scenario with those that it extends, or a whole study. The plant becomes the user's own."""
-    known = files.bundled()
-    studies = {each.partition("/")[0] for each in known}
-    if name not in known and name not in studies:
-        raise InputError(
-            f'There is no bundled scenario "{name}". {suggest(name, [*sorted(studies), *known])}'
-        )
+    """Write a scenario with those that it extends, or a whole study, and return the main file.
+
+    The plant's Modelica source is copied too, and becomes the user's own.
+    """
+    scenarios = _scenarios_of(name)
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
         raise InputError(f"{folder} is there already, and is not an empty folder. Name another.")
-    chosen = (
-        [known[name]]
-        if name in known
-        else [path for each, path in known.items() if each.startswith(f"{name}/")]
-    )
-    main = min(chosen, key=lambda path: len(_family(path)))
-    names = {main.resolve(): MAIN}
-    for path in (each for first in chosen for each in _family(first) if each not in names):
-        names[path] = (
-            path.name
-            if path.parent == main.resolve().parent
-            else f"{path.parent.name}-{path.name.lstrip('_')}"
-        )
+
+    new_names = _new_names(scenarios)
     contents = {}
-    for path, own in names.items():
+    for path, new_name in new_names.items():
         text = path.read_text(encoding="utf-8")
-        for plant in {each[2] for each in _PLANT.finditer(text)}:
-            contents[f"{plant}.mo"] = _own_plant(plant)
-        for data in re.findall(r'\b(?:file|source) = "([^"]+)"', text):
-            contents[data] = (path.parent / data).read_text(encoding="utf-8")
-        contents[own] = _adapted(text, path, names)
+        for match in _PLANT.finditer(text):
+            contents[f"{match['plant']}.mo"] = _own_plant(match["plant"])
+        for file in _NAMED_FILE.findall(text):
+            contents[file] = (path.parent / file).read_text(encoding="utf-8")
+        contents[new_name] = _PLANT.sub(_own_plant_keys, _with_new_parents(text, path, new_names))
+
     with writing(folder / MAIN):
-        for own, text in contents.items():
-            (folder / own).write_text(text, encoding="utf-8")
+        for file, text in contents.items():
+            (folder / file).write_text(text, encoding="utf-8")
     return folder / MAIN
 
 
-def _family(path: Path) -> list[Path]:
-    parents = tomllib.loads(path.read_text(encoding="utf-8")).get("extends", [])
-    found = (
-        files.locate(each, path.parent) for each in (parents if isinstance(parents, list) else [parents])
-    )
-    return [path.resolve(), *(each for parent in found for each in _family(parent))]
+def _scenarios_of(name: str) -> list[Path]:
+    """Return the file of a bundled scenario, or the files of all scenarios of a study."""
+    bundled = files.bundled()
+    if name in bundled:
+        return [bundled[name]]
+    studies = sorted({scenario.partition("/")[0] for scenario in bundled})
+    if name not in studies:
+        raise InputError(f'There is no bundled scenario "{name}". {suggest(name, [*studies, *bundled])}')
+    return [path for scenario, path in bundled.items() if scenario.startswith(f"{name}/")]
 
 
-def _adapted(text: str, path: Path, names: dict[Path, str]) -> str:
+def _new_names(scenarios: list[Path]) -> dict[Path, str]:
+    """Return the name in the new folder of each scenario, and of each file that it extends.
+
+    The scenario that extends the fewest files becomes the main one.
+    """
+    main = min(scenarios, key=lambda path: len(_with_ancestors(path))).resolve()
+    names = {main: MAIN}
+    for scenario in scenarios:
+        for path in _with_ancestors(scenario):
+            if path.parent == main.parent:
+                names.setdefault(path, path.name)
+            else:
+                names.setdefault(path, f"{path.parent.name}-{path.name.lstrip('_')}")
+    return names
+
+
+def _with_ancestors(path: Path) -> list[Path]:
+    """Return a scenario's file, and all the files that it extends, directly or through others."""
+    family = [path.resolve()]
+    for parent in files.parent_names(tomllib.loads(path.read_text(encoding="utf-8"))):
+        family += _with_ancestors(files.locate(parent, path.parent))
+    return family
+
+
+def _with_new_parents(text: str, path: Path, new_names: dict[Path, str]) -> str:
+    """Return the text of the scenario at `path`, with the new names in its `extends`."""
+
     def renamed(quoted: re.Match[str]) -> str:
-        return f'"{names[files.locate(quoted[1], path.parent).resolve()]}"'
+        parent = files.locate(quoted[1], path.parent).resolve()
+        return f'"{new_names[parent]}"'
 
-    def own(found: re.Match[str]) -> str:
-        return (
-            f"{found[1] or ''}source = "
-            f'"{found[2]}.mo"{", " if found[1] != "" else chr(10)}model = "{found[2]}"'
-        )
+    return _EXTENDS.sub(lambda line: _QUOTED.sub(renamed, line[0]), text)
 
-    return _PLANT.sub(own, _EXTENDS.sub(lambda line: re.sub(r'"([^"]+)"', renamed, line[0]), text))
+
+def _own_plant_keys(match: re.Match[str]) -> str:
+    """Return the keys that name the user's copy of a plant, in place of a match of `_PLANT`."""
+    keys = [f'source = "{match["plant"]}.mo"', f'model = "{match["plant"]}"']
+    starts_its_line = match["before"] == ""
+    if starts_its_line:
+        return "\n".join(keys)
+    return (match["before"] or "") + ", ".join(keys)
 
 
 def _own_plant(plant: str) -> str:
+    """Return a plant's source for use outside our library: without `within`, and with full class names."""
     text = (LIBRARY / "Plants" / f"{plant}.mo").read_text(encoding="utf-8").split("\n", 1)[1]
-    packages = "|".join(each.name for each in LIBRARY.iterdir() if each.is_dir())
+    packages = "|".join(path.name for path in LIBRARY.iterdir() if path.is_dir())
     return re.sub(rf"(?<![\w.])({packages})\.", r"Sluiceway.\1.", text)
