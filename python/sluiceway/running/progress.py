@@ -7,14 +7,20 @@ from tqdm import tqdm
 
 from sluiceway.cosim.master import Master
 
-_SLICE_SECONDS = 0.1
+_SLICE_SECONDS = 0.1  # of the wall clock: how long a slice should take
+_FIRST_SLICES = 10_000  # The first slice is this small a part of the whole.
+_LEAST_SLICES = 50
 _LAYOUT = "{desc} {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
 
 
 def slices(master: Master, first: int, last: int, label: str | None) -> Iterator[None]:
-    """Run up to `last`, and yield between slices. The bar shows if there is a label and a terminal."""
-    reached, span = max(master.now, first), last - first
-    stride = max(span // 10_000, 1)
+    """Run a master up to the tick `last`, and yield between slices, so that the caller can save or stop.
+
+    The bar spans the ticks from `first` to `last`. It shows if there is a label and a terminal.
+    """
+    span = last - first
+    reached = max(master.now, first)
+    stride = max(span // _FIRST_SLICES, 1)
     with tqdm(
         desc=label,
         total=span,
@@ -24,11 +30,17 @@ def slices(master: Master, first: int, last: int, label: str | None) -> Iterator
         disable=None if label else True,
     ) as bar:
         while True:
-            began, reached = time.perf_counter(), min(reached + stride, last)
+            began = time.perf_counter()
+            reached = min(reached + stride, last)
             master.run_until(reached)
             if reached == last:
                 return
-            growth = min(_SLICE_SECONDS / (time.perf_counter() - began + 1e-9), 2)
-            stride = max(min(int(stride * growth), span // 50), 1)
+            stride = _next_stride(stride, time.perf_counter() - began, span)
             bar.update(reached - first - bar.n)
             yield
+
+
+def _next_stride(stride: int, seconds: float, span: int) -> int:
+    """Return the ticks of the next slice, given how many seconds the last one took. It at most doubles."""
+    growth = min(_SLICE_SECONDS / (seconds + 1e-9), 2)
+    return max(min(int(stride * growth), span // _LEAST_SLICES), 1)

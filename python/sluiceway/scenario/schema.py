@@ -117,3 +117,19 @@ class Top(Section):
         default={},
         description="A distribution for each uncertain key, from which comparisons and sweeps draw samples.",
     )
+
+
+class Composition(Section):
+    """The keys that put a scenario together from parts. They are resolved, and gone, before `Top` is read."""
+
+    extends: str | list[str] = Field(
+        default=[],
+        description="The files or bundled scenarios that this one builds on. Tables merge key by key, "
+        "and false removes an entry.",
+    )
+    options: dict[str, list[Any]] = Field(
+        default={}, description="For each choice that --set can make, its values, with the default first."
+    )
+    variants: list[dict[str, Any]] = Field(
+        default=[], description="Changes that apply when options or other keys have certain values."
+    )
