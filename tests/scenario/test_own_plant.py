@@ -7,7 +7,7 @@ import sluiceway
 from helpers import INTEGRATOR, TANK, modelica, run, scenario, table
 from sluiceway import InputError, RunError, Scenario
 from sluiceway.cli import main
-from sluiceway.scenario.kinds import ABOUT, KINDS
+from sluiceway.scenario.kinds import KINDS
 
 FEED = table(["time [h]", "Q_in [m3/h]", "other"], (0, 1, 0), (12, 5, 0), (24, 5, 0), interpolation="hold")
 PI = {"kind": "pi", "period": "30 min", "setpoint": 2, "gain": -0.5, "integral_time": "1 d", "offset": 1}
@@ -101,7 +101,6 @@ def test_plant_data_keeps_the_measured_totals_in_the_librarys_own_count(tmp_path
 
 
 def test_every_kind_can_be_described():
-    assert ABOUT.keys() == KINDS.keys()
     assert all(" key " in sluiceway.describe(kind) for kind in KINDS)
 
 

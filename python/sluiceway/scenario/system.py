@@ -12,7 +12,7 @@ from sluiceway.cosim.settings import about
 from sluiceway.cosim.wiring import Connection, End, Wiring
 from sluiceway.dates import Calendar
 from sluiceway.errors import InputError, suggest
-from sluiceway.reports.panels import Plot
+from sluiceway.results.plots import Plot
 from sluiceway.scenario import watching
 from sluiceway.scenario.components import build_components
 from sluiceway.scenario.files import Document, is_bundled

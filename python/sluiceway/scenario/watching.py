@@ -6,7 +6,7 @@ from sluiceway import units
 from sluiceway.cosim.settings import about, amount
 from sluiceway.cosim.wiring import End, Wiring
 from sluiceway.errors import InputError
-from sluiceway.reports.panels import Plot
+from sluiceway.results.plots import Plot
 from sluiceway.tables.names import matches
 
 _DEFAULT_PLOTS = 12

@@ -1,5 +1,6 @@
 """The text that `sluiceway describe` prints."""
 
+import textwrap
 from pathlib import Path
 
 from sluiceway.analysis.describing.conservation import conservation_lines
@@ -10,6 +11,8 @@ from sluiceway.resources import LIBRARY
 from sluiceway.scenario.kinds import KINDS
 
 _HEADER = ["name", "is", "unit or type", "default", "description"]
+_LINE_WIDTH = 100
+_TYPE_WIDTH = 16  # A long list of choices pushes its own default aside, and not the whole column.
 
 
 def describe(name: str, source: Path | None) -> str:
@@ -18,13 +21,13 @@ def describe(name: str, source: Path | None) -> str:
     With a `source`, the name is that of a class in this file or package.
     """
     if source is None and name in KINDS:
-        return _text(describe_kind(name))
+        return _keys_text(describe_kind(name))
     if source is None and name == "scenario":
-        return _text(describe_scenario())
+        return _keys_text(describe_scenario())
 
     classes = Classes(source)
     description = classes.describe(classes.full_name(name))
-    lines = [_text(description)]
+    lines = [_class_text(description)]
     if _is_biology(description):
         lines += conservation_lines(source or LIBRARY, description.name)
     return "\n".join(lines)
@@ -35,8 +38,22 @@ def _is_biology(description: Description) -> bool:
     return any(member.name == "processes" and member.unit == "Processes" for member in description.members)
 
 
-def _text(description: Description) -> str:
-    """Return a heading, and a table with a row for each member."""
-    heading = f"{description.kind} {description.name}: {description.text}".rstrip(": ")
+def _heading(description: Description) -> str:
+    """Return the first line, with the class's own description if it has one."""
+    return f"{description.kind} {description.name}: {description.text}".rstrip(": ")
+
+
+def _class_text(description: Description) -> str:
+    """Return a table with a row for each member of a Modelica class."""
     table = aligned([_HEADER, *description.members], text_columns=len(_HEADER))
-    return f"{heading}\n\n{table}"
+    return f"{_heading(description)}\n\n{table}"
+
+
+def _keys_text(description: Description) -> str:
+    """Return a row for each port and key. A key's description is too long for a column, and stands below."""
+    name_width = max(len(member.name) for member in description.members)
+    lines = [_heading(description), ""]
+    for name, role, type_name, default, text in [("name", "is", "type", "default", ""), *description.members]:
+        lines.append(f"{name:{name_width}}  {role:6}  {type_name:{_TYPE_WIDTH}}  {default}".rstrip())
+        lines += textwrap.wrap(text, _LINE_WIDTH, initial_indent="    ", subsequent_indent="    ")
+    return "\n".join(lines)
