@@ -1,25 +1,34 @@
-"""What was stored in format 1 opens in every later version.
+"""What release 6e43be4 stored in format 1 opens in every later version.
 
 format1.zip holds a finished run, and runs that were stopped at a checkpoint, which between them have every
-kind of optimiser and filter. Never write it again: if one of these tests fails, migrate on reading.
+kind of optimiser and filter of that time. Release cd432a1 resumed each of those, and the folder `resumed` of
+results2.zip holds the signals that it gave. Never write either archive again: if one of these tests fails,
+migrate on reading.
 """
-
-import shutil
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 from helpers import TANK, modelica, scenario
+from release.archives import assert_same_signals, read_signals, unpack
 from sluiceway import InputError, Run, RunError, Scenario, report
 from sluiceway.cosim.master import Master
 from sluiceway.running.runner import Runner
 
+CHECKPOINTS = ["nremoval-full", "bsm1-economic", "dip-mpc", "dip-hdc-two-sided", "mbr-scheduled"]
+# The share of a signal's size by which a resumed run may differ from another.
+USUAL_SHARE = 0.01
+# With other processors' kernels (see test_studies.py), cd432a1 itself moves these signals by up to 3.5 %.
+SENSITIVE_SHARES = {"bsm1-economic": 0.07}
+
 
 @pytest.fixture
 def stored(tmp_path):
-    shutil.unpack_archive(Path(__file__).with_name("format1.zip"), tmp_path / "stored")
-    return tmp_path / "stored"
+    return unpack("format1.zip", tmp_path / "stored")
+
+
+def has_started_again(run):
+    return any("started again" in note for note in run.summary["notes"])
 
 
 def test_a_finished_run_opens_whole(stored):
@@ -30,42 +39,43 @@ def test_a_finished_run_opens_whole(stored):
     assert "1904" in report(run).read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize(
-    "name", ["nremoval-full", "bsm1-economic", "dip-mpc", "dip-hdc-two-sided", "mbr-scheduled"]
-)
-def test_a_checkpoint_resumes_to_the_unbroken_result(stored, name):
-    same, begun = Scenario(stored / name / "scenario.toml"), Run(stored / name).signals()
-    resumed, whole = (
-        same.run(stored / name, resume=True, report=False),
-        same.run(stored / "whole", report=False),
-    )
-    assert not any("started again" in each for each in resumed.summary["notes"])
+@pytest.mark.parametrize("name", CHECKPOINTS)
+def test_a_checkpoint_resumes_to_the_unbroken_result(tmp_path, stored, name):
+    stored_scenario = Scenario(stored / name / "scenario.toml")
+    begun = Run(stored / name).signals()
+    resumed = stored_scenario.run(stored / name, resume=True, report=False)
+    assert not has_started_again(resumed)
     assert resumed.signals().iloc[: len(begun)].equals(begun)
-    expected = whole.signals()
-    assert len(expected) > len(begun) > 1
+
+    released = read_signals(unpack("results2.zip", tmp_path / "results") / "resumed" / f"{name}.csv")
+    assert_same_signals(resumed.signals(), released, SENSITIVE_SHARES.get(name, USUAL_SHARE), floor=1e-6)
+
+    unbroken = stored_scenario.run(stored / "whole", report=False).signals()
+    assert len(unbroken) > len(begun) > 1
+    np.testing.assert_array_equal(resumed.signals().index, unbroken.index)
     if name == "bsm1-economic":
         # Its cost is nearly flat in the moves, and the stored ones come from solves that stopped early.
-        expected = expected.filter(regex=r"influent\.|effluent\.|\.TN$")
-        assert len(expected.columns) >= 4
-    found = resumed.signals()[expected.columns]
-    assert ((found - expected).abs().max() <= 0.01 * expected.abs().max() + 1e-6).all()
-    np.testing.assert_array_equal(resumed.signals().index, expected.index)
+        # So the moves and the tanks are held only to what cd432a1 made of this checkpoint, above.
+        unbroken = unbroken.filter(regex=r"influent\.|effluent\.|\.TN$")
+        assert len(unbroken.columns) >= 4
+    assert_same_signals(resumed.signals(), unbroken, USUAL_SHARE, floor=1e-6)
 
 
 @pytest.fixture
 def stopped(tmp_path, monkeypatch):
-    """A run of a model of one's own, stopped halfway."""
+    """A scenario with a model of one's own, whose run in the folder `run` was stopped halfway."""
 
-    def stop(self, _):
-        self.master.run_until(self.master.end // 2)
-        self._checkpoint()
+    def stop_halfway(runner, _):
+        runner.master.run_until(runner.master.end // 2)
+        runner._checkpoint()
         raise KeyboardInterrupt
 
-    own = scenario({"plant": modelica(tmp_path, TANK)})
-    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):  # noqa: PT012
-        patch.setattr(Runner, "_advance", stop)
-        own.run(tmp_path / "run")
-    return own
+    tank = scenario({"plant": modelica(tmp_path, TANK)})
+    with monkeypatch.context() as patch:
+        patch.setattr(Runner, "_advance", stop_halfway)
+        with pytest.raises(KeyboardInterrupt):
+            tank.run(tmp_path / "run")
+    return tank
 
 
 def test_another_version_resumes_with_a_note(tmp_path, stopped, monkeypatch):
@@ -80,9 +90,8 @@ def test_a_changed_model_is_not_resumed(tmp_path, stopped):
 
 
 def test_a_checkpoint_that_does_not_fit_is_kept(tmp_path, stopped, monkeypatch):
-    with monkeypatch.context() as patch, pytest.raises(RunError, match="does not fit"):  # noqa: PT012
+    with monkeypatch.context() as patch:
         patch.setattr(Master, "restore", lambda _, state: state["what a later version wants"])
-        stopped.run(tmp_path / "run", resume=True)
-    assert not any(
-        "started again" in each for each in stopped.run(tmp_path / "run", resume=True).summary["notes"]
-    )
+        with pytest.raises(RunError, match="does not fit"):
+            stopped.run(tmp_path / "run", resume=True)
+    assert not has_started_again(stopped.run(tmp_path / "run", resume=True))
