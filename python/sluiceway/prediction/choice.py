@@ -1,4 +1,6 @@
-"""Which view a controller's keys ask for: of a Modelica model, or of an FMU."""
+"""Choosing the model that a controller's keys ask for: a Modelica model, or an FMU."""
+
+from typing import cast
 
 from sluiceway.cosim.context import Context
 from sluiceway.errors import InputError
@@ -9,32 +11,51 @@ from sluiceway.prediction.fmu_dynamics import FmuDynamics
 
 
 def dynamics_of(keys: ControllerModel, context: Context, delays: DelayUse = "refuse") -> Dynamics:
+    """Load the model of a controller or a filter. Use only what BaseDynamics offers of the result.
+
+    Args:
+        keys: The component's keys that name its model.
+        context: That of the component, which is told what the model depends on and what is assumed.
+        delays: What the component does about the delays of a Modelica model.
+    """
     if keys.fmu is None:
         if keys.ports or keys.time_unit != "s":
             raise InputError('"ports" and "time_unit" are for a model given by "fmu".')
-        _note_own_model(keys, context)
+        _note_shared_model(keys, context)
         return Dynamics(keys, context, delays)
     if keys.model or keys.source or keys.structure:
         raise InputError('give either "fmu" or "model". To drop an inherited key, set it to false.')
-    return FmuDynamics(keys.fmu, keys, context)
+    # The optimisers' signatures name Dynamics, though they need no more than a BaseDynamics.
+    return cast(Dynamics, FmuDynamics(keys.fmu, keys, context))
 
 
 def other_parameters(keys: ControllerModel, context: Context) -> list[str] | None:
-    """Return the parameters in which the model differs from the plant's, or None if it is another model."""
+    """Name the parameters in which a controller's model differs from the plant's.
+
+    Return None if the controller has another model altogether.
+    """
     if keys.fmu is not None or "model" not in context.plant:
         return None
-    own, plant = keys.resolved(context), ModelKeys().resolved(context)
-    if (own.source, own.model, own.structure) != (plant.source, plant.model, plant.structure):
+    controller = keys.resolved(context)
+    plant = ModelKeys().resolved(context)
+    is_same_model = (
+        controller.source == plant.source
+        and controller.model == plant.model
+        and controller.structure == plant.structure
+    )
+    if not is_same_model:
         return None
-    names = own.parameters.keys() | plant.parameters.keys()
-    return sorted(name for name in names if own.parameters.get(name) != plant.parameters.get(name))
+    names = controller.parameters.keys() | plant.parameters.keys()
+    return sorted(name for name in names if controller.parameters.get(name) != plant.parameters.get(name))
 
 
-def _note_own_model(keys: ControllerModel, context: Context) -> None:
-    """A controller that knows the plant exactly does better than any will on a real one."""
-    if (other := other_parameters(keys, context)) is not None:
-        context.caveats.advantages += [f"{context.name} has the plant's exact model"] * (not other)
-        context.caveats.notes.append(
-            f"{context.name}: its model and parameters are the plant's own"
-            + (f", but for {', '.join(other)}." if other else ", so this run has no model error.")
-        )
+def _note_shared_model(keys: ControllerModel, context: Context) -> None:
+    """Tell the user if a controller has the plant's model, as it then does better than on a real plant."""
+    differing = other_parameters(keys, context)
+    if differing is None:
+        return
+    if differing:
+        context.note(f"its model and parameters are the plant's own, but for {', '.join(differing)}.")
+    else:
+        context.caveats.advantages.append(f"{context.name} has the plant's exact model")
+        context.note("its model and parameters are the plant's own, so this run has no model error.")

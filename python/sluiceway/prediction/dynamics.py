@@ -1,272 +1,292 @@
-"""A controller's view of a Modelica model: its states, its inputs and the variables that matter."""
+"""A model as a controller or a filter sees it: its states, its inputs and the variables that matter."""
 
-import ctypes
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import casadi as ca
 import numpy as np
 
-from sluiceway import cache
 from sluiceway.arrays import Floats
-from sluiceway.codegen import c_text, sparse_lu, toolchain
 from sluiceway.cosim.context import Context
 from sluiceway.errors import InputError, suggest
-from sluiceway.model.calculus import hoist_constants, jacobian
 from sluiceway.model.loading import facts, load
 from sluiceway.model.model import Variable
 from sluiceway.model.values import column
 from sluiceway.plants.model_keys import ModelKeys, note_model, parameter_values
+from sluiceway.prediction import compiling
 from sluiceway.prediction.delays import Delay, DelayedRollout
-from sluiceway.prediction.explicit import explicit, holding_discrete, start_values, vectors
-from sluiceway.prediction.rollout import FUNCTIONS, Rollout
+from sluiceway.prediction.explicit import explicit, holding_discrete, start_values, symbol_names, vectors
+from sluiceway.prediction.linearisation import Linearisation, linearised
+from sluiceway.prediction.rollout import Rollout
 
+# What a component does about a model's delays. With "linearise" and "drop", a rollout leaves them out.
 DelayUse = Literal["refuse", "predict", "linearise", "drop"]
-_FLOOR = 0.01  # of a nominal value: the size of a variable that is near zero
+
+FLOOR = 0.01  # of a nominal value: the size of a variable that is near zero
 
 
-class Linearisation(NamedTuple):
-    """dx/dt = rates + a x + b u + g z(t - delays), y = outputs + c x + d u, and z from x and u."""
+class BaseDynamics(ABC):
+    """What controllers and filters may ask of a model, whether that is in Modelica or an FMU.
 
-    rates: Floats
-    outputs: Floats
-    a: Floats
-    b: Floats
-    c: Floats
-    d: Floats
-    g: Floats
-    delayed_by_state: Floats
-    delayed_by_input: Floats
-    delays: Floats
+    Call `free` and `watch` first. The first use of `rollout` then compiles the model as it stands.
+    Values are in the model's units, and time is in seconds.
+
+    Attributes:
+        states: The states, in the order of every vector of states.
+        state_labels: The names by which users know the states.
+        inputs: The model's own inputs, then the `held` variables, then the parameters that were freed.
+        initial_state: The states' start values.
+        initial_inputs: The inputs' start values.
+        variables: All that can be watched, by name.
+        outputs: The names of the watched variables, in the order of a prediction's outputs.
+        held: The discrete variables, which predictions take as inputs.
+        delays: The delays that `rollout` predicts through.
+        uses_time: Whether the rates are known to depend on time itself.
+    """
+
+    def __init__(
+        self,
+        *,
+        states: Sequence[Variable],
+        state_labels: Sequence[str],
+        inputs: Sequence[Variable],
+        initial_state: Floats,
+        initial_inputs: Floats,
+        variables: Mapping[str, Variable],
+        held: Sequence[str] = (),
+        delays: Sequence[Delay] = (),
+        uses_time: bool = False,
+    ) -> None:
+        self.states = list(states)
+        self.state_labels = list(state_labels)
+        self.inputs = list(inputs)
+        self.initial_state = initial_state
+        self.initial_inputs = initial_inputs
+        self.variables = variables
+        self.outputs: list[str] = []
+        self.held = list(held)
+        self.delays = delays
+        self.uses_time = uses_time
+
+    @cached_property
+    def nominals(self) -> Floats:
+        """The usual size of each state."""
+        return np.array([state.nominal for state in self.states])
+
+    @property
+    def state_floors(self) -> Floats:
+        """The size that each state counts as having when it is near zero."""
+        return FLOOR * self.nominals
+
+    @cached_property
+    def output_floors(self) -> Floats:
+        """The size that each watched variable counts as having when it is near zero."""
+        return np.array([FLOOR * self.variables[name].nominal for name in self.outputs])
+
+    def variable(self, name: str) -> Variable:
+        """Return the named variable, or raise an InputError that suggests another."""
+        if name not in self.variables:
+            outputs_first = sorted(self.variables, key=lambda other: not self.variables[other].is_output)
+            raise InputError(f'the model has no variable "{name}". {suggest(name, outputs_first)}')
+        return self.variables[name]
+
+    def input_index(self, name: str) -> int:
+        """Return the named input's place among `inputs`. A held variable does not count as an input."""
+        names = [variable.name for variable in self.inputs if variable.name not in self.held]
+        if name not in names:
+            raise InputError(f'the model has no input "{name}". {suggest(name, names)}')
+        return names.index(name)
+
+    def watch(self, name: str) -> int:
+        """Make predictions give the named variable, and return its column among their outputs."""
+        variable = self.variable(name)
+        if name not in self.outputs:
+            if not self._can_predict(variable):
+                raise InputError(f"{name} changes only at events, which are not predicted.")
+            self.outputs.append(name)
+        return self.outputs.index(name)
+
+    def watch_all(self, names: Iterable[str]) -> list[int]:
+        """Watch several variables, and return their columns."""
+        return [self.watch(name) for name in names]
+
+    def _can_predict(self, variable: Variable) -> bool:
+        """Whether the states and the inputs determine the variable."""
+        return True
+
+    @abstractmethod
+    def parameter(self, name: str) -> Variable:
+        """Return a parameter that may change during a run, with its present value as its start.
+
+        Raises:
+            InputError: There is no such parameter, or it must stay as it is.
+        """
+
+    @abstractmethod
+    def set_parameters(self, values: Mapping[str, float]) -> None:
+        """Give later predictions new values of some parameters, which `parameter` must have accepted."""
+
+    @abstractmethod
+    def free(self, names: Sequence[str]) -> None:
+        """Make the named parameters the last inputs, so that predictions give slopes by them."""
+
+    @abstractmethod
+    def linearise(self, inputs: Floats) -> Linearisation:
+        """Linearise the rates and the watched variables at the states' start values and these inputs."""
+
+    @abstractmethod
+    def _new_rollout(self) -> Rollout:
+        """Make the rollout for the present inputs and watched variables."""
+
+    @cached_property
+    def rollout(self) -> Rollout:
+        """The predictor of this model's course, which is made at its first use."""
+        return self._new_rollout()
 
 
-class Dynamics:
-    """`watch` the variables that predictions must give, before first using `rollout`."""
+class Dynamics(BaseDynamics):
+    """A Modelica model as a controller or a filter sees it.
 
-    held: list[str]  # the discrete variables, which are the last inputs
-    delays: Sequence[Delay] = ()  # those that `rollout` predicts through
-    freed: Sequence[str] = ()  # the parameters that have become inputs, after those
+    Args:
+        keys: Name the model, and set its parameters.
+        context: That of the component, which is told what the model depends on and what is assumed.
+        delays: What the component does about delays.
+
+    Attributes:
+        model: The equations between events.
+        parameters: The present values of the model's parameters.
+        freed: The parameters that have become inputs.
+    """
 
     def __init__(self, keys: ModelKeys, context: Context, delays: DelayUse = "refuse") -> None:
         self.source = keys.locate(context)
-        whole = load(self.source)
-        model = self.model = holding_discrete(whole)
-        self.held = [each.name for each in model.inputs[len(whole.inputs) :]]
+        with_events = load(self.source)
+        model = holding_discrete(with_events)
+        self.model = model
+        self.freed: Sequence[str] = ()
         self._digest = facts(self.source).digest
         note_model(self.source, context)
-        if self.held:
-            context.caveats.notes.append(
-                f"{context.name}: its predictions hold {', '.join(self.held)} at the present value, and "
-                f"foresee no event."
+
+        held = [variable.name for variable in model.inputs[len(with_events.inputs) :]]
+        if held:
+            context.note(
+                f"its predictions hold {', '.join(held)} at the present value, and foresee no event."
             )
         if model.delays.places and delays == "refuse":
             raise model.delays.places[0].error(
                 "this kind of component cannot predict through a delay. Give it a model with lags in its "
                 "place."
             )
-        settable = {each.name: each for each in (*model.parameters, *model.states) if each.start is not None}
+
+        settable = {
+            variable.name: variable
+            for variable in (*model.parameters, *model.states)
+            if variable.start is not None
+        }
         values = parameter_values(keys.resolved(context).parameters, settable, model.variables)
-        self.initial_state, self.initial_inputs, self.parameters = vectors(model, start_values(whole, values))
-        self.inputs, self.state_labels = list(model.inputs), model.state_labels
-        labelled = zip(model.states, self.state_labels, strict=True)
-        self.states = [
-            replace(each, unit=each.unit or model.variables[label].unit) for each, label in labelled
-        ]
-        self.variables, self.outputs = model.variables, list[str]()
-        self.uses_time = bool(ca.depends_on(ca.vertcat(model.derivative, model.modes.update), model.t))
-        if delays == "predict":
-            self.delays = self._fixed_delays()
+        start = vectors(model, start_values(with_events, values))
+        self.parameters = start.parameters
+        super().__init__(
+            states=[
+                replace(state, unit=state.unit or model.variables[label].unit)
+                for state, label in zip(model.states, model.state_labels, strict=True)
+            ],
+            state_labels=model.state_labels,
+            inputs=model.inputs,
+            initial_state=start.states,
+            initial_inputs=start.inputs,
+            variables=model.variables,
+            held=held,
+            delays=self._fixed_delays() if delays == "predict" else (),
+            uses_time=bool(ca.depends_on(ca.vertcat(model.derivative, model.modes.update), model.t)),
+        )
 
     def _fixed_delays(self) -> list[Delay]:
-        model, found = self.model, []
+        """Describe the model's delays, and refuse one whose length changes during a run."""
+        model = self.model
+        changing = ca.vertcat(model.t, model.x, model.u, model.delays.value)
+        delays = []
         for number, place in enumerate(model.delays.places):
-            length, signal = (
-                explicit(model, each[number]) for each in (model.delays.time, model.delays.signal)
-            )
-            if ca.depends_on(length, ca.vertcat(model.t, model.x, model.u, model.delays.value)):
+            length = explicit(model, model.delays.time[number])
+            signal = explicit(model, model.delays.signal[number])
+            if ca.depends_on(length, changing):
                 raise place.error("a controller predicts only through a delay whose length is a parameter.")
             seconds = float(ca.Function("length", [model.p], [length]).call([self.parameters])[0])
-            found.append(Delay(seconds, bool(ca.depends_on(signal, model.u))))
-        return found
+            delays.append(Delay(seconds, jumps=bool(ca.depends_on(signal, model.u))))
+        return delays
 
-    @cached_property
-    def nominals(self) -> Floats:
-        return np.array([each.nominal for each in self.states])
+    def _can_predict(self, variable: Variable) -> bool:
+        """A discrete variable cannot be predicted if it needs a memory that is not among the inputs."""
+        if not variable.is_discrete:
+            return True
+        model = self.model
+        needed = symbol_names(explicit(model, model.expressions[variable.name]))
+        forgotten = symbol_names(model.events.memory) - symbol_names(model.u)
+        return needed.isdisjoint(forgotten)
 
-    @property
-    def state_floors(self) -> Floats:
-        return _FLOOR * self.nominals
-
-    @cached_property
-    def output_floors(self) -> Floats:
-        return np.array([_FLOOR * self.variables[name].nominal for name in self.outputs])
-
-    def variable(self, name: str) -> Variable:
-        if name not in self.variables:
-            known = sorted(self.variables, key=lambda each: not self.variables[each].is_output)
-            raise InputError(f'the model has no variable "{name}". {suggest(name, known)}')
-        return self.variables[name]
-
-    def input_index(self, name: str) -> int:
-        names = [each.name for each in self.inputs if each.name not in self.held]
-        if name not in names:
-            raise InputError(f'the model has no input "{name}". {suggest(name, names)}')
-        return names.index(name)
+    def _parameter_names(self) -> list[str]:
+        return [parameter.name for parameter in self.model.parameters]
 
     def parameter(self, name: str) -> Variable:
-        """Return a parameter that may change during a run, with its present value as its start."""
-        model, names = self.model, [each.name for each in self.model.parameters]
-        if name not in names or model.variables[name].start is None:
-            if name in model.variables:
-                raise InputError(f"{name} is no parameter that can be set. Name what it is computed from.")
+        model = self.model
+        names = self._parameter_names()
+        if name not in model.variables:
             raise InputError(f'the model has no parameter "{name}". {suggest(name, names)}')
-        index = names.index(name)
-        if model.variables[name].type != "Real":
+        variable = model.variables[name]
+        if name not in names or variable.start is None:
+            raise InputError(f"{name} is no parameter that can be set. Name what it is computed from.")
+        if variable.type != "Real":
             raise InputError(f"{name} is not a real number.")
-        others = [n for n in range(len(names)) if n != index]
-        if ca.depends_on(ca.vertcat(model.initial.parameters[others, :], model.delays.time), model.p[index]):
+        index = names.index(name)
+        others = [other for other in range(len(names)) if other != index]
+        fixed_at_start = ca.vertcat(model.initial.parameters[others, :], model.delays.time)
+        if ca.depends_on(fixed_at_start, model.p[index]):
             raise InputError(
                 f"{name} sets a delay or another parameter at the start, so it must stay as it is."
             )
-        return replace(model.variables[name], start=float(self.parameters[index]))
+        return replace(variable, start=float(self.parameters[index]))
 
     def set_parameters(self, values: Mapping[str, float]) -> None:
-        names = [each.name for each in self.model.parameters]
+        names = self._parameter_names()
         self.parameters[[names.index(name) for name in values]] = list(values.values())
-        self.rollout.set_constants(self._constants())
-
-    def _constants(self) -> Floats:
-        return np.concatenate([self.parameters, self._derive.call([self.parameters])[0].full().ravel()])
+        self.rollout.set_constants(self._equations.constants(self.parameters))
 
     def free(self, names: Sequence[str]) -> None:
-        """Make these parameters the last inputs, so that predictions give slopes by them."""
         if not names:
             return
-        model, known = self.model, [each.name for each in self.model.parameters]
-        chosen = [known.index(name) for name in names]
-        kept = [n for n in range(len(known)) if n not in chosen]
-        self.inputs += [replace(model.parameters[n], start=float(self.parameters[n])) for n in chosen]
-        self.initial_inputs = np.append(self.initial_inputs, self.parameters[chosen])
-        self.parameters, self.freed = self.parameters[kept], list(names)
+        model = self.model
+        all_names = self._parameter_names()
+        freed = [all_names.index(name) for name in names]
+        kept = [index for index in range(len(all_names)) if index not in freed]
+        self.inputs += [replace(model.parameters[i], start=float(self.parameters[i])) for i in freed]
+        self.initial_inputs = np.append(self.initial_inputs, self.parameters[freed])
+        self.parameters = self.parameters[kept]
+        self.freed = list(names)
         self.model = replace(
             model,
-            parameters=[model.parameters[n] for n in kept],
-            p=column([model.p[n] for n in kept]),
+            parameters=[model.parameters[i] for i in kept],
+            p=column([model.p[i] for i in kept]),
             inputs=list(self.inputs),
-            u=ca.vertcat(model.u, *(model.p[n] for n in chosen)),
+            u=ca.vertcat(model.u, *(model.p[i] for i in freed)),
         )
 
-    def watch(self, name: str) -> int:
-        """Return the variable's column among a prediction's outputs."""
-        if self.variable(name).name not in self.outputs:
-            if self.variables[name].is_discrete and self._remembers(name):
-                raise InputError(f"{name} changes only at events, which are not predicted.")
-            self.outputs.append(name)
-        return self.outputs.index(name)
-
-    def _remembers(self, name: str) -> bool:
-        """Whether a variable needs a memory that is not among the inputs."""
-        model = self.model
-        used = {each.name() for each in ca.symvar(explicit(model, model.expressions[name]))}
-        return bool(
-            used
-            & ({each.name() for each in ca.symvar(model.events.memory)} - set(map(str, ca.symvar(model.u))))
-        )
-
-    def watch_all(self, names: Iterable[str]) -> list[int]:
-        return [self.watch(name) for name in names]
+    def _watched(self) -> ca.SX:
+        """Return the expressions of the watched variables."""
+        return column([self.model.expressions[name] for name in self.outputs])
 
     def linearise(self, inputs: Floats) -> Linearisation:
-        """At the start values of the states, with each delayed signal as it is now."""
-        model = self.model
-        x, u, z = model.x, model.u, model.delays.value
-        watched = column([model.expressions[name] for name in self.outputs])
-        f, y, signal, delay = (
-            explicit(model, each)
-            for each in (model.derivative, watched, model.delays.signal, model.delays.time)
-        )
-        if z.numel() and ca.depends_on(ca.vertcat(y, signal), z):
-            raise InputError(
-                "a delayed signal may only act on the rates of states, not on an output or another delay."
-            )
-        pairs = (f, x), (f, u), (y, x), (y, u), (f, z), (signal, x), (signal, u)
-        function = ca.Function(
-            "linear", [model.t, x, u, model.p, z], [signal, f, y, *(jacobian(*each) for each in pairs), delay]
-        )
-        point = 0, self.initial_state, inputs, self.parameters
-        _, rates, outputs, *matrices, delays = (
-            each.full() for each in function(*point, function(*point, 0)[0])
-        )
-        if not all(np.isfinite(each).all() for each in (rates, outputs, *matrices)):
-            raise InputError(
-                "the model has no finite slopes at its start values. Set others under parameters."
-            )
-        return Linearisation._make([rates.ravel(), outputs.ravel(), *matrices, delays.ravel()])
+        return linearised(self.model, self._watched(), self.initial_state, inputs, self.parameters)
 
     @cached_property
-    def rollout(self) -> Rollout:
-        model = self.model
-        count = len(self.states)
-        watched, delayed, inputs = (
-            column([model.expressions[name] for name in self.outputs]),
-            model.delays,
-            model.u,
-        )
-        whole = explicit(model, ca.vertcat(model.derivative, watched))
-        if self.delays:
-            whole, inputs = (
-                ca.vertcat(whole, explicit(model, delayed.signal)),
-                ca.vertcat(inputs, delayed.value),
-            )
-        else:  # In a steady state, a delay passes its signal on.
-            for _ in delayed.places:
-                whole = ca.substitute(whole, delayed.value, explicit(model, delayed.signal))
-            for place in delayed.places if delayed.places and ca.depends_on(whole, delayed.value) else ():
-                raise place.error("this delay feeds itself with no state between, so it cannot be left out.")
-        symbols, definitions, (rates, values) = hoist_constants([whole[:count, :], whole[count:, :]], model.p)
-        by_state, by_input = jacobian(rates, model.x), jacobian(rates, inputs)
-        by_known = jacobian(values, ca.vertcat(model.x, inputs))
-        plan = sparse_lu.plan(count, zip(*by_state.sparsity().get_triplet(), strict=True))
+    def _equations(self) -> compiling.RolloutEquations:
+        return compiling.RolloutEquations(self.model, self._watched(), keeps_delays=bool(self.delays))
 
-        def build(path: Path) -> None:
-            results = (
-                rates,
-                plan.scatter(-by_state),
-                values,
-                column(by_input.nonzeros()),
-                column(by_known.nonzeros()),
-            )
-            knowns = ca.vertcat(model.t, model.x, inputs, model.p, symbols)
-            path.with_suffix(".c").write_text(
-                c_text.functions(knowns, dict(zip(FUNCTIONS, results, strict=True)), "EXPORT")
-            )
-            toolchain.compile_library(path.with_suffix(".c"), path)
-
-        code = cache.code_digest("model", "codegen", "prediction")
-        key = cache.digest(
-            self._digest,
-            code,
-            toolchain.signature(),
-            ca.__version__,
-            repr((len(self.delays), self.freed)),
-            *self.outputs,
-        )
-        library = ctypes.CDLL(str(cache.entry(key, f"dynamics{toolchain.SUFFIX}", build)))
-        self._derive = ca.Function("constants", [model.p], [definitions])
-        compiled = (
-            {name: library[name] for name in FUNCTIONS},
-            plan,
-            {
-                "rates_by_input": by_input.sparsity().get_triplet(),
-                "values_by_known": by_known.sparsity().get_triplet(),
-            },
-            self.nominals,
-            (inputs.numel(), values.numel()),
-            self._constants(),
-        )
+    def _new_rollout(self) -> Rollout:
+        identity = [self._digest, repr((len(self.delays), self.freed)), *self.outputs]
+        compiled = self._equations.compiled(identity, self.nominals, self.parameters)
         if self.delays:
-            return DelayedRollout(self.delays, *compiled)
-        return Rollout(*compiled)
+            return DelayedRollout(compiled, self.delays)
+        return Rollout(compiled)

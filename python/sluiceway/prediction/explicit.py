@@ -1,30 +1,45 @@
-"""A model without its implicit parts, as the optimisers need it."""
+"""A model without its implicit parts, as the optimisers need it, and its values at the start.
 
-from collections.abc import Mapping
+The implicit parts are the nonlinear loop, the conditions that are held between events, and the events.
+"""
+
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
 
 from sluiceway.arrays import Floats
 from sluiceway.errors import InputError
-from sluiceway.model.model import Loop, Model
+from sluiceway.model.model import Loop, Model, Variable
 from sluiceway.model.values import column
 
+_MOST_ITERATIONS = 100  # of Newton's method on a loop
+_NUDGE = 1e-3  # replaces a guess of zero, at which a loop's Jacobian is often singular
 
-def _solution(loop: Loop, residual: ca.SX) -> ca.SX:
-    """Return the loop's unknowns as a call of Newton's method, which can be differentiated and compiled."""
-    own = {each.element_hash() for each in ca.vertsplit(loop.unknown)}
-    known = ca.vertcat(ca.SX(0, 1), *(each for each in ca.symvar(residual) if each.element_hash() not in own))
-    equations = ca.Function("loop", [loop.unknown, known], [residual])
-    newton = ca.rootfinder("newton", "fast_newton", equations, {"error_on_fail": False, "max_iter": 100})
-    return newton.call([loop.guess + 1e-3 * (loop.guess == 0), known], False, True)[0]
+
+class ModelPoint(NamedTuple):
+    """The values of a model's x, u and p."""
+
+    states: Floats
+    inputs: Floats
+    parameters: Floats
+
+
+def symbol_names(expressions: ca.SX) -> set[str]:
+    """Return the names of the symbols that the expressions hold."""
+    return {symbol.name() for symbol in ca.symvar(expressions)}
 
 
 def explicit(model: Model, expressions: ca.SX) -> ca.SX:
-    """Return the expressions in terms of t, x, u, p and the delayed values alone."""
-    held, conditions = model.modes.held, model.modes.update
-    for _ in range(held.numel()):
+    """Return some expressions of a model in terms of t, x, u, p and the delayed values alone.
+
+    Each held condition is replaced by the condition itself, and the loop's unknowns by their solution.
+    """
+    held = model.modes.held
+    conditions = model.modes.update
+    for _ in range(held.numel()):  # A condition may itself depend on held ones.
         if ca.depends_on(conditions, held):
             conditions = ca.substitute(conditions, held, conditions)
     expressions, residual = ca.substitute([expressions, model.loop.residual], [held], [conditions])
@@ -33,25 +48,73 @@ def explicit(model: Model, expressions: ca.SX) -> ca.SX:
     return expressions
 
 
+def _solution(loop: Loop, residual: ca.SX) -> ca.SX:
+    """Return the loop's unknowns as a call of Newton's method, which can be differentiated and compiled."""
+    unknown_hashes = {symbol.element_hash() for symbol in ca.vertsplit(loop.unknown)}
+    others = [symbol for symbol in ca.symvar(residual) if symbol.element_hash() not in unknown_hashes]
+    known = ca.vertcat(ca.SX(0, 1), *others)
+    equations = ca.Function("loop", [loop.unknown, known], [residual])
+    options = {"error_on_fail": False, "max_iter": _MOST_ITERATIONS}
+    newton = ca.rootfinder("newton", "fast_newton", equations, options)
+    guess = loop.guess + _NUDGE * (loop.guess == 0)
+    return newton.call([guess, known], False, True)[0]  # never inlined
+
+
 def holding_discrete(model: Model) -> Model:
-    """Return the model between events. The discrete variables that act on it become its last inputs."""
+    """Return the model between events. The discrete variables that act on it become its last inputs.
+
+    Raises:
+        InputError: An event makes a state jump, or has an effect that no variable holds.
+    """
     events = model.events
-    for place in events.jump_places:
-        raise place.error(
+    if events.jump_places:
+        raise events.jump_places[0].error(
             "a controller or a filter cannot predict through reinit. Give it a model without the jump, as "
             '"model".'
         )
     if events.initial.is_empty() and events.left_limits.is_empty():
         return model
-    named = {name: each for name, each in zip(events.names, ca.vertsplit(events.memory), strict=True) if name}
-    # Between events, every other memory equals what it remembers.
-    own = [n for n, name in enumerate(events.names) if name is None or model.variables[name].role == "input"]
-    old = ca.vertcat(events.initial, events.memory[own, :], events.left_limits)
-    settled = ca.substitute(events.update[own, :], events.initial, ca.SX.zeros(events.initial.shape))
-    new = ca.vertcat(ca.SX.zeros(events.initial.shape), settled, events.left_values)
-    parts = model.derivative, model.values, model.loop.residual, model.modes.update, model.delays.signal
-    derivative, values, residual, update, signal = ca.substitute(list(parts), [old], [new])
-    model = replace(
+
+    # These memories are of a when-clause's condition or of an input, and not of a discrete variable.
+    passing = [
+        number
+        for number, name in enumerate(events.names)
+        if name is None or model.variables[name].role == "input"
+    ]
+    model = _between_events(model, passing)
+    acting = _acting_symbols(model)
+    for number in passing:
+        if events.memory[number].name() in acting:
+            raise events.places[number].error(
+                "a controller or a filter cannot hold this event's effect. Let the when-clause set a "
+                "variable."
+            )
+
+    memories = zip(events.names, ca.vertsplit(events.memory), strict=True)
+    held = {name: memory for name, memory in memories if name and memory.name() in acting}
+    others = [variable for variable in model.others if variable.name not in held]
+    return replace(
+        model,
+        inputs=[*model.inputs, *(replace(model.variables[name], start=None) for name in held)],
+        u=ca.vertcat(model.u, *held.values()),
+        others=others,
+        values=column([model.expressions[variable.name] for variable in others]),
+    )
+
+
+def _between_events(model: Model, passing: list[int]) -> Model:
+    """Simplify a model's expressions by what is true between events.
+
+    There, initial() is false, and each left limit and each `passing` memory equals what it remembers.
+    """
+    events = model.events
+    not_initial = ca.SX.zeros(events.initial.shape)
+    remembered = ca.substitute(events.update[passing, :], events.initial, not_initial)
+    old = ca.vertcat(events.initial, events.memory[passing, :], events.left_limits)
+    new = ca.vertcat(not_initial, remembered, events.left_values)
+    parts = [model.derivative, model.values, model.loop.residual, model.modes.update, model.delays.signal]
+    derivative, values, residual, update, signal = ca.substitute(parts, [old], [new])
+    return replace(
         model,
         derivative=derivative,
         values=values,
@@ -59,64 +122,79 @@ def holding_discrete(model: Model) -> Model:
         modes=model.modes._replace(update=update),
         delays=model.delays._replace(signal=signal),
     )
-    acting = [model.expressions[each.name] for each in model.others if each.is_output or not each.is_discrete]
-    used = {
-        each.name() for each in ca.symvar(explicit(model, ca.vertcat(derivative, signal, column(acting))))
-    }
-    for number in (each for each in own if events.memory[each].name() in used):
-        raise events.places[number].error(
-            "a controller or a filter cannot hold this event's effect. Let the when-clause set a variable."
-        )
-    held = [name for name, each in named.items() if each.name() in used]
-    others = [each for each in model.others if each.name not in held]
-    return replace(
-        model,
-        inputs=[*model.inputs, *(replace(model.variables[name], start=None) for name in held)],
-        u=ca.vertcat(model.u, *(named[name] for name in held)),
-        others=others,
-        values=column([model.expressions[each.name] for each in others]),
-    )
+
+
+def _acting_symbols(model: Model) -> set[str]:
+    """Name the symbols that act on a rate, a delay, an output or a continuous variable."""
+    variables = [variable for variable in model.others if variable.is_output or not variable.is_discrete]
+    values = column([model.expressions[variable.name] for variable in variables])
+    return symbol_names(explicit(model, ca.vertcat(model.derivative, model.delays.signal, values)))
 
 
 def start_values(model: Model, settings: Mapping[str, float]) -> dict[str, float]:
-    """Return the states, inputs, parameters and discrete variables at time zero, given some of them."""
-    x, u, p = (
-        np.array([settings.get(each.name, each.start or 0.0) for each in variables])
-        for variables in (model.states, model.inputs, model.parameters)
-    )
-    initial, events, modes = model.initial, model.events, np.zeros(model.modes.held.numel())
-    values = ca.vertcat(
+    """Solve the initial equations for the states, inputs, parameters and discrete variables, by name.
+
+    Args:
+        model: The model, with its events.
+        settings: Values that replace those in the model, of parameters, inputs and states' starts.
+    """
+
+    def stated(variables: Sequence[Variable]) -> Floats:
+        return np.array([settings.get(variable.name, variable.start or 0.0) for variable in variables])
+
+    inputs = stated(model.inputs)
+    states_and_parameters = [*model.states, *model.parameters]
+    solved, memory = _solve_start(model, inputs, stated(states_and_parameters))
+    if not np.isfinite(solved).all():
+        raise InputError(f"the start values of {model.name} are not finite. Check its initial equations.")
+    names = [*model.events.names, *(variable.name for variable in (*states_and_parameters, *model.inputs))]
+    values = [*memory, *solved, *inputs]
+    return {name: float(value) for name, value in zip(names, values, strict=True) if name}
+
+
+def _solve_start(model: Model, inputs: Floats, stated: Floats) -> tuple[Floats, Floats]:
+    """Alternate between the initial equations and the modes' update, until the modes stay.
+
+    `stated` has the states' start values and then the parameters. Return those as solved, and the memory.
+    """
+    initial = model.initial
+    events = model.events
+    solution = ca.vertcat(
         initial.states, initial.parameters, initial.loop_values, initial.delayed, initial.memory
     )
     if not initial.loop.unknown.is_empty():
-        values = ca.substitute(values, initial.loop.unknown, _solution(initial.loop, initial.loop.residual))
-    unknown = ca.vertcat(
+        solution = ca.substitute(
+            solution, initial.loop.unknown, _solution(initial.loop, initial.loop.residual)
+        )
+    unknowns = ca.vertcat(
         model.x, model.p, model.loop.unknown, model.delays.value, events.memory, events.left_limits
     )
-    given = [model.t, events.initial, model.u, model.modes.held, unknown]
-    solve = ca.Function("start", given, [values])
-    update = ca.Function("modes", given, [events.modes, events.update])
-    stated = np.concatenate([x, p, np.zeros(unknown.numel() - len(x) - len(p))])
+    arguments = [model.t, events.initial, model.u, model.modes.held, unknowns]
+    solve = ca.Function("start", arguments, [solution])
+    update = ca.Function("modes", arguments, [events.modes, events.update])
+
+    time = 0
+    is_initial = 1
+    padded = np.concatenate([stated, np.zeros(unknowns.numel() - len(stated))])
+    modes = np.zeros(model.modes.held.numel())
     for _ in range(len(modes) + 1):
-        point, before = solve(0, 1, u, modes, stated).full().ravel(), modes
-        modes, memory = (each.full().ravel() for each in update(0, 1, u, modes, point))
-        if np.array_equal(modes, before):
+        point = solve(time, is_initial, inputs, modes, padded).full().ravel()
+        updated, memory = (result.full().ravel() for result in update(time, is_initial, inputs, modes, point))
+        if np.array_equal(updated, modes):
             break
-    if not np.isfinite(point[: len(x) + len(p)]).all():
-        raise InputError(f"the start values of {model.name} are not finite. Check its initial equations.")
-    names = [each.name for each in (*model.states, *model.parameters, *model.inputs)]
-    found = zip([*events.names, *names], [*memory, *point[: len(x) + len(p)], *u], strict=True)
-    return {name: float(value) for name, value in found if name}
+        modes = updated
+    return point[: len(stated)], memory
 
 
-def start_point(model: Model, settings: Mapping[str, float]) -> tuple[Floats, Floats, Floats]:
-    """Return x, u and p at time zero, given some parameters and start values."""
+def start_point(model: Model, settings: Mapping[str, float]) -> ModelPoint:
+    """Return x, u and p at time zero. The arguments are those of `start_values`."""
     return vectors(model, start_values(model, settings))
 
 
-def vectors(model: Model, values: Mapping[str, float]) -> tuple[Floats, Floats, Floats]:
-    x, u, p = (
-        np.array([values[each.name] for each in group])
-        for group in (model.states, model.inputs, model.parameters)
-    )
-    return x, u, p
+def vectors(model: Model, values: Mapping[str, float]) -> ModelPoint:
+    """Arrange values by name into the model's x, u and p."""
+
+    def vector(variables: Sequence[Variable]) -> Floats:
+        return np.array([values[variable.name] for variable in variables])
+
+    return ModelPoint(vector(model.states), vector(model.inputs), vector(model.parameters))

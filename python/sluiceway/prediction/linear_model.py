@@ -1,4 +1,4 @@
-"""A model linearised at its start values and sampled, with its delays."""
+"""Sampling a linearised model, with its delays, for the linear MPC."""
 
 import math
 from collections import defaultdict
@@ -9,15 +9,20 @@ from scipy.linalg import expm
 
 from sluiceway.arrays import Floats
 from sluiceway.errors import InputError
-from sluiceway.prediction.dynamics import Linearisation
+from sluiceway.prediction.linearisation import Linearisation
+
+_ROUNDING = 1e-9  # periods: a delay this much short of a whole number of them counts as that number
 
 
 @dataclass(frozen=True)
 class LinearModel:
-    """x[k+1] = drift + sum_j (by_state[j] x[k-j] + by_input[j] u[k-j]), and y = c x + d u[k-1].
+    """A linear model in discrete time.
 
-    x, u and y are deviations from the operating point. A delay that is no whole number of periods
-    is split between two lags, which is exact for a delayed function of held inputs.
+        x[k+1] = drift + sum over j of (by_state[j] x[k-j] + by_input[j] u[k-j])
+        y[k] = c x[k] + d u[k-1]
+
+    The states x, the inputs u and the outputs y are deviations from the operating point. k counts the
+    periods, and j is a lag in periods.
     """
 
     drift: Floats
@@ -28,45 +33,63 @@ class LinearModel:
 
     @property
     def memory(self) -> int:
+        """The longest lag, in periods."""
         return max(*self.by_state, *self.by_input)
 
     def next_state(self, states: Floats, inputs: Floats) -> Floats:
-        """Both have a row for each lag, the present first."""
-        terms = [
-            matrix @ history[lag]
-            for matrices, history in ((self.by_state, states), (self.by_input, inputs))
-            for lag, matrix in matrices.items()
-        ]
-        return np.asarray(self.drift + np.sum(terms, axis=0))
-
-
-def _influential(point: Linearisation) -> list[int]:
-    """Return the states that can reach an output."""
-    links = (point.a != 0) | (np.abs(point.g) @ np.abs(point.delayed_by_state) != 0)
-    reached = (point.c != 0).any(axis=0)
-    for _ in range(len(links)):
-        reached = reached | links[reached].any(axis=0)
-    return [int(each) for each in np.flatnonzero(reached)]
+        """Return x[k+1]. The states and the inputs have a row for each lag, the present first."""
+        from_states = [matrix @ states[lag] for lag, matrix in self.by_state.items()]
+        from_inputs = [matrix @ inputs[lag] for lag, matrix in self.by_input.items()]
+        return np.asarray(self.drift + np.sum(from_states + from_inputs, axis=0))
 
 
 def sampled(point: Linearisation, period: float) -> LinearModel:
-    kept = _influential(point)
+    """Return the model for inputs that hold over each period, without the states that reach no output.
+
+    A delay that is no whole number of periods is split between two lags: the older sample acts in the first
+    part of a period, and the more recent one in the rest. That is exact for a delayed function of held
+    inputs.
+
+    Args:
+        point: The model in continuous time.
+        period: The time between samples, in seconds.
+    """
+    kept = _influential_states(point)
     if not kept:
         raise InputError("no state of the model acts on what is tracked.")
-    a, size = point.a[np.ix_(kept, kept)], len(kept)
-
-    def flow(span: float) -> tuple[Floats, Floats]:
-        whole = expm(np.block([[a, np.eye(size)], [np.zeros((size, 2 * size))]]) * span)
-        return whole[:size, :size], whole[:size, size:]
-
-    transition, held = flow(period)
-    by_state: dict[int, Floats] = defaultdict(lambda: np.zeros((size, size)), {0: transition})
-    by_input: dict[int, Floats] = defaultdict(lambda: np.zeros_like(point.b[kept]), {0: held @ point.b[kept]})
+    a = point.a[np.ix_(kept, kept)]
+    b = point.b[kept]
+    transition, whole_period = _exponential_and_integral(a, period)
+    by_state: dict[int, Floats] = defaultdict(lambda: np.zeros(a.shape), {0: transition})
+    by_input: dict[int, Floats] = defaultdict(lambda: np.zeros_like(b), {0: whole_period @ b})
     for number, delay in enumerate(point.delays):
-        lag = math.floor(delay / period + 1e-9)
-        recent = flow((lag + 1) * period - delay)[1]
-        for back, share in ((lag, recent), (lag + 1, held - recent)):
+        recent_lag = math.floor(delay / period + _ROUNDING)
+        _, last_part = _exponential_and_integral(a, (recent_lag + 1) * period - delay)
+        shares = {recent_lag: last_part, recent_lag + 1: whole_period - last_part}
+        for lag, share in shares.items():
             effect = share @ point.g[kept, number]
-            by_state[back] += np.outer(effect, point.delayed_by_state[number, kept])
-            by_input[back] += np.outer(effect, point.delayed_by_input[number])
-    return LinearModel(held @ point.rates[kept], dict(by_state), dict(by_input), point.c[:, kept], point.d)
+            by_state[lag] += np.outer(effect, point.delayed_by_state[number, kept])
+            by_input[lag] += np.outer(effect, point.delayed_by_input[number])
+    drift = whole_period @ point.rates[kept]
+    return LinearModel(drift, dict(by_state), dict(by_input), point.c[:, kept], point.d)
+
+
+def _influential_states(point: Linearisation) -> list[int]:
+    """Return the states that act on an output, directly or through other states and delays."""
+    through_delays = np.abs(point.g) @ np.abs(point.delayed_by_state)
+    depends_on = (point.a != 0) | (through_delays != 0)  # the row's rate on the column's state
+    is_influential = (point.c != 0).any(axis=0)
+    for _ in range(len(depends_on)):
+        is_influential = is_influential | depends_on[is_influential].any(axis=0)
+    return [int(index) for index in np.flatnonzero(is_influential)]
+
+
+def _exponential_and_integral(a: Floats, span: float) -> tuple[Floats, Floats]:
+    """Return exp(a span), and the integral of exp(a s) over s from 0 to the span.
+
+    For dx/dt = a x + r with a constant r, these carry x and r to the state after the span. Both are blocks
+    of the exponential of [[a, I], [0, 0]] span.
+    """
+    size = len(a)
+    exponential = expm(np.block([[a, np.eye(size)], [np.zeros((size, 2 * size))]]) * span)
+    return exponential[:size, :size], exponential[:size, size:]
