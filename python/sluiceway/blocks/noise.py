@@ -4,20 +4,23 @@ import zlib
 
 import numpy as np
 
-_BLOCK = 4096
+_BATCH = 4096  # samples that are drawn together; another size would give other noise
 
 
 class Noise:
+    """The endless series of standard normal numbers for one seed and one component's name."""
+
     def __init__(self, seed: int, name: str) -> None:
-        self._key = seed, zlib.crc32(name.encode())
-        self._block, self._samples = -1, [0.0]
+        self._key = (seed, zlib.crc32(name.encode()))
+        # The batch that was drawn last, and its samples.
+        self._batch = -1
+        self._samples = [0.0]
 
     def sample(self, number: int) -> float:
-        """Return a standard normal number."""
-        block, index = divmod(number, _BLOCK)
-        if block != self._block:
-            self._block, self._samples = (
-                block,
-                np.random.default_rng([*self._key, block]).standard_normal(_BLOCK).tolist(),
-            )
+        """Return the sample with this number, which counts from zero."""
+        batch, index = divmod(number, _BATCH)
+        if batch != self._batch:
+            generator = np.random.default_rng([*self._key, batch])
+            self._samples = generator.standard_normal(_BATCH).tolist()
+            self._batch = batch
         return self._samples[index]

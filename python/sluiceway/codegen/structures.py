@@ -84,6 +84,12 @@ def load_library(source: Path) -> CLibrary:
     return CLibrary(_declared_in([file for file in files if file.suffix == ".h"]), binary)
 
 
+@once
+def read_header(header: Path) -> Any:
+    """Return a cffi interface that knows a header's types and enums. This needs no C compiler."""
+    return _declared_in(_with_includes(header))
+
+
 def _with_includes(source: Path) -> list[Path]:
     """List a C file and all that it includes in quotes, each file after those that it needs."""
     files = []

@@ -1,187 +1,279 @@
-"""Calling runtime/loop.c, which runs the master's loop where there is a C compiler."""
+"""Calling runtime/loop.c, which runs the master's loop where there is a C compiler.
 
-import ctypes
-from collections.abc import Sequence
+runtime/loop.h declares and explains the structures that are filled here, and the requests that are answered.
+"""
+
+from collections.abc import Callable, Sequence
 from functools import cache
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from sluiceway.codegen import toolchain
-from sluiceway.codegen.structures import address, structure
+from sluiceway.arrays import Floats
+from sluiceway.codegen.structures import CLibrary, load_library
 from sluiceway.cosim import clock
-from sluiceway.cosim.component import Component, Plant, Source
-from sluiceway.cosim.nodes import Integrator, Node
-from sluiceway.cosim.signals import Signals, Tap
+from sluiceway.cosim.component import CompiledBlock, FmuCalls
+from sluiceway.cosim.nodes import SETTLING_FACTOR, Host, Integrator, Node, PlantNode
+from sluiceway.cosim.packing import pack_constants, pack_state, unpack_state
+from sluiceway.cosim.signals import Tap
 from sluiceway.errors import RunError
 
-BLOCKS = Path(__file__).with_name("runtime") / "blocks.c"
-_NEVER = 2**63 - 1
-_ADVANCE, _FAILED, _STEP, _STEP_ONCE, _RENEW, _FLUSH, _LOOK = range(1, 8)
-
-_Tap = structure("count *slots *factors *offsets")
-_Fmu = structure(
-    "*set *set_slopes *step *get *handle *inputs *outputs *orders input_count output_count ramps"
-)
-_Node = structure(
-    ("tap", _Tap),
-    "*u *y period is_source *step *p *s valid_until opened has_fixed_step is_finished cut_count *cut_by *fmu",
-)
-_Loop = structure(
-    "place node now next own is_open stop end next_look scored_from free_step",
-    ("marks", ctypes.c_int64 * 4),
-    "mark sampled nodes ramping size rows batch *due *all *data *previous *times *left *right",
-    ("present", _Tap),
-    ("scored", _Tap),
-)
-
-
-class Host(Protocol):
-    """What the loop needs of the master."""
-
-    signals: Signals
-    integrator: Integrator | None
-    active: Component | None  # whom an error is blamed on
-    due: list[int]
-    now: int
-    end: int
-    step: int
-    is_open: bool
-
-    def step_node(self, node: Node, now: int) -> int: ...
-
-    def look(self, now: int) -> int: ...
+_NEVER = 2**63 - 1  # stands for clock.NEVER, which does not fit into 64 bits
 
 
 @cache
-def library() -> Any:
-    """Return None without a compiler, which a run of FMUs alone does not need."""
+def library() -> CLibrary | None:
+    """Return the loop in C, or None without a compiler, which a run of FMUs alone does not need."""
     try:
-        loaded = toolchain.helper_library(BLOCKS.with_name("loop.c"), BLOCKS)
+        return load_library(Path(__file__).with_name("runtime") / "loop.c")
     except RunError:
         return None
-    loaded.block_named.restype = ctypes.c_void_p
-    return loaded
 
 
-def _tap(tap: Tap) -> Any:
-    conversion = (address(tap.factors), address(tap.offsets)) if tap.converts else ()
-    return _Tap(len(tap.slots), address(tap.slots), *conversion)
+class _BlockMemory:
+    """The constants and the state with which C runs one compiled block."""
+
+    def __init__(self, c_library: CLibrary, block: CompiledBlock, c_node: Any) -> None:
+        self._pointer = c_library.pointer
+        self._block = block
+        self._c_node = c_node
+        self._constants: Floats | None = None
+        self.take_state()
+        c_node.step = c_library.functions.block_named(self._name.encode())
+        c_node.valid_until = -_NEVER  # The loop asks for the constants before the first step.
+
+    def take_state(self) -> None:
+        """Copy the state from the Python block to C."""
+        native = self._block.native(0)
+        self._name = native.block
+        self._state = pack_state(native)
+        self._c_node.state = self._pointer(self._state)
+
+    def hand_back(self) -> None:
+        """Copy the state from C to the Python block."""
+        self._block.adopt(unpack_state(self._name, self._state))
+
+    def renew_constants(self, now: int) -> None:
+        """Give C the constants that are valid from the tick `now` on."""
+        native, valid_until = self._block.native_from(now)
+        self._constants = pack_constants(native)
+        self._c_node.constants = self._pointer(self._constants)
+        self._c_node.valid_until = min(valid_until, _NEVER)
 
 
 class CompiledLoop:
-    """It holds the states of the blocks. All else is back with the master after each call."""
+    """The loop in C, set up for one master.
 
-    def __init__(self, master: Host, nodes: Sequence[Node], sampled: int) -> None:
-        self._master, self._nodes, self._sampled = master, nodes, sampled
-        self._all, self._due = (_Node * len(nodes))(), (ctypes.c_int64 * len(nodes))()
-        self._kept: dict[object, Any] = {}
-        self._states: dict[int, Any] = {}
-        signals = master.signals
-        loop = self._loop = _Loop(
-            sampled=sampled, nodes=len(nodes), ramping=signals.ramping, size=signals.size
-        )
-        loop.due, loop.all = ctypes.addressof(self._due), ctypes.addressof(self._all)
-        loop.data, loop.previous, loop.present = (
-            address(signals.data),
-            address(signals.previous),
-            _tap(signals.present),
-        )
-        loop.free_step, loop.scored_from = master.step, _NEVER
+    C works on the master's own arrays of signals. It keeps the states of the compiled blocks until
+    `hand_back`. All else, such as the clock, is back with the master after each `run`.
+    """
+
+    def __init__(self, c_library: CLibrary, master: Host) -> None:
+        self._library = c_library
+        self._master = master
+        self._nodes = [*master.sampled_nodes, *master.plant_nodes]
+        self._plants = {node.index: node for node in master.plant_nodes}
+        self._kept: list[object] = []  # memory that only C points to
+        self._c_nodes = c_library.ffi.new("Node[]", len(self._nodes))
+        self._due = c_library.ffi.new("int64_t[]", len(self._nodes))
+        self._loop = self._new_loop()
+        self._answers = self._answers_by_request()
         if master.integrator:
-            tap, times, left, right = master.integrator.batch()
-            loop.scored, loop.scored_from, loop.batch = _tap(tap), master.integrator.first, len(times) - 1
-            loop.times, loop.left, loop.right = map(address, (times, left, right))
-        for node, own in zip(nodes, self._all, strict=True):
-            component = node.component
-            own.tap, own.u, own.y = _tap(node.tap), address(node.buffer), address(component.y)
-            own.period, own.is_source = component.period or 0, isinstance(component, Source)
-            if isinstance(component, Plant):
-                self._link_plant(node, component)
-            elif component.runs_compiled:
-                self._take_state(node.index)
-
-    def _link_plant(self, node: Node, plant: Plant) -> None:
-        own, cut_by = self._all[node.index], np.array(node.cut_by or [], np.int64)
-        own.has_fixed_step, own.cut_by = plant.has_fixed_step, address(cut_by)
-        own.cut_count = -1 if node.cut_by is None else len(cut_by)
-        self._kept["cuts", node.index] = cut_by
-        if calls := plant.compiled_calls():
-            arrays = [
-                np.array(each, np.uintc) for each in (calls.inputs, calls.outputs, [1] * len(calls.inputs))
-            ]
-            sizes = len(calls.inputs), len(calls.outputs), node.ramps
-            fmu = _Fmu(*calls.functions, calls.handle, *map(address, arrays), *sizes)
-            own.fmu, self._kept["fmu", node.index] = ctypes.addressof(fmu), (fmu, arrays)
-
-    def _take_state(self, index: int) -> None:
-        native, own = self._nodes[index].component.native(0), self._all[index]
-        assert native
-        self._states[index] = np.array(native.state, dtype=float)
-        own.s = address(self._states[index])
-        if not own.step:
-            own.step, own.valid_until = library().block_named(native.block.encode()), -_NEVER
-
-    def _renew(self, index: int, now: int) -> None:
-        constants, until = self._nodes[index].component.constants_from(now)
-        self._kept["constants", index] = array = np.array(constants, dtype=float)
-        self._all[index].p, self._all[index].valid_until = address(array), min(until, _NEVER)
-
-    def hand_back(self) -> None:
-        for index, state in self._states.items():
-            self._nodes[index].component.adopt(state.tolist())
+            self._link_integrator(master.integrator)
+        for node in self._nodes:
+            self._link_node(node)
+        for node in master.plant_nodes:
+            self._link_plant(node)
+        compiled = master.signals.wiring.all_of(CompiledBlock)
+        self._blocks = {
+            node.index: _BlockMemory(c_library, compiled[node.component.name], self._c_nodes[node.index])
+            for node in master.sampled_nodes
+            if node.component.name in compiled
+        }
 
     def run(self, stop: int, marks: Sequence[int], next_look: int) -> None:
-        master, loop, plants = self._master, self._loop, self._nodes[self._sampled :]
-        loop.place, loop.mark, loop.stop, loop.end, loop.next_look = (
-            0,
-            0,
-            stop,
-            master.end,
-            min(next_look, _NEVER),
-        )
-        loop.now, loop.is_open, loop.marks[: len(marks)] = master.now, master.is_open, sorted(marks)
-        loop.rows = master.integrator.rows if master.integrator else 0
-        self._due[:] = [min(each, _NEVER) for each in master.due]
-        for node in plants:
-            self._all[node.index].opened = node.opened
-        go_on, reference = library().run, ctypes.byref(loop)
+        """Run every instant up to `stop`. The arguments are those of `python_loop.run`."""
+        master = self._master
+        loop = self._loop
+        run_in_c = self._library.functions.run
+        done = self._library.functions.DONE
+        self._copy_from_master(stop, marks, next_look)
         try:
-            while request := go_on(reference):
+            while (request := run_in_c(loop)) != done:
                 master.now = loop.now
-                self._answer(request)
+                self._answers[request]()
         finally:
-            master.now, master.is_open = loop.now, bool(loop.is_open)
-            master.due[:] = [clock.NEVER if each == _NEVER else each for each in self._due]
-            if master.integrator:
-                master.integrator.rows = loop.rows
-            for node in plants:
-                node.opened = self._all[node.index].opened
-                assert isinstance(node.component, Plant)
-                node.component.reached(node.opened / clock.PER_SECOND)
+            self._copy_to_master()
 
-    def _answer(self, request: int) -> None:
-        master, loop = self._master, self._loop
-        if request == _LOOK:
-            loop.next_look = min(master.look(loop.now), _NEVER)
-        elif request == _FLUSH:
-            assert master.integrator
-            master.active, master.integrator.rows, loop.rows = None, loop.rows, 0
-            master.integrator.flush()
-        elif request == _RENEW:
-            master.active = self._nodes[loop.node].component
-            self._renew(loop.node, loop.now)
-        elif request in (_STEP, _STEP_ONCE):
-            node = self._nodes[loop.node]
-            if request == _STEP_ONCE:
-                node.component.adopt(self._states[node.index].tolist())
-            self._due[node.index] = min(master.step_node(node, loop.now), _NEVER)
-            if request == _STEP_ONCE:
-                self._take_state(node.index)
+    def hand_back(self) -> None:
+        """Give every compiled block its present state, so that it can be saved."""
+        for block in self._blocks.values():
+            block.hand_back()
+
+    def _new_loop(self) -> Any:
+        """Return the loop's structure, with the master's signals and without an integrator."""
+        signals = self._master.signals
+        pointer = self._library.pointer
+        return self._library.new(
+            "Loop",
+            free_step=self._master.step,
+            settling_factor=SETTLING_FACTOR,
+            nodes=self._c_nodes,
+            due=self._due,
+            sampled_count=len(self._master.sampled_nodes),
+            node_count=len(self._nodes),
+            data=pointer(signals.data),
+            slopes=pointer(signals.slopes),
+            ramping_count=signals.ramping,
+            present=self._c_tap(signals.present),
+            previous=pointer(signals.previous),
+            scored_from=_NEVER,
+        )
+
+    def _c_tap(self, tap: Tap) -> dict[str, Any]:
+        """Return the members of a tap's structure."""
+        members = {"count": len(tap.slots), "slots": self._keep(tap.slots.astype(np.int64))}
+        if tap.converts:
+            members["factors"] = self._library.pointer(tap.factors)
+            members["offsets"] = self._library.pointer(tap.offsets)
+        return members
+
+    def _keep(self, array: NDArray[Any]) -> Any:
+        """Return a pointer to an array that lives as long as this loop."""
+        self._kept.append(array)
+        return self._library.pointer(array)
+
+    def _link_integrator(self, integrator: Integrator) -> None:
+        """Let C write into the integrator's batch."""
+        tap, times, left, right = integrator.batch()
+        loop = self._loop
+        loop.scored = self._c_tap(tap)
+        loop.scored_from = min(integrator.first, _NEVER)
+        loop.most_rows = len(times) - 1
+        loop.times = self._library.pointer(times)
+        loop.left = self._library.pointer(left)
+        loop.right = self._library.pointer(right)
+
+    def _link_node(self, node: Node) -> None:
+        """Tell C where a component's inputs and outputs are, and when the component runs."""
+        c_node = self._c_nodes[node.index]
+        c_node.tap = self._c_tap(node.tap)
+        c_node.u = self._library.pointer(node.buffer)
+        c_node.y = self._library.pointer(node.component.y)
+        c_node.period = node.component.period or 0
+        c_node.is_source = node.is_source
+
+    def _link_plant(self, node: PlantNode) -> None:
+        """Tell C when a plant's steps end, and how to advance its FMU if the plant allows that."""
+        c_node = self._c_nodes[node.index]
+        c_node.has_fixed_step = node.component.has_fixed_step
+        if node.cut_by is None:
+            c_node.is_always_cut = True
         else:
-            plant = master.active = self._nodes[loop.node].component
-            assert isinstance(plant, Plant)
-            if request == _FAILED:
-                raise plant.failure(RunError("the FMU has refused a step."))
-            plant.advance(self._all[loop.node].opened / clock.PER_SECOND, loop.next / clock.PER_SECOND)
+            c_node.cut_by = self._keep(np.array(node.cut_by, np.int64))
+            c_node.cut_count = len(node.cut_by)
+        if calls := node.component.compiled_calls():
+            c_node.fmu = self._new_fmu(calls, node.ramps)
+
+    def _new_fmu(self, calls: FmuCalls, ramps: bool) -> Any:
+        """Return an FMU's structure, which lives as long as this loop."""
+        cast = self._library.ffi.cast
+        set_real, set_slopes, do_step, get_real = calls.functions
+        fmu = self._library.new(
+            "Fmu",
+            set=cast("SetReal", set_real),
+            set_slopes=cast("SetSlopes", set_slopes),
+            step=cast("DoStep", do_step),
+            get=cast("GetReal", get_real),
+            handle=cast("void *", calls.handle),
+            inputs=self._keep(np.array(calls.inputs, np.uintc)),
+            outputs=self._keep(np.array(calls.outputs, np.uintc)),
+            orders=self._keep(np.ones(len(calls.inputs), np.intc)),
+            input_count=len(calls.inputs),
+            output_count=len(calls.outputs),
+            ramps=ramps,
+        )
+        self._kept.append(fmu)
+        return fmu
+
+    def _copy_from_master(self, stop: int, marks: Sequence[int], next_look: int) -> None:
+        """Set the loop to the start of an instant, with the master's clock."""
+        master = self._master
+        loop = self._loop
+        loop.phase = self._library.functions.CHOOSE_INSTANT
+        loop.now = master.now
+        loop.is_open = master.is_open
+        loop.stop = stop
+        loop.end = master.end
+        loop.next_look = min(next_look, _NEVER)
+        loop.marks = marks
+        loop.mark = 0
+        loop.rows = master.integrator.rows if master.integrator else 0
+        self._due[0 : len(master.due)] = [min(tick, _NEVER) for tick in master.due]
+        for node in master.plant_nodes:
+            self._c_nodes[node.index].opened = node.opened
+
+    def _copy_to_master(self) -> None:
+        """Tell the master, the integrator and the plants how far the loop has come."""
+        master = self._master
+        loop = self._loop
+        master.now = loop.now
+        master.is_open = bool(loop.is_open)
+        master.due[:] = [clock.NEVER if tick == _NEVER else tick for tick in self._due]
+        if master.integrator:
+            master.integrator.rows = loop.rows
+        for node in master.plant_nodes:
+            node.opened = self._c_nodes[node.index].opened
+            node.component.reached(node.opened / clock.PER_SECOND)
+
+    def _answers_by_request(self) -> dict[int, Callable[[], None]]:
+        """Return the method that answers each of the requests in loop.h."""
+        requests = self._library.functions
+        return {
+            requests.ADVANCE_PLANT: self._advance_plant,
+            requests.PLANT_FAILED: self._raise_failure,
+            requests.STEP_COMPONENT: self._step_component,
+            requests.STEP_BLOCK: self._step_block,
+            requests.RENEW_CONSTANTS: self._renew_constants,
+            requests.FLUSH_BATCH: self._flush_batch,
+            requests.LOOK: self._look,
+        }
+
+    def _advance_plant(self) -> None:
+        index = self._loop.subject
+        plant = self._plants[index].component
+        self._master.active = plant
+        plant.advance(self._c_nodes[index].opened / clock.PER_SECOND, self._loop.next / clock.PER_SECOND)
+
+    def _raise_failure(self) -> None:
+        plant = self._plants[self._loop.subject].component
+        self._master.active = plant
+        raise plant.failure(RunError("the FMU has refused a step."))
+
+    def _step_component(self) -> None:
+        index = self._loop.subject
+        self._due[index] = min(self._master.step_node(self._nodes[index], self._master.now), _NEVER)
+
+    def _step_block(self) -> None:
+        block = self._blocks[self._loop.subject]
+        block.hand_back()
+        self._step_component()
+        block.take_state()
+
+    def _renew_constants(self) -> None:
+        index = self._loop.subject
+        self._master.active = self._nodes[index].component
+        self._blocks[index].renew_constants(self._master.now)
+
+    def _flush_batch(self) -> None:
+        integrator = self._master.integrator
+        assert integrator
+        self._master.active = None
+        integrator.rows = self._loop.rows
+        self._loop.rows = 0
+        integrator.flush()
+
+    def _look(self) -> None:
+        self._loop.next_look = min(self._master.look(self._master.now), _NEVER)
