@@ -8,22 +8,25 @@ from sluiceway.model.values import column
 
 
 def jacobian(expressions: ca.SX, symbols: ca.SX) -> ca.SX:
-    """Differentiate forwards only: in reverse, a NaN in a branch that is not taken would leak out."""
+    """Return the sparse Jacobian of a column of expressions with respect to a column of symbols.
+
+    It is found in forward mode only: in reverse, a NaN in a branch that is not taken would leak out.
+    """
     if expressions.is_empty() or symbols.is_empty():
         return ca.SX(expressions.numel(), symbols.numel())
     return ca.sparsify(ca.jacobian(expressions, symbols, {"allow_reverse": False}))
 
 
 def hoist_constants(vectors: Sequence[ca.SX], parameters: ca.SX) -> tuple[ca.SX, ca.SX, list[ca.SX]]:
-    """Take what depends on parameters alone out of the vectors, so that it is computed once.
+    """Take the terms that depend on `parameters` alone out of `vectors`, so that they are computed once.
 
-    Return the new symbols, their values, and the vectors in terms of them.
+    Return a new symbol for each such term, the terms themselves, and the vectors in terms of the symbols.
     """
-    whole = ca.densify(ca.vertcat(*vectors))
-    if whole.is_empty() or parameters.is_empty():
+    stacked = ca.densify(ca.vertcat(*vectors))
+    if stacked.is_empty() or parameters.is_empty():
         return column([]), column([]), list(vectors)
-    rest, symbols, values = ca.extract_parametric(ca.cse(whole), parameters)
+    remainder, symbols, terms = ca.extract_parametric(ca.cse(stacked), parameters)
     offsets = [0]
     for vector in vectors:
         offsets.append(offsets[-1] + vector.numel())
-    return column(symbols), column(values), list(ca.vertsplit(rest, offsets))
+    return column(symbols), column(terms), list(ca.vertsplit(remainder, offsets))

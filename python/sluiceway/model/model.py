@@ -1,4 +1,8 @@
-"""A Modelica model as sorted CasADi equations."""
+"""A Modelica model as sorted CasADi equations: what the lowering gives, and FMUs and controllers take.
+
+Each ca.SX field is a column. Within one class, columns and lists that describe the same things have the
+same order, and `places` has the line that each of them comes from.
+"""
 
 import math
 from collections.abc import Sequence
@@ -11,19 +15,21 @@ import casadi as ca
 
 from sluiceway.model.syntax import Place, ValueType
 
+# A "parameter" can be set, and a "derived" one follows from parameters or from the initial equations. A
+# parameter that decides the model's structure is a "constant". An unknown that is no "state" is "algebraic".
 Role = Literal["parameter", "derived", "constant", "input", "state", "algebraic"]
 
 
 @dataclass(frozen=True)
 class Variable:
-    """One scalar of a model. `start` is None where the model computes it, or gives an input none."""
+    """One scalar of a model, with its attributes at the parameters' defaults."""
 
     name: str
     role: Role
     type: ValueType = "Real"
     unit: str = ""
     description: str = ""
-    start: float | None = None
+    start: float | None = None  # None where the model computes it, or gives an input none
     min: float = -math.inf
     max: float = math.inf
     nominal: float = 1.0
@@ -41,12 +47,12 @@ class Loop(NamedTuple):
 
 
 class Modes(NamedTuple):
-    """Conditions and roundings, held between events. Each indicator is positive while they are right."""
+    """The conditions, roundings and pieces of time tables whose values are held between events."""
 
-    held: ca.SX
-    update: ca.SX
-    indicators: ca.SX
-    places: Sequence[Place]
+    held: ca.SX  # the symbols that stand for them in the model's expressions
+    update: ca.SX  # the values that they take at an event
+    indicators: ca.SX  # all are positive while the held values are right; a mode has one or two
+    places: Sequence[Place]  # one for each held symbol
 
 
 class Events(NamedTuple):
@@ -58,24 +64,24 @@ class Events(NamedTuple):
 
     memory: ca.SX  # pre() of the discrete variables and of the when-clauses' conditions
     update: ca.SX
-    names: Sequence[str | None]  # of the variables
+    names: Sequence[str | None]  # of the variable that each memory remembers; None for a condition
     places: Sequence[Place]
     left_limits: ca.SX  # pre() of the continuous variables
-    left_values: ca.SX
-    initial: ca.SX  # the symbol of initial(), or nothing
+    left_values: ca.SX  # what the left limits take before an event
+    initial: ca.SX  # the symbol of initial(), or empty if the model does not need it
     modes: ca.SX  # the modes' update during an event
-    residual: ca.SX  # and the loop's
-    states: ca.SX  # all of them, or nothing if none ever jumps
-    jump_places: Sequence[Place]
+    residual: ca.SX  # the loop's residual during an event
+    states: ca.SX  # all states after the jumps, or empty if none ever jumps
+    jump_places: Sequence[Place]  # of the calls of reinit()
 
 
 class Delays(NamedTuple):
-    """`value` is what `signal` was `time` ago, and `time` never exceeds `longest`."""
+    """The delayed signals of a model: `value` is what `signal` was `time` ago."""
 
-    value: ca.SX
+    value: ca.SX  # the symbols that stand for them in the model's expressions
     signal: ca.SX
-    time: ca.SX
-    longest: ca.SX
+    time: ca.SX  # in seconds
+    longest: ca.SX  # the most that `time` can be, in terms of the parameters
     places: Sequence[Place]
 
 
@@ -88,33 +94,33 @@ class Moment(IntEnum):
 
 
 class Check(NamedTuple):
-    """An assert. Its message has the values between the pieces of text."""
+    """An assert, which the user or the lowering has written."""
 
     holds: ca.SX
-    texts: Sequence[str]
+    texts: Sequence[str]  # the message is texts[0], values[0], texts[1], ... texts[-1]
     values: Sequence[ca.SX]
-    is_warning: bool
+    is_warning: bool  # if not, a failure stops the run
     moment: Moment
     place: Place
 
 
 class Initial(NamedTuple):
-    """The values at the start, in terms of the inputs, the parameters, the modes and its own loop.
+    """The values at the start, in terms of the inputs, the parameters, the modes and a loop of their own.
 
     In these expressions a state's symbol stands for its start value.
     """
 
     states: ca.SX
-    parameters: ca.SX
+    parameters: ca.SX  # all of p, of which the initial equations decide those with fixed = false
     loop_values: ca.SX  # of the dynamic loop's unknowns
     delayed: ca.SX
-    memory: ca.SX  # and the left limits after it
+    memory: ca.SX  # followed by the left limits
     loop: Loop
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """dx/dt = `derivative`(t, x, u, p), with time in seconds.
+    """A model as the explicit system dx/dt = `derivative`(t, x, u, p), with time in seconds.
 
     Every expression may also depend on the loop's unknowns, the held modes, the memory and the delayed
     values.
@@ -123,9 +129,9 @@ class Model:
     name: str
     description: str
     parameters: Sequence[Variable]  # the entries of p
-    inputs: Sequence[Variable]  # of u
-    states: Sequence[Variable]  # of x
-    others: Sequence[Variable]  # of `values`
+    inputs: Sequence[Variable]  # the entries of u
+    states: Sequence[Variable]  # the entries of x
+    others: Sequence[Variable]  # the entries of `values`
     t: ca.SX
     p: ca.SX
     u: ca.SX
@@ -138,42 +144,48 @@ class Model:
     delays: Delays
     checks: Sequence[Check]
     initial: Initial
-    front_end: str
+    front_end: str  # which one flattened the model
     warnings: Sequence[str]
     data_files: Sequence[str]  # as its tables name them
 
     @cached_property
     def variables(self) -> dict[str, Variable]:
-        return {each.name: each for each in (*self.parameters, *self.inputs, *self.states, *self.others)}
+        """Every variable by its name: the parameters, the inputs, the states, and then the others."""
+        variables = (*self.parameters, *self.inputs, *self.states, *self.others)
+        return {variable.name: variable for variable in variables}
 
     @cached_property
     def expressions(self) -> dict[str, ca.SX]:
-        return dict(
-            zip(self.variables, ca.vertsplit(ca.vertcat(self.p, self.u, self.x, self.values)), strict=True)
-        )
+        """The symbol or the expression of every variable, by its name."""
+        expressions = ca.vertsplit(ca.vertcat(self.p, self.u, self.x, self.values))
+        return dict(zip(self.variables, expressions, strict=True))
 
     @cached_property
     def outputs(self) -> list[Variable]:
-        return [each for each in self.variables.values() if each.is_output]
+        """The variables that the model declares as its outputs."""
+        return [variable for variable in self.variables.values() if variable.is_output]
 
     @cached_property
     def state_labels(self) -> list[str]:
-        """The name by which users know each state: that of an output equal to it, or else its own.
+        """The name by which users know each state: that of the first output equal to it, or else its own.
 
         In the units of Sluiceway.Works, tank.c[5] is known as tank.water.S_NH4.
         """
-        labels = {each.name: each.name for each in self.states}
+        labels = {state.name: state.name for state in self.states}
         for name, value in self.expressions.items():
-            owner, _, component = name.rpartition(".water.")
-            if (
-                owner
-                and component.isidentifier()
-                and value.is_symbolic()
-                and value.name().startswith(f"{owner}.c[")
-            ):
+            if _names_a_concentration(name, value):
                 labels[value.name()] = name
         for output in reversed(self.outputs):
             value = self.expressions[output.name]
-            if value.is_symbolic() and value.name() in labels and not self.variables[value.name()].is_output:
+            equals_a_state = value.is_symbolic() and value.name() in labels
+            if equals_a_state and not self.variables[value.name()].is_output:
                 labels[value.name()] = output.name
         return list(labels.values())
+
+
+def _names_a_concentration(name: str, value: ca.SX) -> bool:
+    """Tell whether a variable is UNIT.water.COMPONENT, and its value that unit's symbol UNIT.c[i]."""
+    unit, _, component = name.rpartition(".water.")
+    if not unit or not component.isidentifier():
+        return False
+    return bool(value.is_symbolic() and value.name().startswith(f"{unit}.c["))

@@ -1,4 +1,9 @@
-"""A flattened Modelica model as plain data: what the front end gives and the lowering takes."""
+"""A flattened Modelica model as plain data: what a front end gives and the lowering takes.
+
+`FlatModel` is the root. In it, classes and connections are gone, and every variable has its full name,
+such as `tank[2].c`. Arrays, loops, functions and algorithms are still there. The parser builds its
+expressions and statements from the same nodes.
+"""
 
 from __future__ import annotations
 
@@ -13,6 +18,8 @@ ValueType = Literal["Real", "Integer", "Boolean", "String"]  # An external objec
 
 
 class Place(NamedTuple):
+    """A line of a Modelica file, which an error or a warning points to."""
+
     file: str
     line: int
 
@@ -20,22 +27,31 @@ class Place(NamedTuple):
         return f"{self.file}:{self.line}"
 
     def error(self, message: str) -> InputError:
+        """Return an error, for the caller to raise, whose message begins with this file and line."""
         return InputError(f"{self}: {message}")
 
 
 @dataclass(frozen=True, slots=True)
 class Constant:
+    """A literal, such as `2.5`, `true` or a string."""
+
     value: bool | int | float | str
 
 
 @dataclass(frozen=True, slots=True)
 class Name:
+    """A reference by name, which may hold dots and constant subscripts, as `tank[2].V` does."""
+
     name: str
 
 
 @dataclass(frozen=True, slots=True)
 class Builtin:
-    """An operator, a built-in function or a constructor, by its Modelica spelling."""
+    """An operator, a built-in function or an array constructor, by its Modelica spelling.
+
+    The range `a:b:c` is ":", always with three arguments. The constructors are "{}", "[,]" and "[;]".
+    The unary minus is "negate", and "identical" returns its argument.
+    """
 
     name: str
     arguments: Sequence[Expression]
@@ -43,6 +59,8 @@ class Builtin:
 
 @dataclass(frozen=True, slots=True)
 class Call:
+    """A call of a function by its name, with positional and named arguments."""
+
     function: str
     arguments: Sequence[Expression]
     named: Mapping[str, Expression]
@@ -50,24 +68,32 @@ class Call:
 
 @dataclass(frozen=True, slots=True)
 class Conditional:
-    branches: Sequence[tuple[Expression, Expression]]
+    """The expression `if a then x elseif b then y else z`."""
+
+    branches: Sequence[tuple[Expression, Expression]]  # each condition, with its value
     otherwise: Expression
 
 
 @dataclass(frozen=True, slots=True)
 class Comprehension:
+    """The array `{element for i in values, ...}`, which may also be the argument of a reduction."""
+
     element: Expression
-    iterators: Sequence[tuple[str, Expression]]
+    iterators: Sequence[tuple[str, Expression]]  # each name, with the vector that it runs over
 
 
 @dataclass(frozen=True, slots=True)
 class Index:
+    """The subscripted expression `base[i, :]`."""
+
     base: Expression
     subscripts: Sequence[Expression | None]  # None is the colon
 
 
 @dataclass(frozen=True, slots=True)
 class Member:
+    """The field `base.name` of a record, or of each record in an array."""
+
     base: Expression
     name: str
 
@@ -76,7 +102,7 @@ class Member:
 class Outputs:
     """The left side of `(a, , b) = f(x)`."""
 
-    targets: Sequence[Expression | None]
+    targets: Sequence[Expression | None]  # None for an output that is left out
 
 
 Expression = Constant | Name | Builtin | Call | Conditional | Comprehension | Index | Member | Outputs
@@ -84,6 +110,8 @@ Expression = Constant | Name | Builtin | Call | Conditional | Comprehension | In
 
 @dataclass(frozen=True, slots=True)
 class Assign:
+    """The assignment `target := value`."""
+
     target: Expression
     value: Expression
     place: Place
@@ -91,13 +119,17 @@ class Assign:
 
 @dataclass(frozen=True, slots=True)
 class If:
-    branches: Sequence[tuple[Expression, Sequence[Statement]]]
+    """An if-equation or an if-statement."""
+
+    branches: Sequence[tuple[Expression, Sequence[Statement]]]  # each condition, with its body
     otherwise: Sequence[Statement]
     place: Place
 
 
 @dataclass(frozen=True, slots=True)
 class For:
+    """A for-equation or a for-statement, with one iterator."""
+
     iterator: str
     values: Expression
     body: Sequence[Statement]
@@ -106,6 +138,8 @@ class For:
 
 @dataclass(frozen=True, slots=True)
 class While:
+    """A while-statement."""
+
     condition: Expression
     body: Sequence[Statement]
     place: Place
@@ -113,34 +147,44 @@ class While:
 
 @dataclass(frozen=True, slots=True)
 class Jump:
+    """A `break` out of a loop, or a `return` from a function."""
+
     kind: Literal["break", "return"]
     place: Place
 
 
 @dataclass(frozen=True, slots=True)
 class Assert:
+    """The check `assert(condition, message, level)`."""
+
     condition: Expression
     message: Expression
-    level: Expression | None
+    level: Expression | None  # an AssertionLevel; without one, a failure is an error
     place: Place
 
 
 @dataclass(frozen=True, slots=True)
 class Equation:
+    """The equation `left = right`, between scalars, arrays or records."""
+
     left: Expression
     right: Expression
     place: Place
-    iterators: Mapping[str, int]
+    iterators: Mapping[str, int]  # the values of the iterators of loops that the front end has unrolled
 
 
 @dataclass(frozen=True, slots=True)
 class When:
-    branches: Sequence[tuple[Expression, Sequence[Statement]]]
+    """A when-equation or a when-statement, with its `elsewhen` branches."""
+
+    branches: Sequence[tuple[Expression, Sequence[Statement]]]  # each condition, with its body
     place: Place
 
 
 @dataclass(frozen=True, slots=True)
 class Reinit:
+    """The call `reinit(target, value)`, which makes a state jump at an event."""
+
     target: Expression
     value: Expression
     place: Place
@@ -155,32 +199,36 @@ class Local:
     """An input, output or protected variable of a function."""
 
     name: str
-    shape: Sequence[Expression | None]
+    shape: Sequence[Expression | None]  # None is the colon
     default: Expression | None
-    record: str | None
+    record: str | None  # the name of its type, if that is a record
 
 
 @dataclass(frozen=True, slots=True)
 class Function:
+    """A Modelica function, the constructor of a record, or the declaration of an external function."""
+
     inputs: Sequence[Local]
     outputs: Sequence[Local]
     protected: Sequence[Local]
     body: Sequence[Statement]
-    constructs_record: bool
+    constructs_record: bool  # if so, it returns its own variables as a record
     place: Place
     external: str | None = None  # the name of the C function
 
 
 @dataclass(frozen=True, slots=True)
 class Declaration:
+    """A constant, parameter or variable of the flat model. It is a scalar or an array, never a record."""
+
     name: str
     type: ValueType
     shape: tuple[int, ...]
-    kind: Literal["constant", "parameter", "input", "unknown"]
-    is_output: bool
+    kind: Literal["constant", "parameter", "input", "unknown"]  # an input is one of the whole model
+    is_output: bool  # of the whole model
     causality: str  # as declared, at any depth: "Input", "Output" or neither
     is_final: bool
-    binding: Expression | None
+    binding: Expression | None  # what follows the `=` in its declaration or modifier
     attributes: Mapping[str, Expression]  # start, min, max, nominal
     fixed: Sequence[bool]  # empty if not stated; one for all elements, or one for each
     unit: str
@@ -188,12 +236,14 @@ class Declaration:
     place: Place
     bound_at: Place | None = None  # where its binding is written, if that is known
     is_discrete: bool = False  # as declared
-    state_select: str = "default"
+    state_select: str = "default"  # or "never", "avoid", "prefer" or "always"
     start_level: int = 0  # how deep in the model its start value is written; of aliases, the least counts
 
 
 @dataclass(frozen=True, slots=True)
 class Algorithm:
+    """One algorithm section of a model."""
+
     body: Sequence[Statement]
     place: Place
 
@@ -208,18 +258,21 @@ class Equations:
 
 @dataclass(frozen=True, slots=True)
 class FlatModel:
+    """A whole model after flattening."""
+
     name: str
     description: str
-    declarations: Mapping[str, Declaration]
+    declarations: Mapping[str, Declaration]  # by name, in the order that the Model's variables will have
     dynamic: Equations
     initial: Equations
     functions: Mapping[str, Function]
-    enumerations: Mapping[str, int]
+    enumerations: Mapping[str, int]  # the number of each literal, from 1
     structural: frozenset[str]  # parameters that flattening has already used up
     place: Place
-    front_end: str
+    front_end: str  # which one flattened the model
 
 
+# One part of a dotted name, in which a quoted identifier may hold dots.
 _PART = re.compile(r"(?:'(?:[^'\\]|\\.)*'|[^.])+")
 _SUBSCRIPTS = re.compile(r"\[[\d,]*\]")
 
@@ -230,11 +283,12 @@ def parts(name: str) -> list[str]:
 
 
 def unsubscripted(name: str) -> str:
+    """Return a name without any of its subscripts: `tank[2].c[5]` gives `tank.c`."""
     return _SUBSCRIPTS.sub("", name)
 
 
 def stem(reference: Expression) -> str:
-    """Return a reference's name without its subscripts."""
+    """Return a reference's name without its subscripts, or "" for an expression that is no reference."""
     match reference:
         case Name(name):
             return unsubscripted(name)
@@ -252,6 +306,8 @@ def walk(node: object) -> Iterator[object]:
         node = stack.pop()
         if is_dataclass(node):
             yield node
-            stack += [getattr(node, each.name) for each in reversed(fields(node))]
-        elif isinstance(node, list | tuple | dict) and not isinstance(node, Place):
-            stack += reversed(node.values() if isinstance(node, dict) else node)
+            stack += [getattr(node, field.name) for field in reversed(fields(node))]
+        elif isinstance(node, dict):
+            stack += reversed(node.values())
+        elif isinstance(node, list | tuple) and not isinstance(node, Place):
+            stack += reversed(node)

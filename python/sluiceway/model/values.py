@@ -1,7 +1,8 @@
-"""Values during lowering.
+"""The values of Modelica expressions during lowering, and the operations that take any kind of them.
 
 A scalar is a Python number or string where it is known, and a CasADi SX where it is not. An array is a
-NumPy array of such scalars, and a record is a mapping.
+NumPy array of such scalars, and a record is a mapping from its fields' names. Each operation here
+computes at once what is known, so that only what depends on the run reaches CasADi.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -14,36 +15,47 @@ Value = Any
 
 
 class Unsupported(Exception):
-    """A fault in an expression. Whoever knows the line turns it into an InputError."""
+    """A fault in an expression. The caller that knows the line turns it into an InputError."""
 
 
 class Message(tuple[Value, ...]):
-    """A string that holds values not known yet: its text and SX pieces in order."""
+    """A string that holds values which are not known yet, as its texts and SX pieces in order."""
 
 
 class Results(list[Value]):
-    """The outputs of a function that has several."""
+    """The outputs of a function that has several, or none."""
 
 
 def outputs(result: Value) -> Results:
+    """Return the result of a call as a list of outputs, even if the function has only one."""
     return result if isinstance(result, Results) else Results([result])
 
 
+def message_pieces(text: Value) -> list[Value]:
+    """Return the pieces of a Message, or a plain string as the only piece."""
+    return list(text) if isinstance(text, Message) else [text]
+
+
 def is_symbolic(value: Value) -> bool:
+    """Tell whether a value is a CasADi expression, and so not known before the run."""
     return isinstance(value, ca.SX)
 
 
 def settled(value: Value) -> Value:
-    """Return an SX that CasADi has folded to a constant as a plain number."""
+    """Turn an SX that CasADi has folded to a constant into a plain number. Leave any other value alone."""
     return float(value) if is_symbolic(value) and value.is_constant() else value
 
 
 def array(items: Sequence[Value], shape: Sequence[int] | None = None) -> Value:
-    """Return scalars, or arrays of equal shape, stacked along a new first axis."""
+    """Return scalars, or arrays of equal shape, stacked along a new first axis.
+
+    Scalars are arranged in `shape` if that is given, row by row. The empty shape gives the scalar itself.
+    """
     if items and isinstance(items[0], np.ndarray):
         if any(shape_of(item) != items[0].shape for item in items):
             raise Unsupported("the elements of an array differ in size.")
         return np.stack(items)
+    # It is filled item by item, so that NumPy does not look inside an SX or a record.
     result = np.empty(len(items), dtype=object)
     for index, item in enumerate(items):
         result[index] = item
@@ -51,30 +63,31 @@ def array(items: Sequence[Value], shape: Sequence[int] | None = None) -> Value:
 
 
 def shape_of(value: Value) -> tuple[int, ...]:
+    """Return the sizes of an array. A scalar or a record has none, so the result also tests for an array."""
     return value.shape if isinstance(value, np.ndarray) else ()
 
 
 def scalars(value: Value) -> list[Value]:
+    """List the scalars in a value: an array's row by row, and a record's in the alphabetical order."""
     if isinstance(value, Mapping):
-        return [each for name in sorted(value) for each in scalars(value[name])]
+        return [scalar for name in sorted(value) for scalar in scalars(value[name])]
     if isinstance(value, np.ndarray):
-        return [each for item in value.flat for each in scalars(item)]
+        return [scalar for element in value.flat for scalar in scalars(element)]
     return [value]
 
 
 def elementwise(function: Callable[..., Value], *operands: Value) -> Value:
-    """Apply a scalar function to arrays of one shape, with scalars standing for every element."""
+    """Apply a scalar function to arrays of one shape, with a scalar operand standing for every element."""
     shapes = {shape_of(operand) for operand in operands} - {()}
     if not shapes:
         return settled(function(*operands))
     if len(shapes) > 1:
-        raise Unsupported(
-            f"array sizes do not match: {' and '.join(str(list(each)) for each in sorted(shapes))}."
-        )
+        sizes = " and ".join(str(list(shape)) for shape in sorted(shapes))
+        raise Unsupported(f"array sizes do not match: {sizes}.")
     shape = shapes.pop()
-    size = int(np.prod(shape))
-    columns = [list(each.flat) if shape_of(each) else [each] * size for each in operands]
-    return array([settled(function(*row)) for row in zip(*columns, strict=True)], shape)
+    count = int(np.prod(shape))
+    elements = [list(operand.flat) if shape_of(operand) else [operand] * count for operand in operands]
+    return array([settled(function(*arguments)) for arguments in zip(*elements, strict=True)], shape)
 
 
 def select(condition: Value, yes: Value, no: Value) -> Value:
@@ -84,11 +97,11 @@ def select(condition: Value, yes: Value, no: Value) -> Value:
     if yes is no:
         return yes
     if isinstance(yes, Results):
-        return Results(select(condition, a, b) for a, b in zip(yes, no, strict=True))
+        return Results(select(condition, *pair) for pair in zip(yes, no, strict=True))
     if isinstance(yes, Mapping):
         return {name: select(condition, yes[name], no[name]) for name in yes}
     if isinstance(yes, np.ndarray) or isinstance(no, np.ndarray):
-        return elementwise(lambda a, b: select(condition, a, b), yes, no)
+        return elementwise(lambda *pair: select(condition, *pair), yes, no)
     if not is_symbolic(yes) and not is_symbolic(no) and yes == no:
         return yes
     if isinstance(yes, str | Message):
@@ -96,22 +109,30 @@ def select(condition: Value, yes: Value, no: Value) -> Value:
     return ca.if_else(condition, ca.SX(yes), ca.SX(no))
 
 
-def both(a: Value, b: Value) -> Value:
-    if not is_symbolic(a):
-        return b if a else False
-    return ca.logic_and(a, b) if is_symbolic(b) else both(b, a)
+def both(first: Value, second: Value) -> Value:
+    """Return the logical `and` of two scalars."""
+    if not is_symbolic(first):
+        return second if first else False
+    if not is_symbolic(second):
+        return first if second else False
+    return ca.logic_and(first, second)
 
 
-def either(a: Value, b: Value) -> Value:
-    if not is_symbolic(a):
-        return True if a else b
-    return ca.logic_or(a, b) if is_symbolic(b) else either(b, a)
+def either(first: Value, second: Value) -> Value:
+    """Return the logical `or` of two scalars."""
+    if not is_symbolic(first):
+        return True if first else second
+    if not is_symbolic(second):
+        return True if second else first
+    return ca.logic_or(first, second)
 
 
 def negation(value: Value) -> Value:
+    """Return the logical `not` of a scalar."""
     return ca.logic_not(value) if is_symbolic(value) else not value
 
 
 def column(items: Sequence[Value]) -> ca.SX:
+    """Stack numbers and expressions into a CasADi column, which may have no rows."""
     # vcat takes a list, and so skips vertcat's slow look at the shape of each argument.
     return ca.vcat([ca.SX(0, 1), *(item if is_symbolic(item) else float(item) for item in items)])

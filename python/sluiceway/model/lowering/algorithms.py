@@ -1,36 +1,35 @@
-"""Running algorithms and functions on symbols.
+"""Running the statements of algorithms and functions on symbols (Modelica §11.2).
 
-Loops are unrolled. Where a condition is not known, both sides run and their variables are merged.
+This is symbolic execution. A *path* is an Evaluator: its scope has the values of the variables, and its
+guard the condition under which the run comes this way. None stands for a path that is never taken, or
+that has left through a `break` or a `return`. Loops are unrolled. Where a condition is not known, both
+sides run, and their paths are merged afterwards.
 """
 
-from __future__ import annotations
-
-import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-import numpy as np
-
-from sluiceway.errors import InputError
 from sluiceway.model import syntax as s
 from sluiceway.model import values as v
-from sluiceway.model.lowering.builtins import FUNCTIONS
+from sluiceway.model.lowering import event_operators
+from sluiceway.model.lowering.assignments import assign
 from sluiceway.model.lowering.evaluator import Evaluator
-from sluiceway.model.lowering.externals import call_external
 from sluiceway.model.values import Unsupported, Value
 
-MAX_CALL_DEPTH = 40
-MAX_ROUNDS = 100_000
-MAX_UNDECIDED_ROUNDS = 100  # of a while-loop whose end depends on the run
-MAX_OPEN_ROUNDS = 300  # of all such loops in a function of parameters
+MAX_WHILE_ROUNDS = 100_000
+MAX_UNDECIDED_ROUNDS = 100  # of one while-loop whose end depends on the run
 
 
 @dataclass
 class _Exits:
-    """The paths that have left through a `break` or a `return`."""
+    """The paths that have left the innermost loop through a `break`, or the function through a `return`."""
 
     breaks: list[Evaluator] = field(default_factory=list)
     returns: list[Evaluator] = field(default_factory=list)
+
+    @property
+    def count(self) -> int:
+        return len(self.breaks) + len(self.returns)
 
 
 def run(start: Evaluator, body: Sequence[s.Statement]) -> Mapping[str, Value]:
@@ -42,99 +41,16 @@ def run(start: Evaluator, body: Sequence[s.Statement]) -> Mapping[str, Value]:
     return merged.scope
 
 
-def call(caller: Evaluator, name: str, arguments: list[Value], named: dict[str, Value]) -> Value:
-    """A function of parameters that cannot be unrolled is run on their values, which then stay fixed."""
-    symbols = caller.symbols
-    used = [
-        each for given in (*arguments, *named.values()) for each in v.scalars(given) if v.is_symbolic(each)
-    ]
-    if caller.depth or not used or not symbols.is_parametric(v.column(used)):
-        return _call(caller, name, arguments, named)
-    count, symbols.open_rounds = len(symbols.conditions), MAX_OPEN_ROUNDS
-    try:
-        return _call(caller, name, arguments, named)
-    except (Unsupported, InputError):
-        del symbols.conditions[count:]
-        symbols.open_rounds = math.inf
-        fixed = {key: _known(caller, each) for key, each in named.items()}
-        return _call(caller, name, [_known(caller, each) for each in arguments], fixed)
-    finally:
-        symbols.open_rounds = math.inf
-
-
-def _known(here: Evaluator, value: Value) -> Value:
-    if isinstance(value, Mapping):
-        return {name: _known(here, each) for name, each in value.items()}
-    if v.shape_of(value):
-        return v.elementwise(lambda each: _known(here, each), value)
-    return here.symbols.known(value, "this function's input") if v.is_symbolic(value) else value
-
-
-def _call(caller: Evaluator, name: str, arguments: list[Value], named: dict[str, Value]) -> Value:
-    name = caller.scope.get(name, name)
-    function = caller.symbols.flat.functions.get(name)
-    if function is None:
-        raise Unsupported(f"the function {name} is not supported.")
-    if caller.depth >= MAX_CALL_DEPTH:
-        raise Unsupported(f"{name} calls itself more than {MAX_CALL_DEPTH} deep. Write it as a for-loop.")
-    given = dict(zip((each.name for each in function.inputs), arguments, strict=False)) | named
-    extra = [each for each in function.inputs if len(v.shape_of(given.get(each.name))) > len(each.shape)]
-    if extra:  # A call on arrays applies the function to each element.
-        rows = zip(*(given[each.name] for each in extra), strict=True)
-        cases = [given | {each.name: item for each, item in zip(extra, row, strict=True)} for row in rows]
-        results = [call(caller, name, [], case) for case in cases]
-        return v.array([each[0] if isinstance(each, v.Results) else each for each in results])
-    inside = caller.where(scope=given, place=function.place, events=False, depth=caller.depth + 1)
-    variables = (*function.inputs, *function.outputs, *function.protected)
-    _declare(inside, given, [each for each in variables if each.name not in given])
-    if function.constructs_record:
-        return given
-    if function.external is not None:
-        inputs = {each.name: given[each.name] for each in function.inputs}
-        return call_external(inside.where(place=caller.place), name, function.external, inputs)
-    scope = run(inside, function.body)
-    outputs = v.Results(scope[each.name] for each in function.outputs)
-    return outputs[0] if len(outputs) == 1 else outputs
-
-
-def _declare(inside: Evaluator, scope: dict[str, Value], variables: list[s.Local]) -> None:
-    """Add a function's own variables to its scope, each after those that its default mentions."""
-    waiting = {each.name: each for each in variables}
-
-    def declare(local: s.Local) -> None:
-        del waiting[local.name]
-        mentioned = repr((local.default, local.shape))
-        for other in [name for name in waiting if f"name='{name}'" in mentioned]:
-            if other in waiting:
-                declare(waiting[other])
-        scope[local.name] = _first_value(inside, local)
-
-    while waiting:
-        declare(next(iter(waiting.values())))
-
-
-def _first_value(inside: Evaluator, local: s.Local) -> Value:
-    if local.default is not None:
-        return inside.value(local.default)
-    element: Value = 0
-    if local.record is not None:
-        constructor = inside.symbols.flat.functions.get(local.record)
-        element = {
-            each.name: _first_value(inside, each) for each in (constructor.inputs if constructor else ())
-        }
-    sizes = [0 if size is None else inside.known(size, "the size of an array") for size in local.shape]
-    return FUNCTIONS["fill"](element, *sizes)
-
-
 def _merge(paths: Sequence[Evaluator | None]) -> Evaluator | None:
-    """Join paths that exclude each other into one."""
-    alive = [path for path in paths if path is not None]
-    if not alive:
+    """Join paths that exclude each other into one, in which their guards choose each variable's value."""
+    taken = [path for path in paths if path is not None]
+    if not taken:
         return None
-    merged = alive.pop()
-    for path in reversed(alive):
+    merged = taken.pop()
+    for path in reversed(taken):
         scope = {
-            name: v.select(path.guard, path.scope.get(name, old), old) for name, old in merged.scope.items()
+            name: v.select(path.guard, path.scope.get(name, value), value)
+            for name, value in merged.scope.items()
         }
         merged = merged.where(scope=scope, guard=v.either(path.guard, merged.guard))
     return merged
@@ -153,23 +69,28 @@ def _block(here: Evaluator | None, body: Sequence[s.Statement], exits: _Exits) -
 
 
 def _statement(here: Evaluator, statement: s.Statement, exits: _Exits) -> Evaluator | None:
+    """Run one statement, and return the path that goes on after it."""
     match statement:
         case s.Assign(s.Outputs(targets), value):
-            for target, result in zip(targets, v.outputs(here.results(value)), strict=False):
-                here = here if target is None else _assign(here, target, result)
+            for target, output in zip(targets, v.outputs(here.results(value)), strict=False):
+                if target is not None:
+                    here = assign(here, target, output)
         case s.Assign(target, value):
-            return _assign(here, target, here.value(value))
+            return assign(here, target, here.value(value))
         case s.Assert():
-            here.check(statement)
-        case s.Jump(kind):
-            (exits.breaks if kind == "break" else exits.returns).append(here)
+            here.add_assert(statement)
+        case s.Reinit():
+            event_operators.reinit(here, statement)
+        case s.Jump("break"):
+            exits.breaks.append(here)
             return None
-        case s.If(branches, otherwise):
-            return _branch(here, branches, otherwise, exits)
+        case s.Jump("return"):
+            exits.returns.append(here)
+            return None
+        case s.If():
+            return _if(here, statement, exits)
         case s.When():
             return _when(here, statement, exits)
-        case s.Reinit(target, value):
-            here.reinit(target, value)
         case s.For():
             return _for(here, statement, exits)
         case s.While():
@@ -177,40 +98,42 @@ def _statement(here: Evaluator, statement: s.Statement, exits: _Exits) -> Evalua
     return here
 
 
-def _branch(
-    here: Evaluator,
-    branches: Sequence[tuple[s.Expression, Sequence[s.Statement]]],
-    otherwise: Sequence[s.Statement],
-    exits: _Exits,
-) -> Evaluator | None:
-    exits_before = len(exits.breaks) + len(exits.returns)
+def _if(start: Evaluator, statement: s.If, exits: _Exits) -> Evaluator | None:
+    """Run each branch of an if-statement that may be taken, and merge their paths."""
+    exits_before = exits.count
     ends: list[Evaluator | None] = []
-    rest: Evaluator | None = here
-    for condition, body in branches:
-        if rest is not None:
-            taken, rest = rest.split(rest.value(condition))
-            ends.append(_block(taken, body, exits))
-    merged = _merge([*ends, _block(rest, otherwise, exits)])
-    if merged is not None and len(exits.breaks) + len(exits.returns) == exits_before:
-        return merged.where(guard=here.guard)
+    remaining: Evaluator | None = start  # the path on which no condition has held so far
+    for condition, body in statement.branches:
+        if remaining is None:
+            break
+        taken, remaining = remaining.split(remaining.value(condition))
+        ends.append(_block(taken, body, exits))
+    ends.append(_block(remaining, statement.otherwise, exits))
+    merged = _merge(ends)
+    if merged is not None and exits.count == exits_before:
+        # No path has left, so the guards add up to the simpler one that the statement began with.
+        return merged.where(guard=start.guard)
     return merged
 
 
-def _when(here: Evaluator, clause: s.When, exits: _Exits) -> Evaluator:
-    scope = here.scope
-    for acts, inside, body in reversed(here.when_branches(clause)):
-        after = (_block(inside, body, exits) or inside).scope
-        scope = {name: v.select(acts, after[name], old) for name, old in scope.items()}
-    return here.where(scope=scope)
+def _when(start: Evaluator, clause: s.When, exits: _Exits) -> Evaluator:
+    """Run a when-statement (Modelica §11.2.7): the first branch that rises gives the variables' values."""
+    scope = start.scope
+    for branch in reversed(event_operators.when_branches(start, clause)):
+        end = _block(branch.inside, branch.body, exits) or branch.inside
+        scope = {name: v.select(branch.rises, end.scope[name], value) for name, value in scope.items()}
+    return start.where(scope=scope)
 
 
 def _for(start: Evaluator, loop: s.For, exits: _Exits) -> Evaluator | None:
-    inner = _Exits(returns=exits.returns)
+    """Unroll a for-statement. Its iterator hides a variable of the same name only within the loop."""
+    loop_exits = _Exits(returns=exits.returns)
     here: Evaluator | None = start
-    for value in start.rounds(loop.values):
-        if here is not None:
-            here = _block(here.where(scope={**here.scope, loop.iterator: value}), loop.body, inner)
-    end = _merge([*inner.breaks, here])
+    for value in start.loop_values(loop.values):
+        if here is None:
+            break
+        here = _block(here.with_variable(loop.iterator, value), loop.body, loop_exits)
+    end = _merge([*loop_exits.breaks, here])
     if end is None:
         return None
     scope = {name: value for name, value in end.scope.items() if name != loop.iterator}
@@ -220,80 +143,30 @@ def _for(start: Evaluator, loop: s.For, exits: _Exits) -> Evaluator | None:
 
 
 def _while(start: Evaluator, loop: s.While, exits: _Exits) -> Evaluator | None:
-    inner = _Exits(returns=exits.returns)
+    """Unroll a while-statement, until no path goes on.
+
+    A round is undecided if only the run can tell whether the loop ends in it. After MAX_UNDECIDED_ROUNDS of
+    those the unrolling stops, and a check stops any run that would need more.
+    """
+    loop_exits = _Exits(returns=exits.returns)
     here: Evaluator | None = start
-    undecided = 0
-    for _ in range(MAX_ROUNDS):
+    undecided_rounds = 0
+    for _ in range(MAX_WHILE_ROUNDS):
         if here is None:
-            return _merge(inner.breaks)
-        if undecided == MAX_UNDECIDED_ROUNDS:
+            return _merge(loop_exits.breaks)
+        if undecided_rounds == MAX_UNDECIDED_ROUNDS:
             message = f"the while-loop needs more than {MAX_UNDECIDED_ROUNDS} rounds; write it as a for-loop"
             here.where(place=loop.place).require(v.negation(here.value(loop.condition)), message)
-            return _merge([*inner.breaks, here])
-        left_before = len(inner.breaks) + len(inner.returns)
-        going_on, done = here.split(here.value(loop.condition))
-        inner.breaks += [done] if done else []
-        here = _block(going_on, loop.body, inner)
-        if here is not None and len(inner.breaks) + len(inner.returns) > left_before:
-            undecided, start.symbols.open_rounds = undecided + 1, start.symbols.open_rounds - 1
-            if start.symbols.open_rounds < 0:
+            return _merge([*loop_exits.breaks, here])
+
+        exits_before = loop_exits.count
+        going_on, finished = here.split(here.value(loop.condition))
+        if finished is not None:
+            loop_exits.breaks.append(finished)
+        here = _block(going_on, loop.body, loop_exits)
+        if here is not None and loop_exits.count > exits_before:
+            undecided_rounds += 1
+            start.symbols.undecided_rounds_left -= 1
+            if start.symbols.undecided_rounds_left < 0:
                 raise Unsupported("the while-loops need too many rounds.")
-    raise Unsupported(f"the while-loop has not ended after {MAX_ROUNDS} rounds.")
-
-
-def _assign(here: Evaluator, target: s.Expression, value: Value) -> Evaluator:
-    name = _flat_name(here, target)
-    if name in here.scope:
-        return here.where(scope={**here.scope, name: value})
-    match target:
-        case s.Name() if name.endswith("]"):
-            stem, _, index = name[:-1].rpartition("[")
-            return _assign(
-                here, s.Index(s.Name(stem), [s.Constant(int(each)) for each in index.split(",")]), value
-            )
-        case s.Name() if (parts := s.parts(name))[0] in here.scope:
-            return _assign(here, s.Member(s.Name(".".join(parts[:-1])), parts[-1]), value)
-        case s.Index(base, subscripts):
-            return _assign(here, base, _replaced(here, here.value(base), here.subscripts(subscripts), value))
-        case s.Member(base, member):
-            return _assign(here, base, {**here.value(base), member: value})
-    pieces = dict(_parts(name, value))
-    if not pieces.keys() & here.scope.keys():
-        raise Unsupported(f"{name} cannot be assigned here.")
-    return here.where(scope={key: pieces.get(key, old) for key, old in here.scope.items()})
-
-
-def _parts(name: str, value: Value) -> Iterator[tuple[str, Value]]:
-    """The fields of a model's record are variables of their own, and so may be the elements of an array."""
-    yield name, value
-    for member, each in value.items() if isinstance(value, Mapping) else ():
-        yield from _parts(f"{name}.{member}", each)
-    for index in np.ndindex(value.shape) if v.shape_of(value) else ():
-        yield from _parts(f"{name}[{','.join(str(each + 1) for each in index)}]", value[index])
-
-
-def _flat_name(here: Evaluator, target: s.Expression) -> str:
-    match target:
-        case s.Name(name):
-            return name
-        case s.Member(base, member):
-            return f"{_flat_name(here, base)}.{member}"
-        case s.Index(base, subscripts):
-            return f"{_flat_name(here, base)}[{','.join(map(str, here.subscripts(subscripts)))}]"
-    return ""
-
-
-def _replaced(here: Evaluator, old: Value, subscripts: Sequence[Value], new: Value) -> Value:
-    """Return a copy of an array with the subscripted part replaced."""
-    if not subscripts:
-        return new
-    first, rest = subscripts[0], subscripts[1:]
-    items = list(old)
-    if first is None or v.shape_of(first):
-        for position, part in zip(range(1, len(old) + 1) if first is None else first, new, strict=True):
-            items = list(_replaced(here, v.array(items), [position, *rest], part))
-    elif here.in_range(first, len(old)):
-        for position in range(1, len(old) + 1) if v.is_symbolic(first) else [first]:
-            changed = _replaced(here, old[position - 1], rest, new)
-            items[position - 1] = v.select(first == position, changed, old[position - 1])
-    return v.array(items)
+    raise Unsupported(f"the while-loop has not ended after {MAX_WHILE_ROUNDS} rounds.")

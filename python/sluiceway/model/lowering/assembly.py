@@ -1,4 +1,4 @@
-"""From a flat model to a Model."""
+"""Running the passes of the lowering in order, and assembling a Model from their results."""
 
 import sys
 from collections.abc import Callable, Sequence
@@ -8,28 +8,31 @@ from pathlib import Path
 import casadi as ca
 
 from sluiceway.model import limits, progress
-from sluiceway.model import values as v
 from sluiceway.model.lowering import equations
-from sluiceway.model.lowering.memory import Memory
+from sluiceway.model.lowering.events import HybridSystem, model_events, separate_events
+from sluiceway.model.lowering.rows import Row
 from sluiceway.model.lowering.scalars import Scalars
 from sluiceway.model.lowering.sorting import Solution
 from sluiceway.model.lowering.start import Start, solve_start
-from sluiceway.model.lowering.structure import Structure
-from sluiceway.model.lowering.symbols import Condition, Symbols
-from sluiceway.model.model import Check, Delays, Events, Loop, Model, Modes, Moment
+from sluiceway.model.lowering.structure import find_structure
+from sluiceway.model.lowering.symbols import Assertion, Symbols
+from sluiceway.model.model import Check, Model, Moment
 from sluiceway.model.syntax import FlatModel
-from sluiceway.model.values import Unsupported, Value, column
+from sluiceway.model.values import Unsupported, column
 
-_RECURSION = 10_000  # A long sum is a deep tree.
+_RECURSION_LIMIT = 10_000  # A long sum is a deep tree.
 _NAMED = 5  # variables in one warning
 
 
 def lower(flat: FlatModel, data_file: Callable[[str], Path]) -> Model:
-    """`data_file` finds the file of a table."""
-    limit = sys.getrecursionlimit()
-    sys.setrecursionlimit(max(limit, _RECURSION))
+    """Compile a flat model into sorted equations, or raise an InputError that names the line at fault.
+
+    `data_file` finds the file of a table, by the name that the model gives it.
+    """
+    recursion_limit = sys.getrecursionlimit()
+    sys.setrecursionlimit(max(recursion_limit, _RECURSION_LIMIT))
     try:
-        return _Lowering(flat, data_file).model()
+        return _run_passes(flat, data_file)
     except Unsupported as error:
         raise flat.place.error(str(error)) from error
     except RecursionError as error:
@@ -37,216 +40,113 @@ def lower(flat: FlatModel, data_file: Callable[[str], Path]) -> Model:
             "an expression is nested too deeply. Split it with helper variables."
         ) from error
     finally:
-        sys.setrecursionlimit(limit)
+        sys.setrecursionlimit(recursion_limit)
 
 
-class _Lowering:
-    def __init__(self, flat: FlatModel, data_file: Callable[[str], Path]) -> None:
-        progress.stage("evaluating its equations")
-        self.flat = flat
-        self.symbols = symbols = Symbols(flat, equations.evaluate, data_file)
-        declarations = [each for each in flat.declarations.values() if each.type != "String"]
-        for declaration in flat.declarations.values():
-            symbols.lookup(declaration.name)
-        unknown = [each for each in declarations if each.kind == "unknown"]
-        rows = [row for each in unknown for row in equations.binding_rows(symbols, each)]
-        rows += equations.section_rows(symbols, flat.dynamic, events=True)
-        limits.check_count(len(symbols.derivatives), limits.MAX_STATES, "states", flat.place)
-        self.scalars = Scalars(symbols)
-        progress.stage("sorting its equations")
-        self.structure = Structure(self.scalars, rows)
-        self.dynamic_conditions, differentiated = len(symbols.conditions), set(symbols.derivatives)
-        self.initial_rows = [
-            *equations.section_rows(symbols, flat.initial, events=False),
-            *symbols.events.start_rows,
-        ]
-        for each in declarations:
-            if each.kind == "parameter" and each.fixed and not all(each.fixed):
-                self.initial_rows += equations.binding_rows(symbols, each)
-        for name in symbols.derivatives.keys() - differentiated:
-            raise self.scalars.place(name).error(
+def _run_passes(flat: FlatModel, data_file: Callable[[str], Path]) -> Model:
+    """Run the passes that the docstring of this package describes."""
+    progress.stage("evaluating its equations")
+    symbols = Symbols(flat, equations.evaluate, data_file)
+    for declaration in flat.declarations.values():
+        symbols.lookup(declaration.name)
+    dynamic_rows = equations.dynamic_rows(symbols)
+    limits.check_count(len(symbols.derivatives), limits.MAX_STATES, "states", flat.place)
+    scalars = Scalars(symbols)
+
+    progress.stage("sorting its equations")
+    structure = find_structure(scalars, dynamic_rows)
+    dynamic_assertion_count = len(symbols.assertions)
+    initial_rows = _initial_rows(scalars)
+    system = separate_events(scalars, structure, initial_rows)
+    start = solve_start(scalars, initial_rows, system, structure.is_reduced)
+
+    checks = _checks(symbols.assertions, dynamic_assertion_count, structure.solution)
+    checks += [_check(agreement, Moment.START, ca.SX(agreement.holds)) for agreement in start.agreements]
+    if start.guessed:
+        _warn_of_guesses(scalars, start.guessed)
+    return _model(scalars, system, start, checks)
+
+
+def _initial_rows(scalars: Scalars) -> list[Row]:
+    """Evaluate the initial equations, which may use only the derivatives that the dynamic equations have."""
+    symbols = scalars.symbols
+    differentiated = set(symbols.derivatives)
+    rows = equations.initial_rows(symbols)
+    for name in symbols.derivatives:
+        if name not in differentiated:
+            raise scalars.place(name).error(
                 f"der({name}) is in an initial equation, but {name} is not a state."
             )
-        # During an event a discrete variable follows its equation. Between events it is its memory.
-        self.at_events = self.structure.solution
-        self.memories, self.left_limits = self._used_memories()
-        self.between_events = self.at_events.holding({each.variable: each.symbol for each in self.memories})
-
-    def _used_memories(self) -> tuple[list[Memory], list[Memory]]:
-        symbols, memories = self.symbols, list(self.symbols.events.memories.values())
-        if not memories:
-            return [], []
-        uses = [
-            *(side for row in (*self.structure.rows, *self.initial_rows) for side in row[:2]),
-            *(each.update for each in symbols.modes.values()),
-            *(each.update for each in memories),
-            *(part for each in symbols.conditions for part in (each.holds, *_message_parts(each)[1])),
-            *(part for each in symbols.events.jumps for part in (each.value, each.is_due)),
-            *(part for each in symbols.delays for part in (each.signal, each.time)),
-        ]
-        used = {each.name() for each in ca.symvar(column(uses))}
-        memories = [each for each in memories if each.symbol.name() in used]
-        is_discrete = [each.variable is None or symbols.is_discrete(each.variable) for each in memories]
-        return (
-            [each for each, kept in zip(memories, is_discrete, strict=True) if kept],
-            [each for each, kept in zip(memories, is_discrete, strict=True) if not kept],
-        )
-
-    def _modes(self, solution: Solution) -> Modes:
-        symbols = self.symbols
-        modes, schedules = list(symbols.modes.values()), list(symbols.events.schedules.values())
-        update, indicators, times = solution.apply(
-            column([each.update for each in modes]),
-            column([indicator for each in modes for indicator in each.indicators]),
-            column([each.time for each in schedules]),
-        )
-        held, places = [each.symbol for each in modes], [each.place for each in modes]
-        for (table, _, piece, place), time in zip(schedules, ca.vertsplit(times), strict=True):
-            if not all(each.name() == "time" or symbols.is_parametric(each) for each in ca.symvar(time)):
-                raise place.error("a time table can only be read at a multiple of the time.")
-            update = ca.vertcat(update, table.piece(time))
-            indicators = ca.vertcat(indicators, time - piece[0], piece[1] - time)
-            held, places = held + piece, places + [place] * len(piece)
-        return Modes(column(held), update, indicators, places)
-
-    def _delays(self, solution: Solution, loop: Loop) -> Delays:
-        delays = self.symbols.delays
-        signal, time = solution.apply(
-            column([each.signal for each in delays]), column([each.time for each in delays])
-        )
-        value = column([each.symbol for each in delays])
-        if delays and ca.depends_on(time, ca.vertcat(value, loop.unknown)):
-            raise delays[0].place.error("a delay's time cannot depend on a delay or on a nonlinear loop.")
-        return Delays(
-            value, signal, time, column([each.longest for each in delays]), [each.place for each in delays]
-        )
-
-    def _events(self, modes: Modes, residual: ca.SX) -> Events:
-        symbols, states = self.symbols, self.scalars.states
-        after = {name: symbols.unknowns[name] for name in states} if symbols.events.jumps else {}
-        for name, value, is_due, place in symbols.events.jumps:
-            if name not in after:
-                raise place.error(
-                    f"reinit needs a state, and {name} is none. Give the state itself a new value."
-                )
-            after[name] = v.select(is_due, value, after[name])
-        update, jumped = self.at_events.apply(
-            column([each.update for each in self.memories]), column(list(after.values()))
-        )
-        checks = column([*self.at_events.values, *(each.holds for each in symbols.conditions)])
-        uses_start = bool(self.memories) or ca.depends_on(
-            ca.vertcat(modes.update, residual, checks), symbols.events.initial
-        )
-        return Events(
-            memory=column([each.symbol for each in self.memories]),
-            update=update,
-            names=[each.variable for each in self.memories],
-            places=[each.place for each in self.memories],
-            left_limits=column([each.symbol for each in self.left_limits]),
-            left_values=self.between_events.apply(column([each.update for each in self.left_limits]))[0],
-            initial=column([symbols.events.initial] * uses_start),
-            modes=modes.update,
-            residual=residual,
-            states=jumped,
-            jump_places=[each.place for each in symbols.events.jumps],
-        )
-
-    def _checks(self, start: Start) -> list[Check]:
-        conditions = self.symbols.conditions
-        applied = self.at_events.apply(
-            *(column([each.holds, *_message_parts(each)[1]]) for each in conditions)
-        )
-        applied += [ca.SX(each.holds) for each in start.surplus]
-        return [
-            Check(
-                holds=parts[0],
-                texts=_message_parts(each)[0],
-                values=ca.vertsplit(parts)[1:],
-                is_warning=each.is_warning,
-                moment=Moment.START
-                if number >= self.dynamic_conditions
-                else Moment.EVENT
-                if each.is_in_when
-                else Moment.ALWAYS,
-                place=each.place,
-            )
-            for number, (each, parts) in enumerate(zip([*conditions, *start.surplus], applied, strict=True))
-        ]
-
-    def _warnings(self, start: Start) -> list[str]:
-        scalars, guessed = self.scalars, start.guessed
-        if guessed:
-            values = [
-                f"{name} = {self.symbols.default(scalars[name].start) or 0:g}" for name in guessed[:_NAMED]
-            ]
-            values += [f"and {len(guessed) - _NAMED} more"] * (len(guessed) > _NAMED)
-            self.symbols.warn(
-                scalars.place(guessed[0]),
-                f"nothing fixes the start of some states, so they start from guesses: {', '.join(values)}. "
-                "Give each a start value with fixed = true.",
-            )
-        return [f"{place}: {text}" for text, place in self.symbols.warnings.items()]
-
-    def model(self) -> Model:
-        symbols, scalars, at_events = self.symbols, self.scalars, self.at_events
-        inputs = [name for name, each in scalars.items() if each.declaration.kind == "input"]
-        listed = {*symbols.parameters, *scalars.states, *inputs}
-        others = [name for name in scalars if name not in listed]
-        derivative, values, residual = self.between_events.apply(
-            column([symbols.derivatives[name] for name in scalars.states]),
-            column([scalars[name].value for name in others]),
-            column(at_events.residuals),
-        )
-        loop = scalars.loop(at_events, residual)
-        modes, delays = self._modes(self.between_events), self._delays(self.between_events, loop)
-        event_modes, event_delays = modes, delays
-        if self.memories:
-            event_modes, event_delays = self._modes(at_events), self._delays(at_events, loop)
-            residual = at_events.apply(column(at_events.residuals))[0]
-        start = solve_start(
-            scalars,
-            self.initial_rows,
-            at_events,
-            loop._replace(residual=residual),
-            event_delays,
-            [*self.memories, *self.left_limits],
-            self.structure.is_reduced or bool(self.memories),
-        )
-        variables = scalars.variables()
-        return Model(
-            name=self.flat.name,
-            description=self.flat.description,
-            parameters=[variables[name] for name in symbols.parameters],
-            inputs=[variables[name] for name in inputs],
-            states=[
-                variables[name] if name in start.settable else replace(variables[name], start=None)
-                for name in scalars.states
-            ],
-            others=[variables[name] for name in others],
-            t=symbols.time,
-            p=column([each.symbol for each in symbols.parameters.values()]),
-            u=column([scalars[name].value for name in inputs]),
-            x=column([symbols.unknowns[name] for name in scalars.states]),
-            derivative=derivative,
-            values=values,
-            loop=loop,
-            modes=modes,
-            events=self._events(event_modes, residual),
-            delays=delays,
-            checks=self._checks(start),
-            initial=start.initial,
-            front_end=self.flat.front_end,
-            warnings=self._warnings(start),
-            data_files=list(symbols.data_files),
-        )
+    return rows
 
 
-def _message_parts(condition: Condition) -> tuple[Sequence[str], Sequence[Value]]:
-    texts, values = [""], []
-    for piece in condition.message if isinstance(condition.message, v.Message) else [condition.message]:
-        if isinstance(piece, str):
-            texts[-1] += piece
+def _checks(assertions: Sequence[Assertion], dynamic_count: int, solution: Solution) -> list[Check]:
+    """Put the solution into the assertions, and decide when each is checked.
+
+    The first `dynamic_count` come from the dynamic equations, and the rest from the initial ones.
+    """
+    expressions = [column([assertion.holds, *assertion.message_values]) for assertion in assertions]
+    solved = solution.apply(*expressions)
+    checks = []
+    for number, assertion in enumerate(assertions):
+        if number >= dynamic_count:
+            moment = Moment.START
+        elif assertion.is_in_when:
+            moment = Moment.EVENT
         else:
-            texts.append("")
-            values.append(piece)
-    return texts, values
+            moment = Moment.ALWAYS
+        checks.append(_check(assertion, moment, solved[number]))
+    return checks
+
+
+def _check(assertion: Assertion, moment: Moment, solved: ca.SX) -> Check:
+    """Return an assertion for the Model. `solved` has its condition, and then the values in its message."""
+    holds, *values = ca.vertsplit(solved)
+    return Check(holds, assertion.message_texts, values, assertion.is_warning, moment, assertion.place)
+
+
+def _warn_of_guesses(scalars: Scalars, guessed: Sequence[str]) -> None:
+    """Warn that states begin at start values which are not fixed, and list the first few."""
+    symbols = scalars.symbols
+    listed = [f"{name} = {symbols.default(scalars[name].start) or 0:g}" for name in guessed[:_NAMED]]
+    if len(guessed) > _NAMED:
+        listed.append(f"and {len(guessed) - _NAMED} more")
+    symbols.warn(
+        scalars.place(guessed[0]),
+        f"nothing fixes the start of some states, so they start from guesses: {', '.join(listed)}. "
+        "Give each a start value with fixed = true.",
+    )
+
+
+def _model(scalars: Scalars, system: HybridSystem, start: Start, checks: list[Check]) -> Model:
+    """Assemble the Model. A state shows a start value only if users can set it."""
+    symbols = scalars.symbols
+    variables = scalars.variables()
+    inputs = scalars.inputs()
+    states = [
+        variables[name] if name in start.settable else replace(variables[name], start=None)
+        for name in scalars.states
+    ]
+    return Model(
+        name=symbols.flat.name,
+        description=symbols.flat.description,
+        parameters=[variables[name] for name in symbols.parameters],
+        inputs=[variables[name] for name in inputs],
+        states=states,
+        others=[variables[name] for name in scalars.others()],
+        t=symbols.time,
+        p=column([parameter.symbol for parameter in symbols.parameters.values()]),
+        u=column([scalars[name].value for name in inputs]),
+        x=column([symbols.unknowns[name] for name in scalars.states]),
+        derivative=system.derivative,
+        values=system.values,
+        loop=system.between_events.loop,
+        modes=system.between_events.modes,
+        events=model_events(scalars, system),
+        delays=system.between_events.delays,
+        checks=checks,
+        initial=start.initial,
+        front_end=symbols.flat.front_end,
+        warnings=[f"{place}: {text}" for text, place in symbols.warnings.items()],
+        data_files=list(symbols.data_files),
+    )

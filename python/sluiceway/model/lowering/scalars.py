@@ -1,114 +1,144 @@
 """A model's variables one by one, with their attributes evaluated."""
 
 import math
-from collections.abc import Collection
 from typing import NamedTuple
 
 import casadi as ca
 
 from sluiceway.model import values as v
 from sluiceway.model.lowering import equations
+from sluiceway.model.lowering.elements import element_names
 from sluiceway.model.lowering.sorting import Solution
-from sluiceway.model.lowering.symbols import Symbols, element_names
+from sluiceway.model.lowering.symbols import Symbols
 from sluiceway.model.model import Loop, Role, Variable
 from sluiceway.model.syntax import Declaration, Place
 from sluiceway.model.values import Value, column
 
 _UNBOUNDED = 1e59  # Modelica libraries write infinity as 1e60.
-_STATE_SELECT = ("never", "avoid", "default", "prefer", "always")
 
 
 class Scalar(NamedTuple):
+    """One scalar variable, parameter or constant. An attribute that the model does not state is None."""
+
     name: str
-    declaration: Declaration
-    value: Value
-    stated_start: Value  # None if there is none
+    declaration: Declaration  # of the whole array, if it is an element
+    value: Value  # its symbol, or what it is bound to if it has none
     fixed: bool
-    limits: tuple[Value, ...]  # min, max and nominal
+    stated_start: Value
+    min: Value
+    max: Value
+    nominal: Value
 
     @property
     def start(self) -> Value:
+        """The start value, which is zero unless the model states one."""
         return 0 if self.stated_start is None else self.stated_start
 
     @property
     def start_level(self) -> float:
+        """How deep in the model the start value is written. It is infinite if there is none."""
         return math.inf if self.stated_start is None else self.declaration.start_level
 
 
 class Scalars(dict[str, Scalar]):
+    """A model's scalars, without its strings, by name and in the order of their declarations."""
+
     def __init__(self, symbols: Symbols) -> None:
         self.symbols = symbols
-        self.states: list[str] = []
+        self.states: list[str] = []  # `structure.find_structure` chooses them.
         for declaration in symbols.flat.declarations.values():
             if declaration.type != "String":
                 self.add(declaration, v.scalars(symbols.lookup(declaration.name)))
-        self.guessed = frozenset(
-            name for name, each in self.items() if v.is_symbolic(each.start) or each.start != 0
+        # The variables whose start value is not simply zero, and so is worth iterating from.
+        self.with_guess = frozenset(
+            name for name, scalar in self.items() if v.is_symbolic(scalar.start) or scalar.start != 0
         )
 
     def add(self, declaration: Declaration, values: list[Value]) -> None:
-        names = element_names(declaration)
-        fixed = list(declaration.fixed) * len(names) if len(declaration.fixed) == 1 else declaration.fixed
-        attributes = (
+        """Add the elements of a declaration, which have the given values, and evaluate their attributes."""
+        names = element_names(declaration.name, declaration.shape)
+        fixed = list(declaration.fixed) or [False]
+        if len(fixed) == 1:
+            fixed *= len(names)
+        attributes = [
             equations.attribute(self.symbols, declaration, key) for key in ("start", "min", "max", "nominal")
-        )
-        for name, value, is_fixed, start, *limits in zip(
-            names, values, fixed or [False] * len(names), *attributes, strict=True
-        ):
-            self[name] = Scalar(name, declaration, value, start, is_fixed, tuple(limits))
+        ]
+        for name, value, is_fixed, *stated in zip(names, values, fixed, *attributes, strict=True):
+            self[name] = Scalar(name, declaration, value, is_fixed, *stated)
+
+    def inputs(self) -> list[str]:
+        """List the names of the model's inputs."""
+        return [name for name, scalar in self.items() if scalar.declaration.kind == "input"]
+
+    def others(self) -> list[str]:
+        """List the scalars that the model computes: all that have no entry in its p, x or u."""
+        in_vectors = {*self.symbols.parameters, *self.states, *self.inputs()}
+        return [name for name in self if name not in in_vectors]
 
     def place(self, name: str) -> Place:
+        """Return where the variable behind a symbol is declared, or else where the model is."""
         while name.startswith(("der(", "pre(")):
-            name = name[4:-1]
+            name = name.partition("(")[2].removesuffix(")")
         return self[name].declaration.place if name in self else self.symbols.flat.place
 
-    def variables(self) -> dict[str, Variable]:
-        """Call it last: only then is it known which parameters shape the model."""
-        states = set(self.states)
-        return {name: self._variable(each, states) for name, each in self.items()}
+    def loop(self, solution: Solution, residual: ca.SX) -> Loop:
+        """Return the nonlinear loop of a solution, with its unknowns' start values as the guesses."""
+        names = [unknown.name() for unknown in solution.iterated]
+        guesses = [self[name].start if name in self else 0 for name in names]
+        return Loop(column(solution.iterated), column(guesses), residual, solution.places)
 
-    def _variable(self, scalar: Scalar, states: Collection[str]) -> Variable:
-        symbols, declaration = self.symbols, scalar.declaration
-        low, high, nominal = (None if each is None else symbols.default(each) for each in scalar.limits)
-        role = "state" if scalar.name in states else self._role(scalar)
-        defaults = {"input": scalar.stated_start, "state": scalar.start}
-        default = scalar.value if role in ("parameter", "constant") else defaults.get(role)
+    def variables(self) -> dict[str, Variable]:
+        """Describe every scalar for the Model.
+
+        Call it after all passes: only then is it known which parameters are structural.
+        """
+        states = set(self.states)
+        return {
+            name: self._variable(scalar, "state" if name in states else self._role(scalar))
+            for name, scalar in self.items()
+        }
+
+    def _role(self, scalar: Scalar) -> Role:
+        """Return the role of a scalar that is no state."""
+        if scalar.declaration.kind == "input":
+            return "input"
+        if scalar.declaration.kind == "unknown":
+            return "algebraic"
+        parameter = self.symbols.parameters.get(scalar.name)
+        if parameter is not None and parameter.default is not None:
+            return "constant" if parameter.is_structural else "parameter"
+        return "derived" if v.is_symbolic(scalar.value) else "constant"
+
+    def _variable(self, scalar: Scalar, role: Role) -> Variable:
+        """Describe one scalar, with its attributes at the parameters' defaults."""
+        declaration = scalar.declaration
+        lowest = self._number(scalar.min)
+        highest = self._number(scalar.max)
         return Variable(
             name=scalar.name,
             role=role,
             type=declaration.type,
             unit=declaration.unit,
             description=declaration.description,
-            start=None if default is None else symbols.default(default),
-            min=-math.inf if low is None or low < -_UNBOUNDED else low,
-            max=math.inf if high is None or high > _UNBOUNDED else high,
-            nominal=abs(nominal or 1.0),
+            start=self._number(_shown_start(scalar, role)),
+            min=-math.inf if lowest is None or lowest < -_UNBOUNDED else lowest,
+            max=math.inf if highest is None or highest > _UNBOUNDED else highest,
+            nominal=abs(self._number(scalar.nominal) or 1.0),
             is_output=declaration.is_output and declaration.kind == "unknown",
-            is_discrete=symbols.is_discrete(scalar.name),
+            is_discrete=self.symbols.is_discrete(scalar.name),
         )
 
-    def _role(self, scalar: Scalar) -> Role:
-        if scalar.declaration.kind in ("input", "unknown"):
-            return "input" if scalar.declaration.kind == "input" else "algebraic"
-        parameter = self.symbols.parameters.get(scalar.name)
-        if parameter is not None and parameter.default is not None:
-            return "constant" if parameter.structural else "parameter"
-        return "derived" if v.is_symbolic(scalar.value) else "constant"
+    def _number(self, attribute: Value) -> float | None:
+        """Return an attribute at the parameters' defaults, or None if it is not stated or needs more."""
+        return None if attribute is None else self.symbols.default(attribute)
 
-    def loop(self, solution: Solution, residual: ca.SX) -> Loop:
-        names = [each.name() for each in solution.iterated]
-        guesses = [self[name].start if name in self else 0 for name in names]
-        return Loop(column(solution.iterated), column(guesses), residual, solution.places)
 
-    def wish(self, name: str, written_states: Collection[str]) -> tuple[int, ...]:
-        """Rank a variable by how much it should be a state."""
-        if name not in self:
-            return ()
-        scalar, jumps = self[name], any(each.state == name for each in self.symbols.events.jumps)
-        chosen = _STATE_SELECT.index(scalar.declaration.state_select)
-        return jumps, chosen, name in written_states, scalar.fixed, scalar.stated_start is not None
-
-    def guess(self, name: str) -> float | None:
-        scalar = self.get(name)
-        value = scalar and (scalar.value if name in self.symbols.parameters else scalar.stated_start)
-        return None if value is None else self.symbols.default(value)
+def _shown_start(scalar: Scalar, role: Role) -> Value:
+    """Return the value that users see as a scalar's start, or None if the model computes it."""
+    if role in ("parameter", "constant"):
+        return scalar.value
+    if role == "input":
+        return scalar.stated_start
+    if role == "state":
+        return scalar.start
+    return None

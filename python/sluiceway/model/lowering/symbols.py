@@ -1,194 +1,169 @@
-"""The symbols of a model while it is lowered, and what evaluating its expressions adds to them."""
+"""The symbol table: a model's CasADi symbols, and all that evaluating its expressions adds to them."""
 
-import itertools
 import math
-from collections import defaultdict
-from collections.abc import Callable, Collection, Iterator, Mapping
-from dataclasses import dataclass, field
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import casadi as ca
-import numpy as np
 
 from sluiceway.errors import suggest
-from sluiceway.model import limits, syntax
-from sluiceway.model.lowering.memory import Gathered
+from sluiceway.model import limits
+from sluiceway.model.lowering.elements import Composites, array_name, element_names, element_of, spread
+from sluiceway.model.lowering.memory import EventRecords
 from sluiceway.model.syntax import Declaration, Expression, FlatModel, Place
-from sluiceway.model.values import Unsupported, Value, array, column, is_symbolic, scalars, shape_of
+from sluiceway.model.values import Unsupported, Value, array, column, is_symbolic, message_pieces
+
+_ELEMENT = re.compile(r".*\[[\d,]+\]")
 
 
-@dataclass
-class Mode:
+class Mode(NamedTuple):
     """A relation or a rounding whose value is held between events."""
 
-    symbol: ca.SX
-    update: ca.SX
+    symbol: ca.SX  # the held value
+    update: ca.SX  # the value that it takes at an event
     indicators: list[ca.SX]  # each is positive for as long as the held value is right
     place: Place
 
 
-@dataclass
-class Delayed:
+class DelayedSignal(NamedTuple):
+    """One call of delay(), whose result is `symbol`."""
+
     symbol: ca.SX
     signal: Value
-    time: Value
-    longest: Value
+    time: Value  # in seconds
+    longest: Value  # the most that `time` can be
     place: Place
 
 
-@dataclass
-class Condition:
+class Assertion(NamedTuple):
+    """A condition that is checked while the model runs: an assert, or a check of the lowering's own."""
+
     holds: Value
-    message: Value
+    message: Value  # a string or a Message
     is_warning: bool
     place: Place
     is_in_when: bool = False
 
+    @property
+    def message_values(self) -> list[Value]:
+        """The values in the message that only the run can give."""
+        return [piece for piece in message_pieces(self.message) if not isinstance(piece, str)]
+
+    @property
+    def message_texts(self) -> list[str]:
+        """The texts of the message before, between and after its values."""
+        texts = [""]
+        for piece in message_pieces(self.message):
+            if isinstance(piece, str):
+                texts[-1] += piece
+            else:
+                texts.append("")
+        return texts
+
 
 @dataclass
 class Parameter:
+    """A scalar parameter that has a symbol of its own, and so an entry in the model's p."""
+
     symbol: ca.SX
     default: float | None  # None if the initial equations decide it
-    structural: bool = False
+    is_structural: bool = False  # whether its default has been compiled in, so that it cannot be set
 
 
-def element_names(declaration: Declaration) -> list[str]:
-    if not declaration.shape:
-        return [declaration.name]
-    indices = itertools.product(*(range(1, size + 1) for size in declaration.shape))
-    return [f"{declaration.name}[{','.join(map(str, index))}]" for index in indices]
-
-
-def spread(value: Value, declaration: Declaration) -> list[Value]:
-    """Return one value for each element; a smaller value repeats, as with `each`."""
-    size = int(np.prod(declaration.shape))
-    shape = shape_of(value)
-    if shape != declaration.shape[len(declaration.shape) - len(shape) :]:
-        raise declaration.place.error(
-            f"{declaration.name} has size {list(declaration.shape)}, but its value has size {list(shape)}."
-        )
-    items = scalars(value)
-    return items * (size // len(items)) if items else []
-
-
-class _Members(Mapping[str, Value]):
-    """A record, connector or component, whose members are looked up when they are used."""
-
-    def __init__(self, lookup: Callable[[str], Value], prefix: str, names: Collection[str]) -> None:
-        self._lookup, self._prefix, self._names = lookup, prefix, names
-
-    def __getitem__(self, name: str) -> Value:
-        return self._lookup(f"{self._prefix}.{name}")
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._names)
-
-    def __len__(self) -> int:
-        return len(self._names)
-
-
-@dataclass
 class Symbols:
-    flat: FlatModel
-    evaluate: Callable[["Symbols", Expression, Place], Value]
-    find_file: Callable[[str], Path]
-    time: ca.SX = field(default_factory=lambda: ca.SX.sym("time"))
-    parameters: dict[str, Parameter] = field(default_factory=dict)
-    unknowns: dict[str, ca.SX] = field(default_factory=dict)
-    derivatives: dict[str, ca.SX] = field(default_factory=dict)
-    modes: dict[str, Mode] = field(default_factory=dict)
-    delays: list[Delayed] = field(default_factory=list)
-    conditions: list[Condition] = field(default_factory=list)
-    events: Gathered = field(default_factory=Gathered)
-    data_files: dict[str, Path] = field(default_factory=dict)
-    warnings: dict[str, Place] = field(default_factory=dict)
-    rounds: int = 0  # of the loops that have been unrolled
-    open_rounds: float = math.inf  # that are left for loops whose end is not known yet
+    """The symbol table of one model, which all passes share.
 
-    def __post_init__(self) -> None:
-        self._values: dict[str, Value] = {"time": self.time}
-        self._pending: set[str] = set()
-        self.members: dict[str, dict[str, None]] = defaultdict(dict)
-        self._extents: dict[str, tuple[int, ...]] = {}
-        count = sum(int(np.prod(each.shape)) for each in self.flat.declarations.values())
-        limits.check_count(count, limits.MAX_VARIABLES, "variables", self.flat.place)
+    A name is declared when it is first looked up, so a parameter may use one that is written after it.
+    """
+
+    def __init__(
+        self,
+        flat: FlatModel,
+        evaluate: Callable[["Symbols", Expression, Place], Value],
+        find_file: Callable[[str], Path],
+    ) -> None:
+        """Begin an empty table. `evaluate` gives a binding's value, and `find_file` the file of a table."""
+        count = sum(math.prod(declaration.shape) for declaration in flat.declarations.values())
+        limits.check_count(count, limits.MAX_VARIABLES, "variables", flat.place)
+        self.flat = flat
+        self.composites = Composites(flat.declarations)
+        self._evaluate = evaluate
+        self._find_file = find_file
+
+        # What declaring fills, by the name of each scalar.
+        self.time = ca.SX.sym("time")
+        self.parameters: dict[str, Parameter] = {}
+        self.unknowns: dict[str, ca.SX] = {}
         self._inputs: set[str] = set()
-        self._stepwise: set[str] = set()  # the variables that are declared as discrete, or are no Real
-        for name in self.flat.declarations:
-            parts = syntax.parts(name)
-            for depth in range(1, len(parts) + 1):
-                prefix = ".".join(parts[:depth])
-                if depth < len(parts):
-                    self.members[prefix][parts[depth].split("[")[0]] = None
-                if prefix.endswith("]"):
-                    stem, index = prefix[:-1].rsplit("[", 1)
-                    self._extents[stem] = max(tuple(map(int, index.split(","))), self._extents.get(stem, ()))
+        self._declared_discrete: set[str] = set()  # with the prefix `discrete`, or of a type other than Real
+
+        # What evaluating collects.
+        self.derivatives: dict[str, ca.SX] = {}  # by the name of the symbol that is differentiated
+        self.modes: dict[str, Mode] = {}  # by their serialised update
+        self.delays: list[DelayedSignal] = []
+        self.assertions: list[Assertion] = []
+        self.events = EventRecords()
+        self.data_files: dict[str, Path] = {}  # by the name that a table gives
+        self.warnings: dict[str, Place] = {}  # by their text
+
+        # What bounds the unrolling of loops.
+        self.unrolled_rounds = 0
+        self.undecided_rounds_left: float = math.inf  # for while-loops whose end is not known yet
+
+        self._values: dict[str, Value] = {"time": self.time}  # of every name that has been looked up
+        self._begun: set[str] = (
+            set()
+        )  # the parameters whose evaluation has begun; to meet one again is a cycle
 
     def lookup(self, name: str) -> Value:
+        """Return the value of a flat name: a variable, an element, a record, or an enumeration's literal."""
         if name not in self._values:
             self._values[name] = self._resolve(name)
         return self._values[name]
 
     def _resolve(self, name: str) -> Value:
+        """Find the value of a name that has not been looked up before."""
         if name in self.flat.declarations:
             return self._declare(self.flat.declarations[name])
         if name in self.flat.enumerations:
             return self.flat.enumerations[name]
-        if (group := self.group(name, self.lookup)) is not None:
-            return group
-        stem, _, index = name.removesuffix("]").rpartition("[")
-        if name.endswith("]") and index.replace(",", "").isdigit():
-            return self.lookup(stem)[tuple(int(each) - 1 for each in index.split(","))]
+        if name in self.composites:
+            return self.composites.value(name, self.lookup)
+        if _ELEMENT.fullmatch(name):
+            return element_of(self.lookup(array_name(name)), name)
         raise Unsupported(f'"{name}" is not declared. {suggest(name, self.flat.declarations)}')
 
-    def group(self, name: str, lookup: Callable[[str], Value]) -> Value:
-        """Return a record or an array whose parts are declared one by one, or else None."""
-        if name in self.members:
-            return _Members(lookup, name, self.members[name])
-        if name not in self._extents:
-            return None
-        indices = itertools.product(*(range(1, size + 1) for size in self._extents[name]))
-        return array(
-            [lookup(f"{name}[{','.join(map(str, index))}]") for index in indices], self._extents[name]
-        )
-
     def _declare(self, declaration: Declaration) -> Value:
-        names = element_names(declaration)
+        """Make the symbols of a declaration, and return its value as a scalar or an array."""
+        names = element_names(declaration.name, declaration.shape)
         if declaration.kind in ("constant", "parameter"):
-            return array(self._parameters(declaration, names), declaration.shape)
+            return array(self._declare_parameter(declaration, names), declaration.shape)
         if declaration.type == "String":
             raise declaration.place.error(
                 f"{declaration.name} is a String that can change. Make it a parameter."
             )
-        items = [ca.SX.sym(name) for name in names]
+        elements = [ca.SX.sym(name) for name in names]
         if declaration.kind == "unknown":
-            self.unknowns.update(zip(names, items, strict=True))
+            self.unknowns.update(zip(names, elements, strict=True))
         else:
             self._inputs.update(names)
-        self._stepwise.update(names if declaration.type != "Real" or declaration.is_discrete else ())
-        return array(items, declaration.shape)
+        if declaration.type != "Real" or declaration.is_discrete:
+            self._declared_discrete.update(names)
+        return array(elements, declaration.shape)
 
-    def _parameters(self, declaration: Declaration, names: list[str]) -> list[Value]:
-        """Give each free-standing parameter a symbol. A derived one is its expression in those."""
-        if declaration.fixed and not all(declaration.fixed):
+    def _declare_parameter(self, declaration: Declaration, names: list[str]) -> list[Value]:
+        """Return the value of each element of a parameter or a constant.
+
+        An element that is bound to a plain number gets a symbol, so that it can be set. One that is bound to
+        other parameters is its expression in those, and so follows them.
+        """
+        if is_free_at_start(declaration):
             self.parameters.update({name: Parameter(ca.SX.sym(name), None) for name in names})
             return [self.parameters[name].symbol for name in names]
-        if declaration.name in self._pending:
-            raise declaration.place.error(f"the value of {declaration.name} depends on itself.")
-        self._pending.add(declaration.name)
-        expression = declaration.binding or declaration.attributes.get("start")
-        if expression is None:
-            raise declaration.place.error(
-                f"the parameter {declaration.name} has no value. Give it a default."
-            )
-        values = spread(self.evaluate(self, expression, declaration.place), declaration)
-        if not all(map(self.is_parametric, values)):
-            self.warn(
-                declaration.bound_at or declaration.place,
-                "a parameter is bound to what varies in time, and follows it. Other Modelica tools will "
-                "refuse "
-                "that: declare it as a variable or an input.",
-            )
+        values = self._bound_values(declaration)
         if declaration.name in self.flat.structural:
             return [self.known(value, declaration.name) for value in values]
         if declaration.kind == "constant" or declaration.is_final or declaration.type == "String":
@@ -199,84 +174,136 @@ class Symbols:
                 values[position] = self.parameters[name].symbol
         return values
 
+    def _bound_values(self, declaration: Declaration) -> list[Value]:
+        """Evaluate a parameter's binding for each element. Without one, its start counts (Modelica §8.6)."""
+        if declaration.name in self._begun:
+            raise declaration.place.error(f"the value of {declaration.name} depends on itself.")
+        self._begun.add(declaration.name)
+        expression = declaration.binding or declaration.attributes.get("start")
+        if expression is None:
+            raise declaration.place.error(
+                f"the parameter {declaration.name} has no value. Give it a default."
+            )
+        values = spread(self._evaluate(self, expression, declaration.place), declaration)
+        if not all(map(self.is_parametric, values)):
+            self.warn(
+                declaration.bound_at or declaration.place,
+                "a parameter is bound to what varies in time, and follows it. Other Modelica tools will "
+                "refuse that: declare it as a variable or an input.",
+            )
+        return values
+
     def is_parametric(self, value: Value) -> bool:
-        return not is_symbolic(value) or all(each.name() in self.parameters for each in ca.symvar(value))
+        """Tell whether a value depends on parameters at most, and so stays the same throughout a run."""
+        return not is_symbolic(value) or all(symbol.name() in self.parameters for symbol in ca.symvar(value))
 
     def is_variable(self, value: Value) -> bool:
-        return (
-            is_symbolic(value)
-            and value.is_symbolic()
-            and (value.name() in self.unknowns or value.name() in self._inputs)
-        )
+        """Tell whether a value is the bare symbol of an unknown or an input."""
+        if not is_symbolic(value) or not value.is_symbolic():
+            return False
+        return value.name() in self.unknowns or value.name() in self._inputs
 
     def is_boolean(self, value: Value) -> bool:
+        """Tell whether a value is true, false, or the bare symbol of a scalar that is declared Boolean."""
         if not is_symbolic(value):
             return isinstance(value, bool)
-        declaration = self.flat.declarations.get(value.name()) if value.is_symbolic() else None
+        if not value.is_symbolic():
+            return False
+        declaration = self.flat.declarations.get(value.name())
         return declaration is not None and declaration.type == "Boolean"
 
     def is_discrete(self, name: str) -> bool:
-        return name in self._stepwise or name in self.events.switched
+        """Tell whether a variable changes only at events: by its declaration, or as a when-clause sets it."""
+        return name in self._declared_discrete or name in self.events.set_in_when
 
-    def varies(self, name: str) -> bool:
-        """Whether a symbol is a continuous unknown, or a derivative of one."""
+    def is_continuous(self, name: str) -> bool:
+        """Tell whether a symbol is an unknown that is not discrete, or a derivative."""
         return name.startswith("der(") or (name in self.unknowns and not self.is_discrete(name))
-
-    def rate(self, value: Value) -> Value:
-        """Differentiate by time. What is held between events counts as constant."""
-        moving, rates = [], []
-        for each in ca.symvar(value) if is_symbolic(value) else ():
-            name = each.name()
-            if name.startswith("delay(") or (name in self._inputs and not self.is_discrete(name)):
-                what = "a delayed signal" if name.startswith("delay(") else f"the input {name}"
-                raise Unsupported(
-                    f"the derivative of {what} is not known. Pass it through a first-order lag, and use "
-                    f"the lag's state."
-                )
-            if name == "time" or self.varies(name):
-                moving.append(each)
-                rates.append(
-                    1 if name == "time" else self.derivatives.setdefault(name, ca.SX.sym(f"der({name})"))
-                )
-        if len(moving) == 1 and value.is_symbolic():
-            return rates[0]
-        return ca.densify(ca.jtimes(value, column(moving), column(rates))) if moving else 0
-
-    def warn(self, place: Place, text: str) -> None:
-        """Each kind of warning is given once, for its first place."""
-        self.warnings.setdefault(text, place)
-
-    def data_file(self, name: str) -> Path:
-        return self.data_files.setdefault(name, self.find_file(name))
 
     def default(self, value: Value) -> float | None:
         """Return a value at the parameters' defaults, or None if more than those decides it."""
         if not is_symbolic(value):
             return float(value)
-        used = ca.symvar(value)
-        if not self.is_parametric(value) or any(
-            self.parameters[each.name()].default is None for each in used
-        ):
+        if not self.is_parametric(value):
             return None
-        defaults = [self.parameters[each.name()].default for each in used]
-        return float(ca.evalf(ca.substitute(value, column(used), column(defaults))))
+        parameters = ca.symvar(value)
+        defaults = [self.parameters[symbol.name()].default for symbol in parameters]
+        if None in defaults:
+            return None
+        return float(ca.evalf(ca.substitute(value, column(parameters), column(defaults))))
 
     def known(self, value: Value, purpose: str) -> Value:
-        """Return a value that shapes the model as a number, and fix the parameters behind it."""
+        """Return a value that shapes the model as a number or a string, and make its parameters structural.
+
+        `purpose` names the value, as in "an index", for the error if it depends on the run.
+        """
         if isinstance(value, str):
             return value
         number = self.default(value)
         if number is None:
             raise Unsupported(f"{purpose} must be known before the run. Use constants or parameters for it.")
-        for each in ca.symvar(value) if is_symbolic(value) else ():
-            self.parameters[each.name()].structural = True
+        if is_symbolic(value):
+            for symbol in ca.symvar(value):
+                self.parameters[symbol.name()].is_structural = True
         return int(number) if number.is_integer() else number
 
-    def hold(
-        self, key: str, update: ca.SX, indicators: Callable[[ca.SX], list[ca.SX]], place: Place
-    ) -> ca.SX:
-        """Return the symbol that holds `update` between events; equal expressions share one."""
+    def time_derivative(self, value: Value) -> Value:
+        """Differentiate a scalar by time, with the chain rule. What is held between events is constant.
+
+        Each continuous unknown in the value gets a symbol for its derivative, and so may become a state.
+        """
+        if not is_symbolic(value):
+            return 0
+        moving = []
+        rates = []
+        for symbol in ca.symvar(value):
+            name = symbol.name()
+            self._refuse_unknown_derivative(name)
+            if name == "time":
+                moving.append(symbol)
+                rates.append(1)
+            elif self.is_continuous(name):
+                moving.append(symbol)
+                rates.append(self.derivatives.setdefault(name, ca.SX.sym(f"der({name})")))
+        if not moving:
+            return 0
+        if value.is_symbolic():  # a bare symbol
+            return rates[0]
+        return ca.densify(ca.jtimes(value, column(moving), column(rates)))
+
+    def _refuse_unknown_derivative(self, name: str) -> None:
+        """Refuse to differentiate a delayed signal or a continuous input."""
+        if name.startswith("delay("):
+            what = "a delayed signal"
+        elif name in self._inputs and not self.is_discrete(name):
+            what = f"the input {name}"
+        else:
+            return
+        raise Unsupported(
+            f"the derivative of {what} is not known. Pass it through a first-order lag, and use "
+            "the lag's state."
+        )
+
+    def hold(self, update: ca.SX, indicators: Callable[[ca.SX], list[ca.SX]], place: Place) -> ca.SX:
+        """Return the symbol of a mode that holds `update` between events. Equal expressions share one.
+
+        `indicators` takes that symbol, and gives expressions that are positive while its value is right.
+        """
+        key = update.serialize()
         if key not in self.modes:
             symbol = ca.SX.sym(f"mode({len(self.modes)})")
             self.modes[key] = Mode(symbol, update, indicators(symbol), place)
         return self.modes[key].symbol
+
+    def warn(self, place: Place, text: str) -> None:
+        """Record a warning for the user. The same text is given only once, for its first place."""
+        self.warnings.setdefault(text, place)
+
+    def data_file(self, name: str) -> Path:
+        """Find the file that a table names, and record that the model depends on it."""
+        return self.data_files.setdefault(name, self._find_file(name))
+
+
+def is_free_at_start(parameter: Declaration) -> bool:
+    """Tell whether a parameter has `fixed = false`, so that the initial equations decide its value."""
+    return not all(parameter.fixed)
