@@ -13,8 +13,14 @@ from sluiceway.model.parsing.classes import Class, ComponentClause
 from sluiceway.model.sources import ModelSource
 from sluiceway.resources import LIBRARY
 
+_ROLES = ("port", "input", "output", "parameter", "constant", "part", "variable")  # in the order shown
+_SETTABLE = ("parameter", "constant", "input")
+_LONGEST_DEFAULT = 40  # characters
+
 
 class DescribedMember(NamedTuple):
+    """One row of a description: a member of a class, or a port or key of a kind of component."""
+
     name: str
     role: str
     unit: str  # or the class of one that is no number
@@ -23,119 +29,148 @@ class DescribedMember(NamedTuple):
 
 
 class Description(NamedTuple):
+    """A class or a kind of component, with its members."""
+
     name: str
     kind: str
     text: str
     members: list[DescribedMember]
 
 
-def _text(layer: Layer | None) -> str:
-    if layer is None or layer.fields:
-        return ""
-    file, start = layer.scope.definition.file, layer.modifier.position
-    text = " ".join(file.text[start + 1 : file.value_end(start)].split())
-    text = re.sub(r'(?<=\S) (".*|annotation ?\(.*)', "", text)
-    return text if len(text) <= 40 else "..."
-
-
-def _is_final(element: Element) -> bool:
-    layer = element.binding
-    before = layer.scope.definition.file.text[: layer.modifier.position] if layer else ""
-    return "final" in element.prefixes or re.search(r"\bfinal\s+\w+\s*$", before[-80:]) is not None
-
-
-def _member(element: Element) -> DescribedMember | None:
-    declared, inner = element.declaration, element.contents
-    assert isinstance(declared, ComponentClause)
-    role = next(
-        (each for each in ("parameter", "constant", "input", "output") if each in element.prefixes), ""
-    )
-    if "protected" in element.prefixes or (_is_final(element) and role in ("parameter", "input", "constant")):
-        return None
-    name = declared.name + "[:]" * bool(declared.dimensions)
-    if not inner.is_primitive:
-        role = role or ("port" if inner.definition.kind == "connector" else "part")
-        return DescribedMember(
-            name, role, declared.type.rpartition(".")[2], "", declared.description or _summary(inner)
-        )
-    unit = next((each.modifier.value for each in attribute(element, "unit")), None)
-    default = _text(element.binding) if role in ("parameter", "constant", "input") else ""
-    default = default or (_text(next(iter(attribute(element, "start")), None)) if role == "input" else "")
-    return DescribedMember(
-        name,
-        role or "variable",
-        str(unit.value) if isinstance(unit, s.Constant) else "",
-        default,
-        declared.description,
-    )
-
-
-def _summary(scope: Scope) -> str:
-    return next(filter(None, (each.definition.body.description for each in scope.family())), "")
-
-
 class Classes:
+    """The classes of a file or package, or of our library if `source` is None."""
+
     def __init__(self, source: Path | None) -> None:
         self._root = (source or LIBRARY).absolute()
-        self._source = ModelSource(self._root, "Sluiceway" if source is None else "M")
-        self._top = Library(self._source).top
-
-    def _inside(self, name: str) -> list[str]:
-        element = self._top.find(name) if name else None
-        definition = element.contents.definition if element else None
-        if definition is None or definition.kind != "package":
-            return []
-        folder = definition.file.path.parent if definition.file.path.name == "package.mo" else None
-        stored = (
-            [each.stem for each in folder.iterdir() if each.suffix == ".mo" or (each / "package.mo").exists()]
-            if folder
-            else []
-        )
-        own = [key for key, each in definition.body.elements.items() if isinstance(each, Class)]
-        return [f"{name}.{each}" for each in sorted({*own, *stored} - {"package"})]
+        self._top = Library(ModelSource(self._root, "Sluiceway" if source is None else "M")).top
 
     def all(self, name: str) -> list[str]:
-        return [name, *(found for each in self._inside(name) for found in self.all(each))]
+        """Return the full name of a class, and of all those within it if it is a package."""
+        names = [name]
+        for member in self._inside(name):
+            names += self.all(member)
+        return names
 
     def full_name(self, name: str) -> str:
-        """A name may leave out its first parts, if only one class ends so."""
+        """Return the full name of a class.
+
+        A name may leave out its first parts, if only one class ends so.
+        """
         if self._top.find(name):
             return name
         known = self.all(self._root.stem.split(" ")[0])
-        outer, _, inner = name.rpartition(".")
-        known += [
-            f"{each}.{inner}"
-            for each in known
-            if each.endswith(f".{outer}") and self._top.find(f"{each}.{inner}")
-        ]
-        known = list(dict.fromkeys(known))
-        alike = [each for each in known if each.endswith(f".{name}")]
-        if len(alike) > 1:
-            raise InputError(f'Several classes are named "{name}": {", ".join(alike)}.')
-        if not alike:
-            raise InputError(
-                f'There is no class or kind "{name}". '
-                f"{suggest(name, sorted({each.rpartition('.')[2] for each in known}))}"
-            )
-        return alike[0]
+        # A package also has the classes that it inherits, which `all` does not list.
+        package, _, member = name.rpartition(".")
+        inherited = [f"{other}.{member}" for other in known if other.endswith(f".{package}")]
+        known = list(dict.fromkeys([*known, *filter(self._top.find, inherited)]))
+
+        matching = [other for other in known if other.endswith(f".{name}")]
+        if len(matching) > 1:
+            raise InputError(f'Several classes are named "{name}": {", ".join(matching)}.')
+        if not matching:
+            short_names = sorted({other.rpartition(".")[2] for other in known})
+            raise InputError(f'There is no class or kind "{name}". {suggest(name, short_names)}')
+        return matching[0]
 
     def describe(self, name: str) -> Description:
+        """Describe the class of a full name: a package by its classes, and any other by its components."""
         element = self._top.find(name)
         if element is None or not isinstance(element.declaration, Class):
             raise InputError(f'"{name}" is no class.')
         scope = element.instance([], "", 0)
         if scope.definition.kind == "package":
-            inner = [(each, self._top.find(each)) for each in self._inside(name)]
-            members = [
-                DescribedMember(
-                    each.rpartition(".")[2], found.contents.definition.kind, "", "", _summary(found.contents)
-                )
-                for each, found in inner
-                if found and "partial" not in found.prefixes
-            ]
+            members = self._classes_in(name)
         else:
-            order = ("port", "input", "output", "parameter", "constant", "part", "variable")
-            members = sorted(
-                filter(None, map(_member, scope.components())), key=lambda each: order.index(each.role)
-            )
+            members = list(filter(None, map(_member, scope.components())))
+            members.sort(key=lambda member: _ROLES.index(member.role))
         return Description(name, scope.definition.kind, _summary(scope), members)
+
+    def _classes_in(self, package: str) -> list[DescribedMember]:
+        """Return a row for each class of a package that is not partial."""
+        members = []
+        for name in self._inside(package):
+            element = self._top.find(name)
+            if element and "partial" not in element.prefixes:
+                scope = element.contents
+                short_name = name.rpartition(".")[2]
+                members.append(DescribedMember(short_name, scope.definition.kind, "", "", _summary(scope)))
+        return members
+
+    def _inside(self, name: str) -> list[str]:
+        """Return the full names of the classes that a package declares or stores. Other classes give none."""
+        element = self._top.find(name) if name else None
+        if element is None or element.contents.definition.kind != "package":
+            return []
+        definition = element.contents.definition
+        members = {key for key, member in definition.body.elements.items() if isinstance(member, Class)}
+        if definition.file.path.name == "package.mo":
+            for path in definition.file.path.parent.iterdir():
+                if path.suffix == ".mo" or (path / "package.mo").exists():
+                    members.add(path.stem)
+        return [f"{name}.{member}" for member in sorted(members - {"package"})]
+
+
+def _member(element: Element) -> DescribedMember | None:
+    """Return the row of a component, or None if the class's user can neither see nor set it."""
+    declared = element.declaration
+    assert isinstance(declared, ComponentClause)
+    role = next((word for word in (*_SETTABLE, "output") if word in element.prefixes), "")
+    if "protected" in element.prefixes or (role in _SETTABLE and _is_final(element)):
+        return None
+    name = f"{declared.name}[:]" if declared.dimensions else declared.name
+
+    contents = element.contents
+    if not contents.is_primitive:
+        role = role or ("port" if contents.definition.kind == "connector" else "part")
+        class_name = declared.type.rpartition(".")[2]
+        return DescribedMember(name, role, class_name, "", declared.description or _summary(contents))
+    return DescribedMember(
+        name, role or "variable", _unit(element), _default(element, role), declared.description
+    )
+
+
+def _unit(variable: Element) -> str:
+    """Return a variable's unit, if it is written as a plain text."""
+    layers = attribute(variable, "unit")
+    unit = layers[0].modifier.value if layers else None
+    return str(unit.value) if isinstance(unit, s.Constant) else ""
+
+
+def _default(variable: Element, role: str) -> str:
+    """Return the value that a variable has unless the user sets it. That of an input may be its start."""
+    if role not in _SETTABLE:
+        return ""
+    default = _value_text(variable.binding)
+    if not default and role == "input":
+        default = _value_text(next(iter(attribute(variable, "start")), None))
+    return default
+
+
+def _value_text(layer: Layer | None) -> str:
+    """Return a modifier's value as it is written, on one line, or "..." if it is long."""
+    if layer is None or layer.fields:
+        return ""
+    file = layer.scope.definition.file
+    equals_sign = layer.modifier.position
+    text = " ".join(file.text[equals_sign + 1 : file.value_end(equals_sign)].split())
+    text = re.sub(r'(?<=\S) (".*|annotation ?\(.*)', "", text)  # the description and the annotation
+    return text if len(text) <= _LONGEST_DEFAULT else "..."
+
+
+def _is_final(element: Element) -> bool:
+    """Tell whether a component or its modifier is final.
+
+    The parser drops a modifier's, so the text is read.
+    """
+    if "final" in element.prefixes:
+        return True
+    layer = element.binding
+    if layer is None:
+        return False
+    before = layer.scope.definition.file.text[: layer.modifier.position]
+    return re.search(r"\bfinal\s+\w+\s*$", before[-80:]) is not None
+
+
+def _summary(scope: Scope) -> str:
+    """Return a class's description, or else that of the first base class that has one."""
+    return next(filter(None, (member.definition.body.description for member in scope.family())), "")

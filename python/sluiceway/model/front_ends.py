@@ -17,12 +17,13 @@ from sluiceway.model.syntax import FlatModel
 
 T = TypeVar("T")
 
+_TEMPERATURES = ("K", "degC", "degF")
+
 
 def flattened(source: ModelSource, use: Callable[[FlatModel], T]) -> T:
-    """Return what `use` makes of the flat model. If it refuses rumoca's, it is given that of omc."""
+    """Flatten a model, and return what `use` makes of it. If `use` refuses rumoca's, it is given omc's."""
     has_omc = source.front_end == "omc" or (source.front_end == "auto" and find() is not None)
     assert source.packages  # Unreadable files are no matter of the front end.
-    outline, first_error = None, None
     try:
         progress.stage("reading its classes")
         outline = Outline(source)
@@ -30,44 +31,58 @@ def flattened(source: ModelSource, use: Callable[[FlatModel], T]) -> T:
     except InputError as error:
         if not has_omc:
             raise
-        outline, first_error = None, error
-    if outline is not None:
-        limits.check_outline(outline)
-        outline.refuse_overridden_fields()
-        refuse_doubled_water(outline)
-    if outline is not None and source.front_end != "omc":
-        progress.stage("flattening with rumoca")
-        try:
-            flat = rumoca.flatten(source, outline, is_last_resort=not has_omc)
-        except InputError as error:
-            if not has_omc:
-                raise InputError(f"{error} {_way_out(source)}") from error
-        else:
-            try:
-                return use(_with_differences(flat, outline))
-            except InputError as error:
-                if not has_omc:
-                    raise
-                first_error = error
+        return _by_omc(source, None, use, error)
+
+    limits.check_outline(outline)
+    outline.refuse_overridden_fields()
+    refuse_doubled_water(outline)
+    if source.front_end == "omc":
+        return _by_omc(source, outline, use, None)
+
+    progress.stage("flattening with rumoca")
+    try:
+        flat = rumoca.flatten(source, outline, is_last_resort=not has_omc)
+    except InputError as error:
+        if not has_omc:
+            raise InputError(f"{error} {_way_out(source)}") from error
+        return _by_omc(source, outline, use, None)
+    try:
+        return use(_with_differences(flat, outline))
+    except InputError as error:
+        if not has_omc:
+            raise
+        return _by_omc(source, outline, use, error)
+
+
+def _by_omc(
+    source: ModelSource, outline: Outline | None, use: Callable[[FlatModel], T], our_error: InputError | None
+) -> T:
+    """Flatten with omc.
+
+    If that fails too, an earlier error of our own is raised, as it has the better place.
+    """
     progress.stage("flattening with omc")
     try:
         return use(_with_differences(omc.flatten(source, outline), outline))
     except InputError as error:
-        if first_error is None:
+        if our_error is None:
             raise
-        raise first_error from error
+        raise our_error from error
 
 
 def _with_differences(flat: FlatModel, outline: Outline | None) -> FlatModel:
-    marked = {
-        name: replace(each, unit=units.difference(each.unit))
-        for name, each in flat.declarations.items()
-        if outline and each.unit in ("K", "degC", "degF") and outline.is_difference(name)
-    }
-    return replace(flat, declarations={**flat.declarations, **marked}) if marked else flat
+    """Mark the units of the temperatures that are differences, so that no offset is added to them."""
+    if outline is None:
+        return flat
+    declarations = dict(flat.declarations)
+    for name, declaration in flat.declarations.items():
+        if declaration.unit in _TEMPERATURES and outline.is_difference(name):
+            declarations[name] = replace(declaration, unit=units.difference(declaration.unit))
+    return replace(flat, declarations=declarations)
 
 
 def _way_out(source: ModelSource) -> str:
+    """Return the advice for a model that rumoca cannot flatten."""
     if source.front_end == "rumoca":
         return 'If this is valid Modelica, the front end "auto" or "omc" takes it.'
     return f"If this is valid Modelica, OpenModelica's omc takes it, but was not found. {HOW_TO_GET}"

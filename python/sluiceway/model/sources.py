@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
+from typing import NamedTuple
 from urllib.parse import unquote
 
 from sluiceway import cache
@@ -21,11 +22,19 @@ _NOT_MODELICA = {".toml": "a scenario, for `sluiceway run`", ".fmu": "an FMU", "
 _WRAPPER = "SluicewayModified"
 _IDENTIFIER = r"[A-Za-z_]\w*"
 _CLASS_NAME = re.compile(rf"{_IDENTIFIER}(\.{_IDENTIFIER})*", re.ASCII)
+_MODELICA_URI = re.compile(r"(?i:modelica)://(?P<package>[^/]+)/(?P<file>.*)")
 
 
 def short_name(model: str) -> str:
-    """The last part of a model's name, which is also that of its FMU's binary."""
+    """Return the last part of a model's name, which is also that of its FMU's binary."""
     return model.rsplit(".", 1)[-1]
+
+
+class _ReadFiles(NamedTuple):
+    """The text of a source and of its libraries, with the warnings about those libraries' versions."""
+
+    packages: dict[Path, dict[Path, str]]
+    warnings: list[str]
 
 
 @dataclass(frozen=True)
@@ -73,76 +82,95 @@ class ModelSource:
     @property
     def packages(self) -> dict[Path, dict[Path, str]]:
         """The text of each file, by root: the source's own, then each library that it mentions."""
-        return self._found[0]
+        return self._files.packages
+
+    @property
+    def libraries(self) -> list[Path]:
+        """The roots of the libraries that the source mentions, directly or through each other."""
+        return list(self.packages)[1:]
+
+    @property
+    def single_files(self) -> list[Path]:
+        """The libraries that are one file."""
+        return [root for root in self.libraries if root.is_file()]
 
     @property
     def warnings(self) -> list[str]:
-        return self._found[1]
+        """A warning for each library that is not there in the version that is asked for."""
+        return self._files.warnings
 
     @cached_property
-    def _found(self) -> tuple[dict[Path, dict[Path, str]], list[str]]:
-        packages, warnings = {self.root: _read_tree(self.root)}, []
+    def digest(self) -> str:
+        """A hash that changes whenever the model could."""
+        return self._digest(self.packages)
+
+    @property
+    def own_digest(self) -> str:
+        """A hash that leaves out our library, and so outlasts an upgrade. Stored runs fix what it covers."""
+        return self._digest(root for root in self.packages if root not in (LIBRARY, *self.single_files))
+
+    def data_file(self, name: str) -> Path:
+        """Find a table's file: by a modelica:// URI, beside the model, or in the working directory."""
+        if uri := _MODELICA_URI.fullmatch(name):
+            candidates = [self._folder_of(uri["package"]) / unquote(uri["file"])]
+        else:
+            relative = name.removeprefix("file://").replace("\\", "/")
+            source = self.path.resolve()
+            folders = [source if source.is_dir() else source.parent, self.root.parent, Path.cwd()]
+            candidates = [folder / relative for folder in folders]
+        for candidate in candidates:
+            if os.path.isfile(candidate):  # noqa: PTH113 (this one accepts any text)
+                return candidate
+        raise InputError(f'the file "{name}" was not found. It is looked for as {candidates[0]}.')
+
+    def _folder_of(self, package: str) -> Path:
+        """Return the folder that a package's full name stands for in a URI."""
+        library, *inner = package.split(".")
+        root = next((root for root in self.packages if library_name(root) == library), self.root)
+        return root.joinpath(*inner) if root.is_dir() else root.parent
+
+    @cached_property
+    def _files(self) -> _ReadFiles:
+        """Read the source, and each installed library whose name stands in what has been read."""
+        packages = {self.root: _read_tree(self.root)}
+        warnings = []
         unused = installed()
         unused.pop(library_name(self.root), None)
         pending = [self.root]
         while pending:
             root = pending.pop()
             text = "\n".join(packages[root].values())
-            wanted = wanted_versions(packages[root].get(root / "package.mo", text))
-            for name in [name for name in unused if _mentions(text, unused[name][0])]:
-                library, warning = chosen(unused.pop(name), wanted.get(name))
+            versions = wanted_versions(packages[root].get(root / "package.mo", text))
+            mentioned = [name for name, roots in unused.items() if _mentions(text, roots[0])]
+            for name in mentioned:
+                library, warning = chosen(unused.pop(name), versions.get(name))
                 packages[library] = _read_tree(library)
                 pending.append(library)
-                warnings += [f"{root.name} {warning}"] if warning else []
-        return packages, warnings
-
-    @cached_property
-    def digest(self) -> str:
-        """Changes whenever the model could."""
-        return self._digest(self.packages)
-
-    @property
-    def own_digest(self) -> str:
-        """Leaves out our library, and so outlasts an upgrade. Stored runs fix what it covers."""
-        return self._digest(root for root in self.packages if root not in (LIBRARY, *self.single_files))
-
-    @property
-    def single_files(self) -> list[Path]:
-        return [root for root in list(self.packages)[1:] if root.is_file()]
-
-    def data_file(self, name: str) -> Path:
-        """Find a table's file: by a modelica:// URI, beside the model, or in the working directory."""
-        if uri := re.fullmatch(r"(?i:modelica)://([^/]+)/(.*)", name):
-            library, *inner = uri[1].split(".")
-            roots = [each for each in self.packages if library_name(each) == library] or [self.root]
-            places = [(roots[0].joinpath(*inner) if roots[0].is_dir() else roots[0].parent) / unquote(uri[2])]
-        else:
-            path = re.sub("^file://", "", name).replace("\\", "/")
-            own = self.path.resolve()
-            places = [
-                folder / path
-                for folder in (own if own.is_dir() else own.parent, self.root.parent, Path.cwd())
-            ]
-        for place in filter(os.path.isfile, places):
-            return place
-        raise InputError(f'the file "{name}" was not found. It is looked for as {places[0]}.')
+                if warning:
+                    warnings.append(f"{root.name} {warning}")
+        return _ReadFiles(packages, warnings)
 
     def _digest(self, roots: Iterable[Path]) -> str:
-        files = [
-            part
-            for root in roots
-            for path, text in self.packages[root].items()
-            for part in (path.relative_to(root.parent).as_posix(), text)
-        ]
-        return cache.digest(self.model, repr(sorted(self.modifiers.items())), *files)
+        """Hash the model's name and modifiers, with the name and the text of each file under the roots."""
+        parts = [self.model, repr(sorted(self.modifiers.items()))]
+        for root in roots:
+            for path, text in self.packages[root].items():
+                parts += [path.relative_to(root.parent).as_posix(), text]
+        return cache.digest(*parts)
 
 
 def _mentions(text: str, library: Path) -> bool:
-    """A library of one file may be a class, which is used by its name alone."""
+    """Tell whether a text may use a library.
+
+    One that is a single file may be a class, used by its name alone.
+    """
     name = re.escape(library_name(library))
-    return bool(re.search(rf"{name}(?<!\w{name})" + (r"\b" if library.is_file() else r"\s*[.;]"), text))
+    whole_word = rf"{name}(?<!\w{name})"  # A pattern that begins with plain text is found much faster.
+    after = r"\b" if library.is_file() else r"\s*[.;]"
+    return re.search(whole_word + after, text) is not None
 
 
 def _read_tree(root: Path) -> dict[Path, str]:
+    """Return the text of each Modelica file under a root."""
     paths = sorted(root.rglob("*.mo")) if root.is_dir() else [root]
     return {path: read_text(path, MAX_FILE_BYTES) for path in paths}

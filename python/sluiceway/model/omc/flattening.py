@@ -8,27 +8,31 @@ from sluiceway.model.syntax import FlatModel
 
 # Other tools allow these, and so libraries have them.
 _LENIENT = "--allowNonStandardModelica=protectedAccess,reinitInAlgorithms,implicitParameterStartAttribute"
+_AS_BASE_MODELICA = "--baseModelica --baseModelicaOptions=scalarize"
 
 
 def flatten(source: ModelSource, outline: Outline | None) -> FlatModel:
-    """Base Modelica leaves out `final`, `protected` and connectors' directions.
+    """Let omc flatten a model, and read the result. The outline, if there is one, gives it the user's lines.
 
-    The plain listing has them.
+    omc is asked twice. Base Modelica leaves out `final`, `protected` and connectors' directions, and the
+    plain listing has them.
     """
     with workspace(source) as omc:
-        commands = []
-        for options, file in (
-            (_LENIENT, "listing.txt"),
-            ("--baseModelica --baseModelicaOptions=scalarize", "base.txt"),
-        ):
-            commands += [
-                f'if not setCommandLineOptions("{options}"){CHECK}',
-                f'if not writeFile("{file}", instantiateModel({omc.model})){CHECK}',
-                f'if readFile("{file}") == ""{CHECK}',
-            ]
-        written = omc.run(commands, "base.txt")
-        base, listing = (
-            omc.restored(written.with_name(name).read_text(encoding="utf-8", errors="replace"))
-            for name in ("base.txt", "listing.txt")
-        )
+        commands = [
+            *_write_flat_model(omc.model, _LENIENT, "listing.txt"),
+            *_write_flat_model(omc.model, _AS_BASE_MODELICA, "base.txt"),
+        ]
+        base_file = omc.run(commands, "base.txt")
+        listing_file = base_file.with_name("listing.txt")
+        base = omc.restored(base_file.read_text(encoding="utf-8", errors="replace"))
+        listing = omc.restored(listing_file.read_text(encoding="utf-8", errors="replace"))
     return Reader(source, base, listing, outline).model()
+
+
+def _write_flat_model(model: str, options: str, file: str) -> list[str]:
+    """Return the commands that add some options, and write the flat model to a file."""
+    return [
+        f'if not setCommandLineOptions("{options}"){CHECK}',
+        f'if not writeFile("{file}", instantiateModel({model})){CHECK}',
+        f'if readFile("{file}") == ""{CHECK}',
+    ]

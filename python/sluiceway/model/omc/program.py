@@ -6,7 +6,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -19,73 +19,81 @@ HOW_TO_GET = (
     "Get it from openmodelica.org/download or as conda-forge's omcompiler (in a checkout: make omc), "
     "and put it on the PATH or set OPENMODELICAHOME."
 )
+# Ends a command of the form `if FAILED`, so that the script stops there with omc's message.
 CHECK = " then print(getErrorString()); exit(1); end if;"
 
-_TIME_LIMIT = 1800
-_PLACE = re.compile(r"\[(.+?):(\d+):\d+-\d+:\d+:\w+\] ")
-# The standard library's own copy leaves this to each tool.
-_NO_URIS = "fileReference := Modelica.Utilities.Files.fullPathName(uri);"
+_TIME_LIMIT = 1800  # seconds
+# The start of an error, as in "[Model.mo:3:5-3:20:writable] ".
+_PLACE = re.compile(r"\[(?P<file>.+?):(?P<line>\d+):\d+-\d+:\d+:\w+\] ")
+# The standard library's own copy leaves modelica:// URIs to each tool, so its line is exchanged for omc's.
+_WITHOUT_URIS = "fileReference := Modelica.Utilities.Files.fullPathName(uri);"
+_WITH_URIS = "fileReference := OpenModelica.Scripting.uriToFilename(uri);"
 
 
 def usual_homes() -> list[Path]:
+    """Return the folders in which `make omc`, conda and OpenModelica's installers put omc."""
     programs = Path(os.environ.get("PROGRAMFILES", "C:/Program Files"))
     installers = sorted(programs.glob("OpenModelica*"), reverse=True)
     return [LIBRARY.parents[1] / ".omc", Path(sys.prefix), *installers, Path("/opt/openmodelica")]
 
 
 def find() -> Path | None:
-    """SLUICEWAY_OMC names the program, or is "none"."""
-    if named := os.environ.get("SLUICEWAY_OMC"):
-        found = None if named == "none" else shutil.which(named)
-        if found is None and named != "none":
+    """Return omc's path, or None if there is no omc.
+
+    SLUICEWAY_OMC names the program outright, or is "none".
+    """
+    named = os.environ.get("SLUICEWAY_OMC")
+    if named == "none":
+        return None
+    if named:
+        path = shutil.which(named)
+        if path is None:
             raise InputError(f'SLUICEWAY_OMC is "{named}", which is no program.')
-        return Path(found).absolute() if found else None
-    stated = [Path(home, "bin")] if (home := os.environ.get("OPENMODELICAHOME")) else []
-    folders = [*map(str, stated), os.environ.get("PATH", ""), *(str(each / "bin") for each in usual_homes())]
-    found = shutil.which("omc", path=os.pathsep.join(filter(None, folders)))
-    return Path(found).absolute() if found else None
+        return Path(path).absolute()
+
+    folders = [os.environ.get("PATH", ""), *(str(home / "bin") for home in usual_homes())]
+    if stated_home := os.environ.get("OPENMODELICAHOME"):
+        folders.insert(0, str(Path(stated_home, "bin")))
+    path = shutil.which("omc", path=os.pathsep.join(filter(None, folders)))
+    return Path(path).absolute() if path else None
 
 
 def program() -> Path:
-    if (found := find()) is None:
+    """Return omc's path, or raise an error that says how to get it."""
+    path = find()
+    if path is None:
         raise InputError(f"OpenModelica's omc was not found. {HOW_TO_GET}")
-    return found
+    return path
 
 
 def identity() -> str:
-    """Changes with another omc, and is empty without one."""
-    found = find()
-    return f"{found} {found.stat().st_size} {found.stat().st_mtime_ns}" if found else ""
+    """Return a text for the cache's keys that changes with another omc, and is empty without one."""
+    path = find()
+    return f"{path} {path.stat().st_size} {path.stat().st_mtime_ns}" if path else ""
 
 
 class Workspace:
-    """Only names that are checked to be plain, and paths of our own making, go into a script."""
+    """A scratch folder with copies of a model's sources, in which omc runs scripts.
+
+    Only names that are checked to be plain, and paths of our own making, go into a script.
+    """
 
     def __init__(self, source: ModelSource, home: Path, with_resources: bool) -> None:
-        self.home, self._source = home, source
+        """Copy the sources into `home`, and `with_resources` the libraries' data files too."""
+        self.home = home
+        self.model = source.model  # the name of the class to give omc
         self.originals: dict[Path, Path] = {}  # by the folder or file that stands for each
-        self._loads: list[str] = []
+        self._source = source
+        self._loads: list[str] = []  # the commands that load the copies, with the libraries first
         for number, (root, texts) in enumerate(source.packages.items()):
-            # omc wants a package's folder to have the package's name.
-            name = re.split(r"\W", library_name(root))[0] if root.is_dir() else "Model.mo"
-            top = Path(f"source{number}", name)
-            self.originals[home / top] = root
-            for path, text in texts.items():
-                copy = home / top / path.relative_to(root)
-                copy.parent.mkdir(parents=True, exist_ok=True)
-                uris = "fileReference := OpenModelica.Scripting.uriToFilename(uri);"
-                copy.write_text(text.replace(_NO_URIS, uris), encoding="utf-8")
-            for folder in root.rglob("Resources") if with_resources and root.is_dir() else ():
-                shutil.copytree(folder, home / top / folder.relative_to(root), dirs_exist_ok=True)
-            main = top / "package.mo" if root.is_dir() else top
-            self._loads.insert(0, f'if not loadFile("{main.as_posix()}", uses=false){CHECK}')
-        self.model = source.model
+            main_file = self._copy(root, texts, Path(f"source{number}"), with_resources)
+            self._loads.insert(0, f'if not loadFile("{main_file.as_posix()}", uses=false){CHECK}')
         if source.modifiers:
             self.model, text = source.with_modifiers()
             self._loads.append(f'if not loadString("{text}"){CHECK}')
 
     def run(self, commands: Sequence[str], result: str) -> Path:
-        """Load the sources, run the commands, and return the file that they write."""
+        """Load the sources, run the commands, and return the file `result`, which they must write."""
         (self.home / "commands.mos").write_text("\n".join([*self._loads, *commands, ""]), encoding="utf-8")
         (self.home / "libraries").mkdir(exist_ok=True)
         # Without this variable, omc tries to download an index of packages.
@@ -93,7 +101,7 @@ class Workspace:
         # conda's omc calls the compiler and cmake beside it, also where its environment is not active.
         environment["PATH"] = os.pathsep.join([str(program().parent), os.environ.get("PATH", "")])
         try:
-            done = subprocess.run(
+            process = subprocess.run(
                 [program(), "commands.mos"],
                 cwd=self.home,
                 env=environment,
@@ -103,8 +111,8 @@ class Workspace:
             )
         except (OSError, subprocess.TimeoutExpired) as error:
             raise RunError(f"omc cannot be run to its end: {error}") from error
-        if done.returncode != 0 or not (self.home / result).is_file():
-            raise self._explain((done.stdout + done.stderr).decode(errors="replace"))
+        if process.returncode != 0 or not (self.home / result).is_file():
+            raise self._explain((process.stdout + process.stderr).decode(errors="replace"))
         return self.home / result
 
     def restored(self, text: str) -> str:
@@ -113,17 +121,40 @@ class Workspace:
             text = text.replace(copy.as_posix(), original.as_posix())
         return text
 
+    def _copy(self, root: Path, texts: Mapping[Path, str], folder: Path, with_resources: bool) -> Path:
+        """Copy one library into a folder of the workspace, and return its main file, relative to `home`."""
+        # omc wants a package's folder to have the package's name.
+        name = re.split(r"\W", library_name(root))[0] if root.is_dir() else "Model.mo"
+        top = self.home / folder / name
+        self.originals[top] = root
+        for path, text in texts.items():
+            copy = top / path.relative_to(root)
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            copy.write_text(text.replace(_WITHOUT_URIS, _WITH_URIS), encoding="utf-8")
+        if not root.is_dir():
+            return folder / name
+        if with_resources:
+            for resources in root.rglob("Resources"):
+                shutil.copytree(resources, top / resources.relative_to(root), dirs_exist_ok=True)
+        return folder / name / "package.mo"
+
     def _explain(self, printed: str) -> SluicewayError:
+        """Return the error for omc's output: its first complaint about the model, at the user's own file."""
         errors = [line.strip(' "') for line in printed.splitlines() if "Error: " in line]
         if not errors or "Error building simulator" in printed:
             return RunError(f"omc could not build {self._source.model}:\n{printed[-2000:]}")
-        place = _PLACE.match(errors[0])
-        where = f"{(self.home / place[1]).as_posix()}:{place[2]}" if place else str(self._source.path)
+        where = str(self._source.path)
+        if place := _PLACE.match(errors[0]):
+            where = f"{(self.home / place['file']).as_posix()}:{place['line']}"
         return InputError(self.restored(f"{where}: omc: {errors[0].split('Error: ', 1)[1]}"))
 
 
 @contextmanager
 def workspace(source: ModelSource, with_resources: bool = False) -> Iterator[Workspace]:
+    """Yield a workspace for a model, and remove it afterwards.
+
+    Without omc, raise before anything is copied.
+    """
     program()
     with tempfile.TemporaryDirectory(prefix="sluiceway-") as scratch:
         yield Workspace(source, Path(scratch).resolve(), with_resources)

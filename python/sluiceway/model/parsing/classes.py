@@ -5,66 +5,90 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 from sluiceway.model import syntax as s
 from sluiceway.model.parsing.tokens import File
 
-Dimensions = Sequence[s.Expression | None]
+Dimensions = Sequence[s.Expression | None]  # None is the colon
+Prefixes = frozenset[str]  # such as "parameter" and "replaceable", and "protected" for such an element
 
 
 @dataclass(eq=False)
 class Modifier:
-    """`(children) = value`, or a redeclaration. `position` is that of the equals sign."""
+    """What follows a name to change it: `(children) = value`. It may also be a redeclaration."""
 
     children: dict[str, Modifier] = field(default_factory=dict)
     value: s.Expression | None = None
-    position: int = 0
+    position: int = 0  # of the equals sign
     redeclared: ComponentClause | Class | None = None
 
 
 @dataclass(eq=False)
 class ComponentClause:
+    """The declaration of one variable or part, as in `parameter Real V[2](min=0) = {1, 2} "Volume"`."""
+
     name: str
-    type: str
+    type: str  # the name of its class
     dimensions: Dimensions
-    prefixes: frozenset[str]
+    prefixes: Prefixes
     modifier: Modifier
-    condition: s.Expression | None
+    condition: s.Expression | None  # after `if`
     description: str
     position: int
-    constraint: Modifier | None = None
+    constraint: Modifier | None = None  # the modifier after `constrainedby`
+
+
+class ExtendsClause(NamedTuple):
+    """A base class, with the modifier that it is given."""
+
+    name: str  # empty in `model extends Tank`, whose base is the inherited class of its own name
+    modifier: Modifier
+
+
+class CodeSection(NamedTuple):
+    """The equations or statements under one keyword."""
+
+    keyword: str  # "equation" or "algorithm", with or without "initial " before it
+    statements: list[s.Statement]
 
 
 @dataclass
 class Body:
+    """What a long class declares."""
+
     description: str = ""
     elements: dict[str, ComponentClause | Class] = field(default_factory=dict)
-    bases: list[tuple[str, Modifier]] = field(default_factory=list)  # the name is empty in `model extends`
-    imports: dict[str, str] = field(default_factory=dict)
-    wildcards: list[str] = field(default_factory=list)
-    sections: list[tuple[str, list[s.Statement]]] = field(default_factory=list)  # by their keywords
-    external: str | None = None  # the name of the C function
+    bases: list[ExtendsClause] = field(default_factory=list)
+    imports: dict[str, str] = field(default_factory=dict)  # the full name behind each short one
+    wildcards: list[str] = field(default_factory=list)  # the packages of `import Package.*`
+    sections: list[CodeSection] = field(default_factory=list)
+    external: str | None = None  # the name of the C function; empty if that is the class's own
 
 
 @dataclass(eq=False)
 class Class:
-    """A short class has a `base`, an enumeration has `literals`, and a long one parses its body on demand."""
+    """A class definition: a long one with a body, a short one with a `base`, or an enumeration."""
 
     name: str
-    kind: str
-    prefixes: frozenset[str]
+    kind: str  # such as "model" or "package"
+    prefixes: Prefixes
     file: File
-    position: int
-    end: int
+    position: int  # of its name
+    end: int  # the position of the name after `end`
     parse_body: Callable[[], Body] = Body
+
+    # Of a short class, as in `type Flows = Real[3](unit="m3/d")`.
     base: str | None = None
     dimensions: Dimensions = ()
     modifier: Modifier = field(default_factory=Modifier)
-    literals: Sequence[str] | None = None
-    constraint: Modifier | None = None
+
+    literals: Sequence[str] | None = None  # of an enumeration
+    constraint: Modifier | None = None  # the modifier after `constrainedby`
 
     @cached_property
     def body(self) -> Body:
+        """The body, which is parsed on first use. That of a short class is empty."""
         return self.parse_body()
 
     @property
