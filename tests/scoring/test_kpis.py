@@ -4,7 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from helpers import INTEGRATOR, TANK, modelica, run, table
-from sluiceway.scoring.kpis import Accumulator, Kpi, Pieces
+from sluiceway.scoring.accumulator import Accumulator, Pieces
+from sluiceway.scoring.kpis import Kpi
 
 # Over four days: up from 0 to 4, down to 0, then 3 for a day.
 FEED = table(["time [d]", "c [g/m3]", "Q [m3/d]"], (0, 0, 1), (2, 4, 1), (3, 0, 1), (3, 3, 5), (4, 3, 5))
@@ -54,7 +55,7 @@ def test_samples_are_held_and_scoring_starts_late(tmp_path):
 
 
 def test_a_table_that_switches_mid_period_halves_the_energy(tmp_path):
-    """Pitfall 5."""
+    """The air is on for half of the plant's one step, and a slow controller does not hide that."""
     parts = {
         "air": table(["time [min]", "u"], (0, 1), (30, 0), interpolation="hold"),
         "plant": modelica(tmp_path, INTEGRATOR, period="1 h"),
@@ -67,7 +68,6 @@ def test_a_table_that_switches_mid_period_halves_the_energy(tmp_path):
 
 @pytest.mark.parametrize("period", [{}, {"period": "5 min"}])
 def test_kpis_do_not_depend_on_the_log(tmp_path, period):
-    """Pitfall 21."""
     level = {
         "kind": "pi",
         "period": "7 min",

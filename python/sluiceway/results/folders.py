@@ -1,6 +1,5 @@
 """Choosing and claiming the folder of a run. An existing run is never overwritten unasked."""
 
-import itertools
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,26 +14,40 @@ RUN_FILES = (SUMMARY, SCENARIO, SIGNALS, SOLVES, PLANS, CHECKPOINT, REPORT)
 
 
 def plain_name(name: str) -> str:
+    """Return a name as it can stand in a path, with a hyphen for each stretch of other characters."""
     return re.sub(r"[^\w.-]+", "-", name).strip(".-") or "run"
 
 
 def default_folder(name: str, reuses: bool) -> Path:
-    """Return a new runs/NAME, runs/NAME-2, ..., or with `reuses` the last of them that exists."""
-    stem, last = plain_name(name), None
-    for number in itertools.count(1):
-        folder = Path("runs", stem if number == 1 else f"{stem}-{number}")
-        if not folder.exists() and reuses and last:
-            return last
-        try:
-            folder.mkdir(parents=True)
+    """Make and return the first of runs/NAME, runs/NAME-2, ... that does not exist.
+
+    With `reuses`, return the one before it instead, if there is one.
+    """
+    stem = plain_name(name)
+    folder = Path("runs", stem)
+    last_taken = None
+    number = 1
+    while True:
+        if not folder.exists() and reuses and last_taken:
+            return last_taken
+        if _make_new(folder):
             return folder
-        except FileExistsError:
-            last = folder
-        except OSError as error:
-            raise InputError(
-                f"{folder}: cannot be made: {error.strerror}. Name another folder with -o."
-            ) from error
-    raise AssertionError
+        last_taken = folder
+        number += 1
+        folder = Path("runs", f"{stem}-{number}")
+
+
+def _make_new(folder: Path) -> bool:
+    """Make a folder, and return whether it is new. Of two processes that try at once, only one succeeds."""
+    try:
+        folder.mkdir(parents=True)
+    except FileExistsError:
+        return False
+    except OSError as error:
+        raise InputError(
+            f"{folder}: cannot be made: {error.strerror}. Name another folder with -o."
+        ) from error
+    return True
 
 
 @contextmanager
@@ -56,7 +69,10 @@ def locked(folder: Path) -> Iterator[None]:
 
 @contextmanager
 def claimed(folder: Path, reuses: bool) -> Iterator[None]:
-    """Hold the folder for a run. Files that are not a run's are never touched."""
+    """Hold the folder for a run. A folder that has a run already is refused, unless `reuses` is set.
+
+    Files that are not a run's are never touched.
+    """
     with locked(folder):
         present = [name for name in RUN_FILES if (folder / name).exists()]
         if present and SUMMARY not in present:

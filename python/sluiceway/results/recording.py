@@ -2,7 +2,6 @@
 
 import csv
 import io
-import json
 import math
 import os
 from collections.abc import Iterable, Sequence
@@ -17,157 +16,180 @@ from sluiceway.cosim.signals import Signals
 from sluiceway.cosim.trajectory import Trajectory
 from sluiceway.cosim.wiring import End
 from sluiceway.plants.fmu.plant import FmuPlant
+from sluiceway.results.breaches import RangeWatch
+from sluiceway.results.flowsheets import StreamResult
+from sluiceway.results.plans import StoredPlan
 from sluiceway.results.run import PLANS, SIGNALS, SOLVES
 from sluiceway.results.storage import write_whole
 from sluiceway.results.stream_means import StreamMeans
-from sluiceway.units import describe_duration
 
-_BATCH = 256
-_PLAN_FORMAT = 1
+_BATCH = 256  # rows of signals, collected before they are written
+_LOGS = (SIGNALS, SOLVES, PLANS)
 _SOLVE_HEADER = ["time", "component", *Solve._fields]
+_FORMULA_SIGNS = ("=", "+", "-", "@")
 
 
 def csv_line(cells: Iterable[object]) -> str:
-    """A text that a spreadsheet would take for a formula gets a leading apostrophe."""
+    """Return a line of a CSV file. A text that a spreadsheet would take for a formula gets an apostrophe."""
     text = io.StringIO()
-    guarded = [f"'{c}" if isinstance(c, str) and c.lstrip()[:1] in tuple("=+-@") else c for c in cells]
-    csv.writer(text, lineterminator="\n").writerow(guarded)
+    csv.writer(text, lineterminator="\n").writerow([_not_a_formula(cell) for cell in cells])
     return text.getvalue()
 
 
-class Recorder:
-    """Logs a row each period, and reports any signal that leaves its declared range."""
+def _not_a_formula(cell: object) -> object:
+    """Return a cell, with a leading apostrophe if it begins as a spreadsheet's formula does."""
+    if isinstance(cell, str) and cell.lstrip().startswith(_FORMULA_SIGNS):
+        return f"'{cell}"
+    return cell
 
-    first = 0
+
+class Recorder:
+    """Writes a run's signals.csv, solves.csv and plans.jsonl while the run goes on.
+
+    It observes the master, and logs a row each period. At the same instants it takes the means of the plants'
+    streams, and it reports any logged signal that leaves its declared range.
+    """
+
+    first = 0  # the tick of the first observation
 
     def __init__(
         self, folder: Path, signals: Signals, ends: Sequence[End], period: int, scored_from: int
     ) -> None:
+        """Prepare to log the signals `ends`. No file is touched before `begin` or `restore`.
+
+        `period` is the time between rows, and `scored_from` is when the streams' means begin, in ticks.
+        """
+        self._folder = folder
+        self._ends = ends
+        self._period = period
         self._scored_from = scored_from
-        self.streams = {
-            name: StreamMeans(each)
-            for name, each in signals.wiring.components.items()
-            if isinstance(each, FmuPlant) and each.streams and ends
-        }
-        self._folder, self._period, self._ends = folder, period, ends
+        self._streams: dict[str, StreamMeans] = {}
+        if ends:  # A run that logs nothing, such as a case of a sweep, has no flowsheets either.
+            for name, plant in signals.wiring.all_of(FmuPlant).items():
+                if plant.streams:
+                    self._streams[name] = StreamMeans(plant)
         self._read = signals.tap(ends).read
-        self._ports = [signals.wiring.port(end) for end in ends]
-        self._rows, self._count = np.zeros((_BATCH, 1 + len(ends))), 0
-        self._format = "%.15g" + ",%.10g" * len(ends) + "\n"
-        self._solves: list[str] = []
-        self._plans: list[str] = []
-        # The integrator's own error may take a concentration slightly below zero.
-        self._lowest = np.array([port.min - 1e-6 * (1 + abs(port.min)) for port in self._ports])
-        self._highest = np.array([port.max + 1e-6 * (1 + abs(port.max)) for port in self._ports])
-        self._breaches: dict[str, list[float]] = {}  # first time, lowest and highest value
+        self._ranges = RangeWatch(ends, [signals.wiring.port(end) for end in ends])
+        self._row_format = "%.15g" + ",%.10g" * len(ends) + "\n"
+
+        # What has not been written yet. A row has the time, and then the signals.
+        self._rows = np.zeros((_BATCH, 1 + len(ends)))
+        self._row_count = 0
+        self._solve_lines: list[str] = []
+        self._plan_lines: list[str] = []
 
     def begin(self) -> None:
-        headers = {SIGNALS: ["time", *map(str, self._ends)], SOLVES: _SOLVE_HEADER}
-        for name, header in headers.items():
-            (self._folder / name).write_bytes(csv_line(header).encode())
+        """Start the files afresh. That of the plans appears only when there is a plan."""
+        signal_header = ["time", *map(str, self._ends)]
+        (self._folder / SIGNALS).write_bytes(csv_line(signal_header).encode())
+        (self._folder / SOLVES).write_bytes(csv_line(_SOLVE_HEADER).encode())
         (self._folder / PLANS).unlink(missing_ok=True)
 
     def observe(self, now: int) -> int:
-        row = self._rows[self._count]
+        """Log a row, and return when the next is due. Both times are in ticks."""
+        row = self._rows[self._row_count]
         row[0] = now / clock.PER_SECOND
         self._read(row[1:])
-        self._count += 1
+        self._row_count += 1
         if now >= self._scored_from:
-            for each in self.streams.values():
-                each.look()
-        if self._count == _BATCH:
+            for means in self._streams.values():
+                means.look()
+        if self._row_count == _BATCH:
             self.flush()
         return clock.next_multiple(now, self._period)
 
     def solved(self, component: str, time: float, solve: Solve) -> None:
-        *cells, residual = solve._replace(seconds=round(solve.seconds, 6))
-        self._solves.append(
-            csv_line([time, component, *cells, f"{residual:.2g}" if math.isfinite(solve.residual) else ""])
-        )
+        """Log one call of a component's optimiser. `time` is the simulation's, in seconds."""
+        cells = solve._asdict()
+        cells["seconds"] = round(solve.seconds, 6)
+        cells["residual"] = f"{solve.residual:.2g}" if math.isfinite(solve.residual) else ""
+        self._solve_lines.append(csv_line([time, component, *cells.values()]))
 
     def planned(self, component: str, plan: Trajectory) -> None:
-        entry = {
-            "format": _PLAN_FORMAT,
-            "component": component,
-            "names": list(plan.names),
-            "units": list(plan.units),
-            "times": plan.times.tolist(),
-        }
-        row = f"[{','.join(['%.7g'] * len(plan.times))}]"
-        values = ",".join([row] * len(plan.names)) % tuple(plan.values.T.ravel().tolist())
-        values = values.replace("nan", "NaN").replace("inf", "Infinity")
-        self._plans.append(f'{json.dumps(entry, separators=(",", ":"))[:-1]},"values":[{values}]}}\n')
+        """Log a plan that a component has made."""
+        stored = StoredPlan(
+            component, list(plan.names), list(plan.units), plan.times.tolist(), plan.values.T.tolist()
+        )
+        self._plan_lines.append(stored.as_line())
 
     def flush(self) -> None:
-        rows, solves, plans = self._rows[: self._count], self._solves, self._plans
-        self._count, self._solves, self._plans = 0, [], []
-        outside = (rows[:, 1:] < self._lowest) | (rows[:, 1:] > self._highest)
-        for column in np.flatnonzero(outside.any(axis=0)).tolist():
-            times, values = rows[outside[:, column], 0], rows[outside[:, column], 1 + column]
-            first, low, high = self._breaches.get(str(self._ends[column]), [times[0], values[0], values[0]])
-            self._breaches[str(self._ends[column])] = [
-                float(first),
-                float(min(low, *values)),
-                float(max(high, *values)),
-            ]
-        for name, lines in (
-            (SIGNALS, [self._format % tuple(row) for row in rows.tolist()]),
-            (SOLVES, solves),
-            *([(PLANS, plans)] if plans else []),
-        ):
-            with (self._folder / name).open("ab") as file:
-                file.write("".join(lines).encode())
+        """Write all that has been collected.
+
+        The buffers are emptied first, so that a flush after a failed one writes nothing twice.
+        """
+        rows = self._rows[: self._row_count]
+        solve_lines = self._solve_lines
+        plan_lines = self._plan_lines
+        self._row_count = 0
+        self._solve_lines = []
+        self._plan_lines = []
+
+        self._ranges.check(rows[:, 0], rows[:, 1:])
+        self._append(SIGNALS, [self._row_format % tuple(row) for row in rows.tolist()])
+        self._append(SOLVES, solve_lines)
+        if plan_lines:
+            self._append(PLANS, plan_lines)
+
+    def _append(self, name: str, lines: list[str]) -> None:
+        """Add lines to the end of the named file."""
+        with (self._folder / name).open("ab") as file:
+            file.write("".join(lines).encode())
 
     def report_breaches(self, journal: Journal) -> None:
-        for end, port in zip(self._ends, self._ports, strict=True):
-            if str(end) in self._breaches:
-                first, low, high = self._breaches[str(end)]
-                what = (
-                    f"falls to {low:.4g}, below its least value {port.min:g}"
-                    if low < port.min
-                    else f"rises to {high:.4g}, above its greatest value {port.max:g}"
-                )
-                journal.warn(
-                    end.component, f"{end.port} {what} {port.unit}; first at {describe_duration(first)}."
-                )
+        """Warn of each signal that has left its declared range in the rows written so far."""
+        self._ranges.report(journal)
+
+    def flowsheets(self) -> dict[str, list[StreamResult]]:
+        """Return the mean streams of each plant so far, by the component's name."""
+        return {name: means.results() for name, means in self._streams.items()}
 
     def save(self) -> dict[str, Any]:
+        """Bring the files to the disk, and return the state for a checkpoint, which has their sizes."""
         self.flush()
-        paths = [path for name in (SIGNALS, SOLVES, PLANS) if (path := self._folder / name).exists()]
-        for path in paths:
-            with path.open("ab") as file:
-                os.fsync(file.fileno())
+        sizes = {}
+        for name in _LOGS:
+            path = self._folder / name
+            if path.exists():
+                with path.open("ab") as file:
+                    os.fsync(file.fileno())
+                sizes[name] = path.stat().st_size
         return {
-            "sizes": {path.name: path.stat().st_size for path in paths},
-            "breaches": dict(self._breaches),
-            "streams": {name: [each.sums.copy(), each.count] for name, each in self.streams.items()},
+            "sizes": sizes,
+            "breaches": self._ranges.save(),
+            "streams": {name: means.save() for name, means in self._streams.items()},
         }
 
     def can_restore(self, state: dict[str, Any]) -> bool:
-        paths = {self._folder / name: size for name, size in state["sizes"].items()}
-        return all(path.is_file() and path.stat().st_size >= size for path, size in paths.items())
+        """Return whether the files still hold as much as they did when `state` was saved."""
+        for name, size in state["sizes"].items():
+            path = self._folder / name
+            if not path.is_file() or path.stat().st_size < size:
+                return False
+        return True
 
     def restore(self, state: dict[str, Any]) -> None:
-        for name in (SIGNALS, SOLVES, PLANS):
+        """Go on from a state that `save` gave, and cut off what the files have gained since."""
+        for name in _LOGS:
             if name in state["sizes"]:
                 os.truncate(self._folder / name, state["sizes"][name])
             else:
                 (self._folder / name).unlink(missing_ok=True)
-        self._breaches = dict(state["breaches"])
+        self._ranges.restore(state["breaches"])
         self._widen_solves()
-        for name, means in list(self.streams.items()):
-            sums, count = state.get("streams", {}).get(name, (np.zeros(0), 0))
-            if sums.shape == means.sums.shape:
-                means.sums, means.count = sums, count
+        saved_streams = state.get("streams", {})
+        for name, means in list(self._streams.items()):
+            if name in saved_streams and means.can_restore(saved_streams[name]):
+                means.restore(saved_streams[name])
             else:  # The means of a part would be taken for the whole's.
-                del self.streams[name]
+                del self._streams[name]
 
     def _widen_solves(self) -> None:
-        """A run that an earlier release began has fewer columns.
+        """Give solves.csv all its columns, as a run that an earlier release began has fewer.
 
         Only the header changes. Readers take a short row's last cells as empty.
         """
         path = self._folder / SOLVES
         header, _, rows = path.read_bytes().partition(b"\n")
-        if header + b"\n" != (wanted := csv_line(_SOLVE_HEADER).encode()):
-            write_whole(path, (wanted + rows).decode(errors="replace"))
+        full_header = csv_line(_SOLVE_HEADER).encode()
+        if header + b"\n" != full_header:
+            write_whole(path, (full_header + rows).decode(errors="replace"))

@@ -15,9 +15,11 @@ from sluiceway.cosim.trajectory import Trajectory
 from sluiceway.units import Declared
 
 CHECKPOINT_FORMAT = 1
+_REPLACE_PAUSES = (0.01, 0.05, 0.2)  # in seconds, after each attempt to replace a file
 
 
 def write_whole(path: Path, text: str) -> None:
+    """Write a text file in one step, so that not even a crash leaves a part of the new content."""
     partial = path.with_name(f".{path.name}.{os.getpid()}")
     try:
         with partial.open("wb") as file:
@@ -30,8 +32,11 @@ def write_whole(path: Path, text: str) -> None:
 
 
 def _replace(new: Path, old: Path) -> None:
-    """Windows does not replace a file that a reader holds open, but lets it be written."""
-    for pause in (0.01, 0.05, 0.2):
+    """Put a new file in the place of an old one.
+
+    Windows does not replace a file that a reader holds open, but lets it be written.
+    """
+    for pause in _REPLACE_PAUSES:
         try:
             new.replace(old)
             return
@@ -41,22 +46,28 @@ def _replace(new: Path, old: Path) -> None:
 
 
 def _encode(value: object) -> object:
-    """JSON alone would turn tuples into lists, and keys into texts."""
+    """Return a state in a form that JSON keeps exactly.
+
+    JSON alone would turn tuples into lists, and keys into texts. So each value of a type that JSON lacks
+    becomes an object with one key, which names the type. A subclass, such as a named tuple, is refused.
+    """
     if value is None or type(value) in (bool, int, float, str):
         return value
     if isinstance(value, Declared):
         return str(value)
     if type(value) is list:
-        return [_encode(each) for each in value]
-    if type(value) in (tuple, set):
-        return {type(value).__name__: [_encode(each) for each in value]}  # type: ignore[attr-defined]
+        return [_encode(item) for item in value]
+    if type(value) is tuple:
+        return {"tuple": [_encode(item) for item in value]}
+    if type(value) is set:
+        return {"set": [_encode(item) for item in value]}
     if type(value) is dict:
         return {"dict": [[_encode(key), _encode(item)] for key, item in value.items()]}
     if isinstance(value, bytes):
         return {"bytes": base64.b64encode(value).decode()}
     if isinstance(value, np.generic):
         return _encode(value.item())
-    if isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
+    if isinstance(value, np.ndarray) and value.dtype.kind in "biuf":  # Booleans, integers and floats
         return {"array": [value.dtype.str, list(value.shape), _encode(value.tobytes())]}
     if isinstance(value, Trajectory):
         return {"trajectory": _encode([value.times, list(value.names), list(value.units), value.values])}
@@ -64,38 +75,40 @@ def _encode(value: object) -> object:
 
 
 def _decode(tagged: dict[str, Any]) -> object:
+    """Return the value that `_encode` turned into this object. Its content has been decoded already."""
     ((tag, content),) = tagged.items()
     if tag == "array":
-        return np.frombuffer(content[2], dtype=content[0]).reshape(content[1]).copy()
+        dtype, shape, data = content
+        return np.frombuffer(data, dtype=dtype).reshape(shape).copy()
     if tag == "trajectory":
         return Trajectory(*content)
-    return (
-        base64.b64decode(content)
-        if tag == "bytes"
-        else {"tuple": tuple, "set": set, "dict": dict}[tag](content)
-    )
+    if tag == "bytes":
+        return base64.b64decode(content)
+    container = {"tuple": tuple, "set": set, "dict": dict}[tag]
+    return container(content)
 
 
-def write_state(path: Path, identity: str, state: object) -> None:
-    """`identity` is a hash of all that the state is valid for."""
-    body = json.dumps(_encode(state))
-    head = {
+def _head(identity: str, body: str) -> dict[str, object]:
+    """Return the first line of a state's file, by which a reader knows that the second is whole and fits."""
+    return {
         "format": CHECKPOINT_FORMAT,
         "identity": identity,
         "sha256": hashlib.sha256(body.encode()).hexdigest(),
     }
-    write_whole(path, f"{json.dumps(head)}\n{body}\n")
+
+
+def write_state(path: Path, identity: str, state: object) -> None:
+    """Store a state in a file. `identity` is a hash of all that the state is valid for."""
+    body = json.dumps(_encode(state))
+    write_whole(path, f"{json.dumps(_head(identity, body))}\n{body}\n")
 
 
 def read_state(path: Path, identity: str) -> Any:
-    """Return the state, or None if there is none, or it is damaged or for something else."""
+    """Return the state in a file, or None if there is none, or it is damaged or has another identity."""
     try:
         head, body = path.read_text(encoding="utf-8").splitlines()
-        expected = {
-            "format": CHECKPOINT_FORMAT,
-            "identity": identity,
-            "sha256": hashlib.sha256(body.encode()).hexdigest(),
-        }
-        return json.loads(body, object_hook=_decode) if json.loads(head) == expected else None
+        if json.loads(head) != _head(identity, body):
+            return None
+        return json.loads(body, object_hook=_decode)
     except (OSError, ValueError):
         return None

@@ -1,6 +1,5 @@
 """Stepping a scenario by hand."""
 
-import math
 from collections.abc import Mapping, Sequence
 from types import TracebackType
 from typing import Self
@@ -12,6 +11,8 @@ from sluiceway.cosim.settings import about, amount
 from sluiceway.errors import InputError
 from sluiceway.running.scenario import Scenario, build_system
 from sluiceway.running.settling import settle
+from sluiceway.running.summary import solver_failures
+from sluiceway.scoring.kpi_results import SOLVER_FAILURES
 
 
 class Simulation:
@@ -87,16 +88,12 @@ class Simulation:
 
     def kpis(self) -> dict[str, float]:
         """Return the KPIs over the scored time so far; NaN before that begins."""
-        return {
-            name: math.nan if each["value"] is None else each["value"]
-            for name, each in self._system.kpis().items()
-        }
+        return self._system.assessment.values() | {SOLVER_FAILURES: solver_failures(self._system)}
 
     def accrued(self) -> dict[str, float]:
         """Return what each KPI has added up to so far. At the end, these are the KPIs."""
-        return self._system.assessment.accrued(self._master.end) | {
-            "solver_failures": self.kpis()["solver_failures"]
-        }
+        accrued = self._system.assessment.accrued(self._master.end)
+        return accrued | {SOLVER_FAILURES: solver_failures(self._system)}
 
     def close(self) -> None:
         self._is_closed = True

@@ -7,6 +7,8 @@ from pydantic import Field
 
 from sluiceway.scoring.records import JsonNumber, JsonRecord
 
+SOLVER_FAILURES = "solver_failures"  # the name of the KPI that every run has
+
 
 class PeriodResult(JsonRecord):
     """The value of a KPI over one day, week or month."""
@@ -23,6 +25,11 @@ class PeriodResult(JsonRecord):
         description="When the scored part of the period ends, in seconds.",
     )
     value: JsonNumber | None = Field(description="The value, or None if the signal has gaps or no weight.")
+
+    @property
+    def number(self) -> float:
+        """The value as a float, which is NaN if there is no value."""
+        return math.nan if self.value is None else float(self.value)
 
 
 class KpiResult(JsonRecord):

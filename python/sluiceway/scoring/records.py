@@ -1,11 +1,17 @@
 """The base of the types that describe objects in our JSON files."""
 
+import math
 from typing import Any, ClassVar
 
 from pydantic import BaseModel, ConfigDict, SerializerFunctionWrapHandler, model_serializer
 
 # With `float` alone, a count that was stored as 3 would be written back as 3.0.
 JsonNumber = int | float
+
+
+def finite_or_none(value: float) -> float | None:
+    """Return a value if it is finite. JSON has no NaN and no infinity, so None stands for those."""
+    return value if math.isfinite(value) else None
 
 
 class JsonRecord(BaseModel):
