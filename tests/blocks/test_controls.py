@@ -8,10 +8,8 @@ from helpers import INTEGRATOR, modelica, run, table
 
 def test_pi_on_an_integrator_is_critically_damped(tmp_path):
     pi = {"kind": "pi", "period": "1 ms", "gain": 2, "integral_time": "2 s", "setpoint": "1000 L"}
-    parts, wires = (
-        {"plant": modelica(tmp_path, INTEGRATOR), "pi": pi},
-        {"plant.u": "pi.output", "pi.measurement": "plant.x"},
-    )
+    parts = {"plant": modelica(tmp_path, INTEGRATOR), "pi": pi}
+    wires = {"plant.u": "pi.output", "pi.measurement": "plant.x"}
     x = run(tmp_path, parts, wires, "6 s", log_period="0.5 s").signals()["plant.x"]
     np.testing.assert_allclose(x, 1 + (x.index - 1) * np.exp(-x.index), atol=2e-3)
 
@@ -28,9 +26,8 @@ def test_pi_leaves_its_limit_as_soon_as_the_error_turns(tmp_path, anti_windup):
         "anti_windup": anti_windup,
     }
     parts = {"y": table(["time", "y"], (0, -1), (1000, 1), interpolation="hold"), "pi": pi}
-    output = run(tmp_path, parts, {"pi.measurement": "y.y"}, "1010 s", log_period="1 s").signals()[
-        "pi.output"
-    ]
+    result = run(tmp_path, parts, {"pi.measurement": "y.y"}, "1010 s", log_period="1 s")
+    output = result.signals()["pi.output"]
     assert (output[999], output[1000]) == (2, pytest.approx(1 if anti_windup == "tracking" else 0, abs=0.21))
 
 
@@ -67,6 +64,6 @@ def test_a_watchdog_stands_in_for_a_failed_reading(tmp_path, fault, first):
     result = run(
         tmp_path, parts, {"fault.input": "feed.a", "dog.input": "fault.output", "dog.other": -1}, "9 s"
     )
-    given = result.signals()["dog.output"].loc[list(range(9))]
-    assert list(given.index[given == -1]) == list(range(first, 7))
+    output = result.signals()["dog.output"].loc[list(range(9))]
+    assert list(output.index[output == -1]) == list(range(first, 7))
     assert len(result.summary["warnings"]) == 1

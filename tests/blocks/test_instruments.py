@@ -1,3 +1,5 @@
+"""Sensors and actuators, against closed forms and the benchmark's classes."""
+
 import numpy as np
 import pytest
 from scipy.stats import gamma
@@ -9,25 +11,25 @@ STEP = table(["time [min]", "c [g/m3]"], (0, 0), (10, 1), interpolation="hold")
 
 
 def sense(folder, feed, duration="2 h", seed=0, log_period="1 min", **keys):
+    """Return what a sensor with these keys reads of the feed's column c, by the time in minutes."""
     parts = {"feed": feed, "s": {"kind": "sensor"} | keys}
-    reading = run(folder, parts, {"s.input": "feed.c"}, duration, seed=seed, log_period=log_period).signals()[
-        "s.output"
-    ]
+    result = run(folder, parts, {"s.input": "feed.c"}, duration, seed=seed, log_period=log_period)
+    reading = result.signals()["s.output"]
     return reading.set_axis(reading.index / 60)
 
 
 @pytest.mark.parametrize(("grade", "minutes"), [("A", 1), ("B0", 10), ("B1", 10), ("C0", 20), ("C1", 20)])
 def test_a_class_reaches_90_percent_in_its_response_time(tmp_path, grade, minutes):
-    assert sense(tmp_path, STEP, period="0.5 s", noise=0, **{"class": grade})[10 + minutes] == pytest.approx(
-        0.9, abs=0.002
-    )
+    reading = sense(tmp_path, STEP, period="0.5 s", noise=0, **{"class": grade})
+    assert reading[10 + minutes] == pytest.approx(0.9, abs=0.002)
 
 
 def test_lags_follow_a_ramp_exactly_at_a_coarse_period(tmp_path):
     reading = sense(
         tmp_path, table(["time [min]", "c"], (0, 0), (120, 120)), lags=3, response_time="12 min"
     ).iloc[:-1]
-    t, tau = reading.index, 12 / gamma.ppf(0.9, 3)
+    t = reading.index
+    tau = 12 / gamma.ppf(0.9, 3)
     np.testing.assert_allclose(
         reading, t * gamma.cdf(t, 3, scale=tau) - 3 * tau * gamma.cdf(t, 4, scale=tau), atol=1e-6
     )
@@ -40,7 +42,8 @@ def test_class_d_is_a_delayed_sample(tmp_path):
 
 def test_noise_is_seeded_scaled_by_the_range_and_clipped_to_it(tmp_path):
     keys = {"class": "A", "range": [0, "10 mg/L"], "duration": "3 d"}
-    level, zero = table(["time", "c [g/m3]"], (0, 5)), table(["time", "c [g/m3]"], (0, 0))
+    level = table(["time", "c [g/m3]"], (0, 5))
+    zero = table(["time", "c [g/m3]"], (0, 0))
     first, again, other = (sense(tmp_path, level, seed=seed, **keys) for seed in (1, 1, 2))
     assert (first.mean(), first.std()) == pytest.approx((5, 0.25), abs=0.012)
     assert first.equals(again)

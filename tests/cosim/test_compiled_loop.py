@@ -23,23 +23,37 @@ def plant(tmp_path_factory):
 
 
 def system_of(plant, periods, keys):
-    a, b, c, d, own = periods
+    """Build a loop through instruments, a fault and a PI, with the periods and keys that are drawn."""
+    sample_period, mean_period, pi_period, lag_period, plant_period = periods
     parts = {
         "feed": table(["time", "d"], (0, 0), (10.5, 2), (400, -1), interpolation=keys["interpolation"]),
-        "plant": plant | ({"period": own} if keys["has_period"] else {}),
-        "fault": {"kind": "fault", "type": "dropout", "start": "20 s", "end": "31 s", "period": a},
+        "plant": plant | ({"period": plant_period} if keys["has_period"] else {}),
+        "fault": {
+            "kind": "fault",
+            "type": "dropout",
+            "start": "20 s",
+            "end": "31 s",
+            "period": sample_period,
+        },
         "sensor": {
             "kind": "sensor",
             "period": "1 s",
             "noise": 0.1,
             "response_time": "3 s",
             "lags": keys["lags"],
-            "interval": a,
+            "interval": sample_period,
         },
-        "mean": {"kind": "average", "period": b, "window": "42 s", "signals": ["x"]},
-        "smooth": {"kind": "filter", "period": d, "time_constant": "4 s"},
-        "pi": {"kind": "pi", "period": c, "setpoint": 2, "gain": 0.5, "integral_time": "9 s", "max": 2.5},
-        "drive": {"kind": "actuator", "period": d, "time_constant": "2 s"},
+        "mean": {"kind": "average", "period": mean_period, "window": "42 s", "signals": ["x"]},
+        "smooth": {"kind": "filter", "period": lag_period, "time_constant": "4 s"},
+        "pi": {
+            "kind": "pi",
+            "period": pi_period,
+            "setpoint": 2,
+            "gain": 0.5,
+            "integral_time": "9 s",
+            "max": 2.5,
+        },
+        "drive": {"kind": "actuator", "period": lag_period, "time_constant": "2 s"},
     }
     connections = {
         "plant.d": "feed.d",
@@ -58,21 +72,28 @@ def system_of(plant, periods, keys):
 
 
 def outcome(make, stops, restarts):
-    system, rows, saved = make(), [], None
+    """Return the signals at each stop, followed by the KPIs, and the warnings.
+
+    With `restarts`, a new system takes over the saved state at each stop.
+    """
+    system = make()
+    rows = []
+    saved = None
     system.master.start()
     for stop in [*sorted(stops), 2200]:
         if saved:
             system.master.close()
-            (system := make()).master.start()
-            system.master.restore(saved[0])
-            system.scorer.restore(saved[1])
+            system = make()
+            system.master.start()
+            system.master.restore(saved["master"])
+            system.scorer.restore(saved["scorer"])
         system.master.run_until(stop * 10**9)
         rows.append(system.master.signals.data.copy())
-        saved = (system.master.save(), system.scorer.save()) if restarts else None
+        if restarts:
+            saved = {"master": system.master.save(), "scorer": system.scorer.save()}
     with contextlib.closing(system.master):
-        return np.concatenate(
-            [*rows, [each["value"] for each in system.kpis().values()]]
-        ), system.master.journal.warnings
+        kpis = [kpi["value"] for kpi in system.kpis().values()]
+        return np.concatenate([*rows, kpis]), system.master.journal.warnings
 
 
 @settings(max_examples=12)

@@ -16,7 +16,7 @@ from sluiceway import InputError, Run, RunError
     ],
 )
 def test_a_jump_between_steps_acts_at_its_own_time(tmp_path, period, jump):
-    """Pitfall 4."""
+    """The input is 10 from 2.5 s on, so its integral is 25 at 5 s and 75 at 10 s, whatever the period."""
     parts = {"feed": jump, "plant": modelica(tmp_path, INTEGRATOR, **period)}
     assert run(tmp_path, parts, {"plant.u": "feed.u"}, "5 s").signals()["plant.x"][5] == pytest.approx(25)
     assert run(tmp_path, parts, {"plant.u": "feed.u"}, "10 s").signals()["plant.x"][10] == pytest.approx(75)
@@ -24,7 +24,7 @@ def test_a_jump_between_steps_acts_at_its_own_time(tmp_path, period, jump):
 
 @pytest.mark.parametrize("interpolation", ["hold", "linear"])
 def test_a_table_never_overshoots(tmp_path, interpolation):
-    """Pitfall 8."""
+    """A spline through these rows would leave the range from 0 to 1."""
     feed = table(["time", "u"], (0, 0), (1, 1), (2, 1), (2, 0), (3, 0), (3.3, 1), interpolation=interpolation)
     u = run(tmp_path, {"feed": feed}, duration="5 s", log_period="1 ms").signals()["feed.u"]
     assert (u.min(), u.max(), u[1.999], u[2.0]) == (0, 1, 1, 0)

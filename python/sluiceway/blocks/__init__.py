@@ -1,1 +1,1 @@
-"""Components that need no model."""
+"""Components that need no model: tables, instruments, faults, PI and logic, and users' own controllers."""

@@ -114,7 +114,10 @@ class Sensor(CompiledBlock):
     layer = "sensor"
 
     def __init__(self, settings: SensorSettings, noise: Callable[[float], float]) -> None:
-        """`noise` gives a standard normal number for a time in seconds, and always the same for that time."""
+        """Check the settings, and set up the lags and the delay.
+
+        `noise` gives a standard normal number for a time in seconds, and always the same one for that time.
+        """
         period = settings.period
         super().__init__(
             [Port("input", settings.unit)], [Port("output", settings.unit, like="input")], period

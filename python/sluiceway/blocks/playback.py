@@ -28,7 +28,10 @@ class Playback(Source):
     """
 
     def __init__(self, course: Trajectory, steady: Floats | None = None) -> None:
-        """`steady` has each column's value before time zero. Without it, `settle` chooses those values."""
+        """Make a port for each column of `course`.
+
+        `steady` has each column's value before time zero. Without it, `settle` chooses those values.
+        """
         ports = [Port(name, unit) for name, unit in zip(course.names, course.units, strict=True)]
         future = Port(FUTURE, description="The whole table: the true future", is_trajectory=True)
         super().__init__([], [*ports, future], None)

@@ -16,7 +16,7 @@ from sluiceway.codegen.structures import CLibrary, load_library
 from sluiceway.cosim import clock
 from sluiceway.cosim.component import CompiledBlock, FmuCalls
 from sluiceway.cosim.nodes import SETTLING_FACTOR, Host, Integrator, Node, PlantNode
-from sluiceway.cosim.packing import pack_constants, pack_state, unpack_state
+from sluiceway.cosim.packing import pack_constants, state_structure
 from sluiceway.cosim.signals import Tap
 from sluiceway.errors import RunError
 
@@ -40,20 +40,20 @@ class _BlockMemory:
         self._block = block
         self._c_node = c_node
         self._constants: Floats | None = None
-        self.take_state()
-        c_node.step = c_library.functions.block_named(self._name.encode())
+        native = block.native(0)
+        self._structure = state_structure(native.block)
+        self._state = self._structure.pack(native.state)
+        c_node.state = self._pointer(self._state)
+        c_node.step = c_library.functions.block_named(native.block.encode())
         c_node.valid_until = -_NEVER  # The loop asks for the constants before the first step.
 
     def take_state(self) -> None:
         """Copy the state from the Python block to C."""
-        native = self._block.native(0)
-        self._name = native.block
-        self._state = pack_state(native)
-        self._c_node.state = self._pointer(self._state)
+        self._state[:] = self._structure.pack(self._block.native(0).state)
 
     def hand_back(self) -> None:
         """Copy the state from C to the Python block."""
-        self._block.adopt(unpack_state(self._name, self._state))
+        self._block.adopt(self._structure.unpack(self._state))
 
     def renew_constants(self, now: int) -> None:
         """Give C the constants that are valid from the tick `now` on."""
@@ -242,32 +242,38 @@ class CompiledLoop:
         }
 
     def _advance_plant(self) -> None:
+        """Take the step of a plant that C cannot advance."""
         index = self._loop.subject
         plant = self._plants[index].component
         self._master.active = plant
         plant.advance(self._c_nodes[index].opened / clock.PER_SECOND, self._loop.next / clock.PER_SECOND)
 
     def _raise_failure(self) -> None:
+        """Raise the plant's own account of a step that its FMU has refused."""
         plant = self._plants[self._loop.subject].component
         self._master.active = plant
         raise plant.failure(RunError("the FMU has refused a step."))
 
     def _step_component(self) -> None:
+        """Step a component in Python, and tell C when it is due next."""
         index = self._loop.subject
         self._due[index] = min(self._master.step_node(self._nodes[index], self._master.now), _NEVER)
 
     def _step_block(self) -> None:
+        """Step a compiled block in Python, which can warn of a missing reading."""
         block = self._blocks[self._loop.subject]
         block.hand_back()
         self._step_component()
         block.take_state()
 
     def _renew_constants(self) -> None:
+        """Give a compiled block the constants for its present step."""
         index = self._loop.subject
         self._master.active = self._nodes[index].component
         self._blocks[index].renew_constants(self._master.now)
 
     def _flush_batch(self) -> None:
+        """Let the integrator use up the batch that C has filled."""
         integrator = self._master.integrator
         assert integrator
         self._master.active = None
@@ -276,4 +282,5 @@ class CompiledLoop:
         integrator.flush()
 
     def _look(self) -> None:
+        """Let the observers look, and tell C when they look next."""
         self._loop.next_look = min(self._master.look(self._master.now), _NEVER)

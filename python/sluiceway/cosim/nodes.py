@@ -94,7 +94,7 @@ class PlantNode(Node):
     component: Plant
 
     def __init__(self, index: int, name: str, signals: Signals, sampled: Sequence[str]) -> None:
-        """`sampled` names the components that are no plants, in the order of their nodes."""
+        """Find what ends the plant's steps. `sampled` names all but the plants, in their nodes' order."""
         super().__init__(index, name, signals)
         self.opened = 0  # the tick at which the present step began
         # The nodes whose instants end a step, or None if every instant does.

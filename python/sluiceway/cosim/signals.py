@@ -13,7 +13,7 @@ class Tap:
     """A reader of some signals, which converts them to the units that its user wants."""
 
     def __init__(self, data: Floats, slots: Sequence[int], conversions: Sequence[Conversion]) -> None:
-        """`slots` are the signals' places in `data`, and each has its conversion."""
+        """Prepare to read the places `slots` of `data`, each with its conversion."""
         self._take = data.take
         self.slots = np.array(slots, dtype=np.intp)
         self.converts = any(conversion != Conversion() for conversion in conversions)
