@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from sluiceway.cosim.component import CompiledBlock, Component, Native, Port
+from sluiceway.cosim.component import CompiledBlock, Component, Native, NativeValues, Port
 from sluiceway.cosim.context import Context
 from sluiceway.cosim.settings import Period, Settings
 from sluiceway.errors import InputError, suggest
@@ -63,7 +63,10 @@ class Average(CompiledBlock):
             "window": len(self._samples),
             "weight": -1 if self._weight is None else self._weight,
         }
-        return Native("average", constants, {"count": self._count, "samples": self._samples.ravel()})
+        return Native("average", constants, self.native_state())
+
+    def native_state(self) -> NativeValues:
+        return {"count": self._count, "samples": self._samples.ravel()}
 
     def adopt(self, state: Mapping[str, Any]) -> None:
         self._count = int(state["count"])

@@ -190,13 +190,15 @@ class Sensor(CompiledBlock):
             "ramping": self._lags.ramping.ravel() if self._lags else [],
             "noise": noise,
         }
+        return Native("sensor", constants, self.native_state(), remark)
+
+    def native_state(self) -> NativeValues:
         unfilled = [0.0] * (self._line_length - len(self._line))
-        state: NativeValues = {
+        return {
             "count": len(self._line),
             "lags": self._lags.state if self._lags else [],
             "line": [*self._line, *unfilled],
         }
-        return Native("sensor", constants, state, remark)
 
     def adopt(self, state: Mapping[str, Any]) -> None:
         length = self._line_length
@@ -267,7 +269,10 @@ class Actuator(CompiledBlock):
 
     def native(self, duration: float) -> Native:
         lags = self._lags
-        return Native("actuator", {"mean": lags.mean, "holding": lags.holding.ravel()}, {"lags": lags.state})
+        return Native("actuator", {"mean": lags.mean, "holding": lags.holding.ravel()}, self.native_state())
+
+    def native_state(self) -> NativeValues:
+        return {"lags": self._lags.state}
 
     def adopt(self, state: Mapping[str, Any]) -> None:
         self._lags.state = state["lags"]

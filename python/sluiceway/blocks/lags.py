@@ -32,7 +32,7 @@ class Lags:
     """
 
     def __init__(self, count: int, constant: float, period: float) -> None:
-        """Compute the matrices for `count` lags, whose time constant `constant` has the same unit as `period`."""
+        """Compute the matrices for `count` lags, whose time `constant` has the same unit as `period`."""
         ratio = period / constant
         # The share of a lag's value that is k lags further on after one period.
         decay = np.array([math.exp(k * math.log(ratio) - ratio - math.lgamma(k + 1)) for k in range(count)])

@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 from pydantic import Field
 
-from sluiceway.cosim.component import CompiledBlock, Component, Native, Port
+from sluiceway.cosim.component import CompiledBlock, Component, Native, NativeValues, Port
 from sluiceway.cosim.context import Context
 from sluiceway.cosim.settings import Number, Period, Quantity, Settings, Unit, amount, limits_of
 
@@ -119,7 +119,10 @@ class Pi(CompiledBlock):
             "high": self._high,
             "clamps": self._clamps,
         }
-        return Native("pi", constants, {"integral": self._integral})
+        return Native("pi", constants, self.native_state())
+
+    def native_state(self) -> NativeValues:
+        return {"integral": self._integral}
 
     def adopt(self, state: Mapping[str, Any]) -> None:
         self._integral = state["integral"]

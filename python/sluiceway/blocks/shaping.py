@@ -9,7 +9,7 @@ from pydantic import Field
 
 from sluiceway import units
 from sluiceway.cosim import clock
-from sluiceway.cosim.component import CompiledBlock, Component, Native, Port
+from sluiceway.cosim.component import CompiledBlock, Component, Native, NativeValues, Port
 from sluiceway.cosim.context import Context
 from sluiceway.cosim.settings import Duration, Number, Period, Quantity, Settings, Unit, amount
 from sluiceway.errors import InputError
@@ -103,6 +103,9 @@ class _Follower(CompiledBlock):
             self.y[0] = value
         self._has_begun = True
 
+    def native_state(self) -> NativeValues:
+        return {"has_begun": self._has_begun}
+
     def adopt(self, state: Mapping[str, Any]) -> None:
         self._has_begun = bool(state["has_begun"])
 
@@ -147,7 +150,7 @@ class RateLimit(_Follower):
 
     def native(self, duration: float) -> Native:
         constants = {"share": 1, "fall": self._fall, "rise": self._rise}
-        return Native("follower", constants, {"has_begun": self._has_begun})
+        return Native("follower", constants, self.native_state())
 
     def change(self, gap: float) -> float:
         return min(max(gap, -self._fall), self._rise)
@@ -176,7 +179,7 @@ class Filter(_Follower):
 
     def native(self, duration: float) -> Native:
         constants = {"share": self._share, "fall": math.inf, "rise": math.inf}
-        return Native("follower", constants, {"has_begun": self._has_begun})
+        return Native("follower", constants, self.native_state())
 
     def change(self, gap: float) -> float:
         return self._share * gap

@@ -40,16 +40,16 @@ class _BlockMemory:
         self._block = block
         self._c_node = c_node
         self._constants: Floats | None = None
-        native = block.native(0)
-        self._structure = state_structure(native.block)
-        self._state = self._structure.pack(native.state)
+        name = block.native(0).block
+        self._structure = state_structure(name)
+        self._state = self._structure.pack(block.native_state())
         c_node.state = self._pointer(self._state)
-        c_node.step = c_library.functions.block_named(native.block.encode())
+        c_node.step = c_library.functions.block_named(name.encode())
         c_node.valid_until = -_NEVER  # The loop asks for the constants before the first step.
 
     def take_state(self) -> None:
         """Copy the state from the Python block to C."""
-        self._state[:] = self._structure.pack(self._block.native(0).state)
+        self._state[:] = self._structure.pack(self._block.native_state())
 
     def hand_back(self) -> None:
         """Copy the state from C to the Python block."""

@@ -168,10 +168,11 @@ class Component:
 class CompiledBlock(Component):
     """A component whose native form the compiled loop runs in place of `step`.
 
-    The loop takes the state from `native`, and owns that state from then on. It gives the state back through
-    `adopt` before `save`, and before any `step` in Python. Such a step happens where a reading is missing,
-    because only Python can warn. The block must be due at each multiple of its period, and runtime/loop.c
-    must list it.
+    The loop takes the constants from `native_from`, and the state from `native_state`. It owns that state
+    from then on, and gives it back through `adopt` before `save` and before any `step` in Python. Such a step
+    happens where a reading is missing, because only Python can warn.
+
+    The block must be due at each multiple of its period, and runtime/loop.c must list it.
     """
 
     def native(self, duration: float) -> Native:
@@ -183,6 +184,10 @@ class CompiledBlock(Component):
         Only a block whose constants change, as a sensor's noise does, overrides this.
         """
         return self.native(0), clock.NEVER
+
+    def native_state(self) -> NativeValues:
+        """Return the present state of the native form. A block that remembers nothing has none."""
+        return {}
 
     def adopt(self, state: Mapping[str, Any]) -> None:
         """Take back the state of the native form, with a float or an array for each member."""
