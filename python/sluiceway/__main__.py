@@ -1,4 +1,4 @@
-"""python -m sluiceway"""
+"""Starts the command line, for `python -m sluiceway`."""
 
 import sys
 
