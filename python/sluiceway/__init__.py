@@ -11,6 +11,10 @@ from sluiceway.errors import InputError, RunError, SluicewayError
 from sluiceway.version import __version__
 
 if TYPE_CHECKING:
+    from sluiceway.analysis.calibration.result import Calibration
+    from sluiceway.analysis.comparing.comparison import Comparison
+    from sluiceway.analysis.tuning.result import Tuning
+    from sluiceway.analysis.validation.validation import Validation
     from sluiceway.api import (
         bound,
         build,
@@ -36,6 +40,8 @@ if TYPE_CHECKING:
     from sluiceway.running.simulation import Simulation
 
 __all__ = [
+    "Calibration",
+    "Comparison",
     "Controller",
     "InputError",
     "Run",
@@ -43,6 +49,8 @@ __all__ = [
     "Scenario",
     "Simulation",
     "SluicewayError",
+    "Tuning",
+    "Validation",
     "__version__",
     "bound",
     "build",
@@ -63,18 +71,25 @@ __all__ = [
     "validate",
 ]
 
-_HOMES = {
-    "Run": "reports.run",
-    "Scenario": "running.scenario",
-    "Simulation": "running.simulation",
-    "Controller": "blocks.user",
+# The module of each class that loads on first use. The functions are all in sluiceway.api.
+_CLASS_MODULES = {
+    "Calibration": "sluiceway.analysis.calibration.result",
+    "Comparison": "sluiceway.analysis.comparing.comparison",
+    "Controller": "sluiceway.blocks.user",
+    "Run": "sluiceway.reports.run",
+    "Scenario": "sluiceway.running.scenario",
+    "Simulation": "sluiceway.running.simulation",
+    "Tuning": "sluiceway.analysis.tuning.result",
+    "Validation": "sluiceway.analysis.validation.validation",
 }
 
 
 def __getattr__(name: str) -> object:
+    """Import a public name when it is first asked for."""
     if name not in __all__:
         raise AttributeError(f"module 'sluiceway' has no attribute {name!r}")
-    return getattr(importlib.import_module(f"sluiceway.{_HOMES.get(name, 'api')}"), name)
+    module = importlib.import_module(_CLASS_MODULES.get(name, "sluiceway.api"))
+    return getattr(module, name)
 
 
 def __dir__() -> list[str]:

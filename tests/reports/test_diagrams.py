@@ -4,7 +4,9 @@ import pytest
 
 import sluiceway
 from helpers import FRONT_ENDS, run
-from sluiceway.reports import diagrams
+from sluiceway.reports.flowsheet import flowsheet
+from sluiceway.reports.hierarchy import hierarchy
+from sluiceway.results.summary import ComponentEntry, summary_of
 
 # Connectors with a flow variable, as in the WasteWater library. A third of what leaves the tank returns.
 LOOP = """connector In flow Real Q(unit="m3/d"); input Real N(unit="g/m3"); end In;
@@ -21,8 +23,11 @@ equation connect(feed.out, join.a); connect(join.out, tank.a); connect(tank.out,
 
 
 def streams_of(result):
-    found = result.summary["flowsheets"]["plant"]
-    return {(each["from"], each["to"]): {k: v["value"] for k, v in each["means"].items()} for each in found}
+    """Return the means of each stream of a run's plant, by the stream's two ends."""
+    streams = {}
+    for stream in summary_of(result).flowsheets["plant"]:
+        streams[stream.source, stream.target] = {name: mean.value for name, mean in stream.means.items()}
+    return streams
 
 
 @pytest.mark.parametrize("front_end", FRONT_ENDS)
@@ -65,24 +70,23 @@ def test_the_benchmark_has_its_published_steady_state_on_a_sheet_without_probes(
     assert streams["line.settler", ":effluent"] == pytest.approx(
         {"Q": 18061, "S_NH": 1.73, "S_NO": 10.4, "S_O": 0.491, "TSS": 12.5}, rel=3e-3
     )
-    assert [streams[each, "line.mixer"]["Q"] for each in (":influent", "line.recycle", "line.sludge")] == [
-        18446,
-        55338,
-        18446,
-    ]
-    drawn = diagrams.flowsheet(result.summary["flowsheets"]["plant"])
-    assert (len(drawn.boxes), sum(look == "up" for _, look in drawn.arrows)) == (17, 2)
+    inflows = [streams[unit, "line.mixer"]["Q"] for unit in (":influent", "line.recycle", "line.sludge")]
+    assert inflows == [18446, 55338, 18446]
+    drawn = flowsheet(summary_of(result).flowsheets["plant"])
+    recycles = [arrow for arrow in drawn.arrows if arrow.look == "up"]
+    assert (len(drawn.boxes), len(recycles)) == (17, 2)
 
 
 def test_the_hierarchy_puts_a_cascade_in_order_with_its_periods():
     def part(layer, period, *reads):
-        return {"layer": layer, "kind": "k", "period": period, "reads": reads}
+        return ComponentEntry(layer=layer, kind="k", period=period, reads=list(reads))
 
     components = {
         "plant": part("plant", None, "inner"),
         "inner": part("controller", 60, "outer", "plant"),
         "outer": part("controller", 900, "plant"),
     }
-    drawn = diagrams.hierarchy(components)
-    order = [each.text for each in sorted(drawn.texts, key=lambda each: each.y) if each.look != "quiet"]
+    drawn = hierarchy(components)
+    from_the_top = sorted(drawn.texts, key=lambda text: text.y)
+    order = [text.text for text in from_the_top if text.look != "quiet"]
     assert (order, len(drawn.arrows)) == (["outer", "every 15 min", "inner", "every 1 min", "plant"], 4)

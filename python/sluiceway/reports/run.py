@@ -14,14 +14,9 @@ class Run(StoredRun):
         summary: The content of summary.json, as a plain dictionary.
     """
 
-    # The list of the public surface looks only at a class's own members.
-    signals = StoredRun.signals
-    periods = StoredRun.periods
-    solves = StoredRun.solves
-    plans = StoredRun.plans
-
     def _repr_html_(self) -> str:
-        from sluiceway.reports import pages, verdict
+        """Return the notebook form. The reports load only here, so that opening a run stays quick."""
+        from sluiceway.reports.pages import notebook_html
+        from sluiceway.reports.run_report import run_report
 
-        tables = [verdict.permit_table({"Worst": self.summary["permit"]}), verdict.kpi_tables(self)[0]]
-        return pages.inline(self.summary["title"], verdict.run_lines(self), tables)
+        return notebook_html(run_report(self))

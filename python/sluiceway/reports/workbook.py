@@ -1,133 +1,102 @@
-"""Results as an xlsx workbook. Numbers stay numbers, and no text becomes a formula."""
+"""A report as an xlsx workbook. Numbers stay numbers, and no text becomes a formula.
+
+openpyxl is imported inside the functions, since that takes long.
+"""
 
 import math
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
-from sluiceway.analysis.comparing.decision import Decision
-from sluiceway.analysis.comparing.odds import interval
 from sluiceway.errors import writing
-from sluiceway.reports.run import Run
-from sluiceway.reports.side_by_side import notes
-from sluiceway.reports.verdict import demand, words_of
-from sluiceway.results.run import calendar_of, signal_names, signal_rows
+from sluiceway.reports.report import Block, Form, Notes, Report, Sheet, Verdict
 
-Sheet = Iterable[Sequence[object]]  # the first row is the header
-_MOST_ROWS, _LONGEST_TEXT = 1_048_576, 32_767
+# What Excel takes.
+_MOST_ROWS = 1_048_576
+_LONGEST_TEXT = 32_767
+
+# The width of a column, in characters.
+_LEAST_WIDTH = 19
+_GREATEST_WIDTH = 120
+
+_FORMULA_SIGNS = ("=", "+", "-", "@")
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+# Excel would read a text such as _x0041_ as the code of a character.
 _AN_ESCAPE = re.compile("_(?=x[0-9A-Fa-f]{4}_)")
 
 
-def write_workbook(sheets: Mapping[str, Sheet], path: Path) -> Path:
-    """A sheet with more rows than Excel takes goes on in another."""
+def write_workbook(report: Report, path: Path) -> None:
+    """Write a report's sheets as a workbook. Its verdict, if it has one, makes the first sheet."""
     from openpyxl import Workbook
-    from openpyxl.cell import WriteOnlyCell
+
+    blocks = report.blocks_in(Form.WORKBOOK)
+    sheets = [block for block in blocks if isinstance(block, Sheet)]
+    if any(isinstance(block, Verdict) for block in blocks):
+        sheets.insert(0, _verdict_sheet(report, blocks))
+    book = Workbook(write_only=True)
+    with writing(path), path.open("wb") as file:
+        for sheet in sheets:
+            _add_sheet(book, sheet)
+        book.save(file)
+
+
+def _verdict_sheet(report: Report, blocks: Sequence[Block]) -> Sheet:
+    """Return a sheet with a row for the title, for each finding and for each different note."""
+    texts = [report.title] if Form.WORKBOOK in report.titled_forms else []
+    for block in blocks:
+        if isinstance(block, Verdict):
+            texts += [str(line) for line in block.lines]
+        elif isinstance(block, Notes):
+            texts += [f"Note: {note}" for note in dict.fromkeys(block.notes)]
+    # The empty row keeps the sheet from being left out.
+    return Sheet("Verdict", ["finding"], [[text] for text in texts or [""]])
+
+
+def _add_sheet(book: Any, sheet: Sheet) -> None:
+    """Add a sheet to openpyxl's workbook. Rows that Excel cannot take go on in "NAME 2", "NAME 3", ..."""
+    for index, row in enumerate(sheet.rows):
+        full_sheets, place = divmod(index, _MOST_ROWS - 1)
+        if place == 0:
+            name = f"{sheet.name} {full_sheets + 1}" if full_sheets else sheet.name
+            worksheet = _begin_worksheet(book, name, sheet.header, row)
+        worksheet.append([_stored(worksheet, value) for value in row])
+
+
+def _begin_worksheet(book: Any, name: str, header: Sequence[str], first_row: Sequence[object]) -> Any:
+    """Add a worksheet with a bold, frozen header, and columns that fit the header and the first row."""
     from openpyxl.styles import Font
     from openpyxl.utils import get_column_letter
 
-    book, bold = Workbook(write_only=True), Font(bold=True)
-
-    def stored(value: object, is_header: bool = False) -> object:
-        if isinstance(value, float):
-            return value if math.isfinite(value) else None
-        if not isinstance(value, str | list | dict):
-            return value
-        text = _NOT_XML.sub("\ufffd", _AN_ESCAPE.sub("_x005F_", str(value)))
-        cell = WriteOnlyCell(sheet, text[:_LONGEST_TEXT])
-        cell.data_type, cell.quotePrefix = "s", text.lstrip()[:1] in tuple("=+-@")
-        if is_header:
-            cell.font = bold
-        return cell
-
-    with writing(path), path.open("wb") as file:
-        for title, rows in sheets.items():
-            header = next(rest := iter(rows))
-            for number, row in enumerate(rest):
-                part, place = divmod(number, _MOST_ROWS - 1)
-                if not place:
-                    sheet = book.create_sheet(f"{title} {part + 1}" if part else title)
-                    sheet.freeze_panes = "A2"
-                    for column, texts in enumerate(zip(header, row, strict=False), 1):
-                        widths = (len(each) + 2 for each in texts if isinstance(each, str))
-                        sheet.column_dimensions[get_column_letter(column)].width = min(
-                            max(19, *widths, 0), 120
-                        )
-                    sheet.append([stored(each, True) for each in header])
-                sheet.append([stored(each) for each in row])
-        book.save(file)
-    return path
+    worksheet = book.create_sheet(name)
+    worksheet.freeze_panes = "A2"
+    for column, values in enumerate(zip(header, first_row, strict=False), 1):
+        longest = max((len(value) for value in values if isinstance(value, str)), default=0)
+        width = min(max(longest + 2, _LEAST_WIDTH), _GREATEST_WIDTH)
+        worksheet.column_dimensions[get_column_letter(column)].width = width
+    headings = [_text_cell(worksheet, heading) for heading in header]
+    for cell in headings:
+        cell.font = Font(bold=True)
+    worksheet.append(headings)
+    return worksheet
 
 
-def _signals(run: Run) -> Iterator[Sequence[object]]:
-    names, calendar = signal_names(run), calendar_of(run)
-    has_dates = calendar.start is not None and not run.summary.get("start_doubt")
-    dated = [f"date {calendar.zone}".strip()] * has_dates
-    yield [*dated, "time [s]", *(f"{name} [{run.units.get(name) or '-'}]" for name in names)]
-    for rows in signal_rows(run, names):
-        for row in rows.tolist():
-            yield [calendar.date(row[0]).replace(tzinfo=None), *row] if has_dates else row
+def _stored(worksheet: Any, value: object) -> object:
+    """Return what openpyxl gets for a value. A number that is not finite leaves its cell empty."""
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if isinstance(value, str | list | dict):
+        return _text_cell(worksheet, value)
+    return value
 
 
-def _savings(decision: Decision) -> Iterator[Sequence[object]]:
-    cost, odds = decision.cost, decision.odds
-    yield [
-        "run",
-        cost.about.title if cost else "cost",
-        "saving",
-        "5 %",
-        "95 %",
-        "samples that break the permit",
-    ]
-    for n, label in enumerate(decision.labels if cost and len(decision.runs) > 1 else ()):
-        breaches = odds.breaches(n) if odds and decision.permits[n] else None
-        yield [label, cost and cost.values[n], decision.saving(n), *interval(decision.savings(n)), breaches]
+def _text_cell(worksheet: Any, value: object) -> Any:
+    """Return a cell that holds a value as text, and that stays text when a reader edits it."""
+    from openpyxl.cell import WriteOnlyCell
 
-
-def _samples(decision: Decision) -> Iterator[Sequence[object]]:
-    odds, about = decision.odds, [row.about for row in decision.rows.values()]
-    yield ["run", *(odds.samples[0] if odds else ()), "status", *(each.name for each in about), "message"]
-    for n, label in enumerate(decision.labels):
-        if odds:
-            columns = [odds.values(n, each.name, each.unit).tolist() for each in about]
-            for sample, result, *values in zip(odds.samples, odds.results[n], *columns, strict=True):
-                yield [label, *sample.values(), result["status"], *values, result["message"]]
-
-
-def write_results(decision: Decision, path: Path) -> Path:
-    """A single run also gets its signals."""
-    runs, labels = decision.runs, decision.labels
-    findings = [*(run.summary["title"] for run in runs[: len(runs) == 1]), *map(str, decision.lines())]
-    sheets: dict[str, Sheet] = {
-        "Verdict": [
-            ["finding"],
-            *([each] for each in [*findings, *(f"Note: {each}" for each in notes(runs))] or [""]),
-        ],
-        "Savings": _savings(decision),
-        "KPIs": [
-            ["description", "KPI", "unit", *labels],
-            *(
-                [row.about.words, row.about.name, row.about.unit, *row.values]
-                for row in decision.rows.values()
-            ),
-        ],
-        "Permit": [
-            ["run", "limit", "demand", "kept", "worst", "unit"],
-            *(
-                [label, words_of(name, each), demand(each), each["kept"], each["worst"], each["unit"]]
-                for label, permit in zip(labels, decision.permits, strict=True)
-                for name, each in permit.items()
-            ),
-        ],
-        "Periods": [
-            ["run", "KPI", "period", "value", "unit"],
-            *(
-                [label, name, each["period"], each["value"], kpi["unit"]]
-                for label, run in zip(labels, runs, strict=True)
-                for name, kpi in run.summary["kpis"].items()
-                for each in kpi.get("by", ())
-            ),
-        ],
-        "Samples": _samples(decision),
-    }
-    return write_workbook(sheets | ({"Signals": _signals(runs[0])} if len(runs) == 1 else {}), path)
+    text = _AN_ESCAPE.sub("_x005F_", str(value))
+    text = _NOT_XML.sub("\ufffd", text)
+    cell = WriteOnlyCell(worksheet, text[:_LONGEST_TEXT])
+    cell.data_type = "s"
+    cell.quotePrefix = text.lstrip().startswith(_FORMULA_SIGNS)
+    return cell

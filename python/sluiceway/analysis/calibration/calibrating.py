@@ -2,7 +2,7 @@
 
 import math
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from tqdm import tqdm
@@ -16,7 +16,15 @@ from sluiceway.analysis.calibration.measurements import (
     moment,
     read_series,
 )
-from sluiceway.analysis.calibration.result import FILE, FORMAT, Calibration, Curves
+from sluiceway.analysis.calibration.result import Calibration, Curves
+from sluiceway.analysis.calibration.summary import (
+    FILE,
+    FORMAT,
+    CalibrationSummary,
+    ColumnFit,
+    FitErrors,
+    FittedParameter,
+)
 from sluiceway.analysis.calibration.trial import Trial
 from sluiceway.analysis.calibration.uncertainty import Uncertainty
 from sluiceway.arrays import Floats
@@ -50,12 +58,12 @@ def _check_folder(folder: Path, overwrite: bool) -> None:
         raise InputError(f"{folder}: a calibration is here already. Name another folder, or add --overwrite.")
 
 
-def _errors(residuals: Floats, values: Floats, mean: float) -> dict[str, Any] | None:
+def _errors(residuals: Floats, values: Floats, mean: float) -> FitErrors | None:
     """`rmse_of_mean` is the error of the simplest rival: the fitted period's mean."""
     if not len(values):
         return None
     rmse, rival = (float(np.sqrt(np.mean(each**2))) for each in (residuals, values - mean))
-    return {"readings": len(values), "bias": float(residuals.mean()), "rmse": rmse, "rmse_of_mean": rival}
+    return FitErrors(readings=len(values), bias=float(residuals.mean()), rmse=rmse, rmse_of_mean=rival)
 
 
 def _doubts(fit: Fit, best: SearchEnd, uncertainty: Uncertainty) -> list[str]:
@@ -103,7 +111,7 @@ def _remarks(fit: Fit, best: SearchEnd, uncertainty: Uncertainty) -> list[str]:
 
 def _judge(
     whole: Trial, fit: Fit, best: SearchEnd, window: tuple[float, float], warnings: list[str]
-) -> tuple[dict[str, Any], list[Curves]]:
+) -> tuple[dict[str, ColumnFit], list[Curves]]:
     """The model runs on through the time after the fit, and sees no reading there."""
     try:
         table = whole.table(best.values)
@@ -121,56 +129,45 @@ def _judge(
         is_fitted = (each.times >= window[0]) & ~is_judged
         mean = float(each.values[is_fitted if is_fitted.any() else ...].mean())
         inside, after = (_errors(residuals[rows], each.values[rows], mean) for rows in (is_fitted, is_judged))
-        figures[each.name] = {
-            "signal": each.signal,
-            "unit": each.unit,
-            "noise": noises.get(each.name),
-            "fitted": inside,
-            "judged": after,
-        }
+        figures[each.name] = ColumnFit(
+            signal=each.signal, unit=each.unit, noise=noises.get(each.name), fitted=inside, judged=after
+        )
         curves.append(Curves(each, residuals, whole.ticks / 1e9, table[:, whole.signals.index(each.signal)]))
-        if inside and inside["rmse"] > _WORSE * each.noise:
+        if inside and inside.rmse > _WORSE * each.noise:
             warnings.append(
-                f"{each.name}: the residuals are {inside['rmse'] / each.noise:.2g} times the stated noise, "
+                f"{each.name}: the residuals are {inside.rmse / each.noise:.2g} times the stated noise, "
                 "so the model misses something."
             )
-        if inside and fit.loss == "linear" and inside["rmse"] > inside["rmse_of_mean"] > 0:
+        if inside and fit.loss == "linear" and inside.rmse > inside.rmse_of_mean > 0:
             warnings.append(f"{each.name}: the model fits no better than the mean of the readings.")
-        if inside and after and after["rmse"] > _WORSE * max(inside["rmse"], noises[each.name]):
+        if inside and after and after.rmse > _WORSE * max(inside.rmse, noises[each.name]):
             warnings.append(
-                f"{each.name}: the error is {after['rmse']:.3g} where it is judged, "
-                f"against {inside['rmse']:.3g} where it was fitted."
+                f"{each.name}: the error is {after.rmse:.3g} where it is judged, "
+                f"against {inside.rmse:.3g} where it was fitted."
             )
     return figures, curves
 
 
-def _figures(fit: Fit, best: SearchEnd, uncertainty: Uncertainty) -> dict[str, Any]:
-    keys, parameters = fit.trial.keys, {}
+def _parameters(fit: Fit, best: SearchEnd, uncertainty: Uncertainty) -> dict[str, FittedParameter]:
+    """Return each fitted value with its error, from the one that the data tell best."""
+    keys = fit.trial.keys
+    parameters = {}
     for rank, number in enumerate(uncertainty.order, 1):
-        key, value, error = keys[number], float(best.values[number]), float(uncertainty.errors[number])
+        key = keys[number]
+        value = float(best.values[number])
+        error = float(uncertainty.errors[number])
         half = uncertainty.quantile * error
-        parameters[key.key] = {
-            "value": value,
-            "standard_error": error,
-            "interval": [max(value - half, key.low), min(value + half, key.high)],
-            "unit": key.unit,
-            "start": key.start,
-            "bounds": [key.low, key.high],
-            "rank": rank,
-            "correlations": {
-                keys[n].key: float(uncertainty.correlations[number, n]) for n in uncertainty.order
-            },
-        }
-    return {
-        "converged": best.has_converged,
-        "parameters": parameters,
-        "inseparable": [[keys[n].key for n in group] for group in uncertainty.inseparable],
-        "sum_of_squares": float(np.sum((best.simulated - fit.measured) ** 2)),
-        "cost": fit.cost(best.simulated),
-        "readings": len(fit.measured),
-        "slopes": "differences" if fit.slopes.why_inexact else "exact",
-        "runs": fit.trial.runs,
-    }
+        parameters[key.key] = FittedParameter(
+            value=value,
+            standard_error=error,
+            interval=[max(value - half, key.low), min(value + half, key.high)],
+            unit=key.unit,
+            start=key.start,
+            bounds=[key.low, key.high],
+            rank=rank,
+            correlations={keys[i].key: float(uncertainty.correlations[number, i]) for i in uncertainty.order},
+        )
+    return parameters
 
 
 def calibrate(
@@ -231,23 +228,26 @@ def calibrate(
             + system.notes
             + ["Run the fitted scenario with the same --data."] * bool(definition_of(scenario).data)
         )
-        summary = {
-            "format": FORMAT,
-            "scenario": scenario.name,
-            "title": system.top.title,
-            "files": [each.name for each in sources.files],
-        }
-        summary |= {
-            "since": since,
-            "until": until,
-            "loss": method.loss,
-            **_figures(fit, best, uncertainty),
-            "columns": columns,
-        }
-        summary |= {
-            "notes": notes,
-            "warnings": list(dict.fromkeys([*warnings, *system.context.caveats.warnings])),
-        }
+        summary = CalibrationSummary(
+            format=FORMAT,
+            scenario=scenario.name,
+            title=system.top.title,
+            files=[file.name for file in sources.files],
+            since=since,
+            until=until,
+            loss=method.loss,
+            converged=best.has_converged,
+            parameters=_parameters(fit, best, uncertainty),
+            inseparable=[[keys[i].key for i in group] for group in uncertainty.inseparable],
+            sum_of_squares=float(np.sum((best.simulated - fit.measured) ** 2)),
+            cost=fit.cost(best.simulated),
+            readings=len(fit.measured),
+            slopes="differences" if fit.slopes.why_inexact else "exact",
+            runs=fit.trial.runs,
+            columns=columns,
+            notes=notes,
+            warnings=list(dict.fromkeys([*warnings, *system.context.caveats.warnings])),
+        )
         changes = fit.trial.changes(best.values)
         calendar = calendar_of(system) if system.top.start else None
         return Calibration.store(

@@ -15,6 +15,7 @@ from sluiceway.results.folders import default_folder, plain_name
 from sluiceway.results.run import SCENARIO, SUMMARY
 from sluiceway.running.scenario import Scenario
 from sluiceway.scenario import files
+from sluiceway.scoring.permit_results import CaseResult
 
 USUAL_SAMPLES = 16
 
@@ -117,7 +118,7 @@ def compare(
             else _run_once(subject.scenario, ledger, folder, name, crew.progress)
             for each, subject, name in zip(given, subjects, _folder_names(scenarios), strict=True)
         ]
-        results = ledger.run(trials, "samples")
+        results = [CaseResult.model_validate(entry) for entry in ledger.run(trials, "samples")]
     varied = {"any sensors' noise": "a seed for each sample"} | dict.fromkeys(
         calibrated.keys, "as calibrated"
     )

@@ -1,65 +1,54 @@
-"""What runs over the same samples say of a saving and of the permit."""
+"""What runs over the same samples say of a KPI and of the permit."""
 
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from sluiceway import units
 from sluiceway.arrays import Floats
-from sluiceway.scoring.permit import case_keeps
+from sluiceway.scoring.permit_results import CaseResult
 
-FEWEST = 10  # samples for a 90 % interval
+_CONFIDENCE = 0.95
 
 
 @dataclass(frozen=True)
 class Odds:
-    """`results` has, for each run, each sample's status, message, KPIs and permit."""
+    """The outcome of each compared run in each sample. A `run` is given by its place in the comparison."""
 
-    samples: Sequence[Mapping[str, object]]
-    results: Sequence[Sequence[Mapping[str, Any]]]
+    samples: Sequence[Mapping[str, object]]  # the keys that each sample sets
+    results: Sequence[Sequence[CaseResult]]  # by run, and then by sample
     varied: Mapping[str, str]  # how each key is drawn
 
     def values(self, run: int, kpi: str, unit: str) -> Floats:
-        """A sample that failed gives NaN."""
-        found = [each["kpis"].get(kpi, {"value": None}) for each in self.results[run]]
-        return np.array(
-            [
-                math.nan if each["value"] is None else units.conversion(each["unit"], unit)(each["value"])
-                for each in found
-            ]
-        )
+        """Return a run's KPI in each sample, in the given unit. A sample that failed gives NaN."""
+        values = []
+        for result in self.results[run]:
+            scored = result.kpis.get(kpi)
+            if scored is None or scored.value is None:
+                values.append(math.nan)
+            else:
+                values.append(units.conversion(scored.unit, unit)(scored.value))
+        return np.array(values)
 
     def differ(self, run: int) -> bool:
-        outcomes = [(each["kpis"], each.get("permit")) for each in self.results[run]]
-        return any(each != outcomes[0] for each in outcomes)
-
-    def failures(self, run: int) -> list[str]:
-        return [each["message"] for each in self.results[run] if each["status"] != "ok"]
-
-    def warned(self, run: int) -> list[str]:
-        return [each["message"] for each in self.results[run] if each["status"] == "ok" and each["message"]]
+        """Return whether a run's KPIs or permit depend on the sample at all."""
+        results = self.results[run]
+        return any(result.kpis != results[0].kpis or result.permit != results[0].permit for result in results)
 
     def breaches(self, run: int) -> int:
-        return sum(not case_keeps(each) for each in self.results[run])
+        """Return in how many samples a run is not known to keep the permit. A failure counts as a breach."""
+        return sum(not result.keeps_permit for result in self.results[run])
 
     def chance(self, run: int) -> float:
+        """Return the share of the samples that are breaches."""
         return self.breaches(run) / len(self.samples)
 
     def greatest_chance(self, run: int) -> float:
-        """Return the bound of Clopper and Pearson, one-sided at 95 %."""
+        """Return an upper bound on the chance of a breach: that of Clopper and Pearson, one-sided at 95 %."""
         from scipy.special import betaincinv
 
-        broken, count = self.breaches(run), len(self.samples)
-        return 1.0 if broken == count else float(betaincinv(broken + 1, count - broken, 0.95))
-
-
-def interval(values: Floats) -> tuple[float, float]:
-    """Return the range of the middle 90 %. Each evenly spread sample stands for the middle of its share."""
-    known = values[np.isfinite(values)]
-    if len(known) < FEWEST:
-        return math.nan, math.nan
-    low, high = np.quantile(known, [0.05, 0.95], method="hazen")
-    return float(low), float(high)
+        breaches = self.breaches(run)
+        kept = len(self.samples) - breaches
+        return float(betaincinv(breaches + 1, kept, _CONFIDENCE)) if kept else 1.0

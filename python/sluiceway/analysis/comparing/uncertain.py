@@ -1,6 +1,5 @@
 """The samples over which scenarios are compared: seeds, uncertain keys, and a calibration's errors."""
 
-import json
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -8,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sluiceway.analysis.calibration.keys import Fitted, key_of
-from sluiceway.analysis.calibration.result import FILE, FORMAT
+from sluiceway.analysis.calibration.summary import FILE, CalibrationSummary, not_a_calibration
 from sluiceway.analysis.sweeping.cases import Case, check_count
 from sluiceway.analysis.sweeping.distributions import Distribution, case_at, spread
 from sluiceway.arrays import Floats
@@ -20,7 +19,6 @@ from sluiceway.running.scenario import Scenario, definition_of
 from sluiceway.scenario.kinds import settings_class
 from sluiceway.scenario.overrides import lookup
 from sluiceway.scenario.system import System
-from sluiceway.text import read_text
 
 _PLANT = "plant.parameters."
 
@@ -36,28 +34,22 @@ class Calibrated(NamedTuple):
     @classmethod
     def read(cls, path: Path) -> "Calibrated":
         file = path / FILE if path.is_dir() else path
-        try:
-            stored = json.loads(read_text(file, 100_000_000))
-            if stored["format"] > FORMAT:
-                raise InputError(f"{file}: format {stored['format']} is from a later Sluiceway. Upgrade.")
-            fitted: dict[str, dict[str, Any]] = stored["parameters"]
-            for key in (key for key, each in fitted.items() if each["standard_error"] is None):
+        fitted = CalibrationSummary.read(file).parameters
+        for key, parameter in fitted.items():
+            if parameter.standard_error is None:
                 raise InputError(
                     f"{file}: the data do not bound {key}. Fit without it, and give it a range with --random."
                 )
-            values, errors = (
-                np.array([each[key] for each in fitted.values()], float)
-                for key in ("value", "standard_error")
-            )
-            correlations = [
-                [each.get("correlations", {}).get(b, a == b) for b in fitted] for a, each in fitted.items()
-            ]
+        values = np.array([parameter.value for parameter in fitted.values()], float)
+        errors = np.array([parameter.standard_error for parameter in fitted.values()], float)
+        correlations = []
+        for key, parameter in fitted.items():
+            correlations.append([parameter.correlations.get(other, other == key) for other in fitted])
+        try:
             sizes, axes = np.linalg.eigh(np.array(correlations, float))
-            bounds = np.array([each.get("bounds", [None, None]) for each in fitted.values()], float).T
-        except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
-            raise InputError(
-                f"{file}: this is not a calibration's file, or it is damaged ({error})."
-            ) from error
+            bounds = np.array([parameter.bounds for parameter in fitted.values()], float).T
+        except ValueError as error:
+            raise not_a_calibration(file, error) from error
         root = errors[:, None] * (axes * np.sqrt(np.maximum(sizes, 0))) @ axes.T
         return cls(list(fitted), values, root, np.where(np.isnan(bounds), [[-np.inf], [np.inf]], bounds))
 

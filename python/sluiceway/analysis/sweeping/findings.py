@@ -3,247 +3,151 @@
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 
 import numpy as np
 
-from sluiceway.analysis.comparing.odds import interval
+from sluiceway.analysis.outcomes import interval, kpi_value, trouble_lines
 from sluiceway.analysis.sweeping import ranking
-from sluiceway.analysis.sweeping.workers import Result, value_of
 from sluiceway.arrays import Floats
-from sluiceway.reports import charts
-from sluiceway.reports.charts import Points
 from sluiceway.reports.indicators import Indicator, axes_of, indicators
-from sluiceway.reports.pages import Part, write_parts
+from sluiceway.reports.report import Line
 from sluiceway.reports.verdict import words_of
-from sluiceway.reports.words import Cell, Line, ReportTable, listed, measure, rounded
-from sluiceway.scoring.permit import Scored, case_keeps, is_kept, verdict_of
+from sluiceway.reports.words import listed, measure, rounded
+from sluiceway.scoring.permit_results import CaseResult, PermitResult
 
-_LISTED_CASES, _DRAWN_CASES = 200, 5000
 _ROUGH = 0.2  # a standard error that leaves an index open
 
 
-def described(case: Mapping[str, object]) -> str:
-    return ", ".join(f"{key} = {value}" for key, value in case.items())
-
-
-def trouble_lines(results: Sequence[Result]) -> list[Line]:
-    failed = Counter(each["message"] for each in results if each["status"] != "ok")
-    warned = Counter(each["message"] for each in results if each["status"] == "ok" and each["message"])
-    return [
-        Line("doubt", f"{found.total()} of {len(results)} cases {verb}.", found.most_common(1)[0][0])
-        for found, verb in ((failed, "failed, and are left out"), (warned, "have warnings"))
-        if found
-    ]
-
-
-def front(costs: Floats, qualities: Floats) -> list[int]:
-    """Return the cases that no other beats in both, from the cheapest on. Lower is better."""
-    found: list[int] = []
-    for case in np.lexsort((qualities, costs)).tolist():
-        if math.isfinite(costs[case] + qualities[case]) and (
-            not found or qualities[case] < qualities[found[-1]]
-        ):
-            found.append(case)
-    return found
-
-
-def _ranking_line(shares: Mapping[str, ranking.Share]) -> Line:
-    key, share = next(iter(shares.items()))
-    error = f" ± {100 * share.first_error:.0f}" * math.isfinite(share.first_error)
-    text = f"Alone it explains {100 * share.first:.0f}{error} % of the variance."
-    if share.first_error > _ROUGH:
-        return Line("doubt", f"{key} seems to matter most.", f"{text} That needs more --samples.")
-    return Line("", f"{key} matters most.", text)
-
-
 class SweepFindings:
-    """`block` is the number of samples in Saltelli's design, or else zero."""
+    """The KPIs of a sweep's cases, and what follows from them. A `case` is given by its place in the sweep.
+
+    Attributes:
+        cases: The keys that each case sets.
+        results: The outcome of each case.
+        is_sobol: Whether the cases follow Saltelli's design for Sobol indices.
+        values: Each KPI in each case, by the KPI's name. A case that has no value gives NaN.
+        main: The main KPIs.
+        axes: The KPIs of cost and of quality, or fewer if there are no two.
+        has_permit: Whether any case was held to a permit.
+        keeps: Whether each case is known to keep the permit.
+        rankings: For each KPI that could be ranked, each key's share of its variance, from the largest down.
+    """
 
     def __init__(
         self,
         cases: Sequence[Mapping[str, object]],
-        results: Sequence[Result],
+        results: Sequence[CaseResult],
         grid: Sequence[str],
         trade_off: Sequence[str] | None,
-        block: int,
+        is_sobol: bool,
     ) -> None:
-        self._cases, self._results, self._block = cases, results, block
-        stored = {name: kpi for each in results for name, kpi in each["kpis"].items()}
-        known = indicators(stored, trade_off)
-        self._values: dict[str, Floats] = {
-            name: np.array([value_of(each, name) for each in results]) for name in known
-        }
-        self.main = [each for each in known.values() if each.is_main]
-        self._axes = [known[name] for name in axes_of(stored, trade_off)]
-        self._has_permit = any(each.get("permit") for each in results)
-        self._keeps = np.array([case_keeps(each) for each in results])
-        shares = {
-            name: ranking.sobol_shares(list(cases[0]), values)
-            if block
-            else ranking.fitted_shares(cases, grid, values)
-            for name, values in self._values.items()
-        }
-        self.rankings = {name: each for name, each in shares.items() if each}
+        """Rank the keys for each KPI. `grid` names the keys that were not drawn at random."""
+        self.cases = cases
+        self.results = results
+        self.is_sobol = is_sobol
+        kpis = {name: kpi for result in results for name, kpi in result.kpis.items()}
+        known = indicators(kpis, trade_off)
+        self.values: dict[str, Floats] = {}
+        for name in known:
+            self.values[name] = np.array([kpi_value(result, name) for result in results])
+        self.main = [kpi for kpi in known.values() if kpi.is_main]
+        self.axes = [known[name] for name in axes_of(kpis, trade_off)]
+        self.has_permit = any(result.permit for result in results)
+        self.keeps = np.array([result.keeps_permit for result in results])
+        self.rankings: dict[str, dict[str, ranking.Share]] = {}
+        for name, values in self.values.items():
+            if is_sobol:
+                shares = ranking.sobol_shares(list(cases[0]), values)
+            else:
+                shares = ranking.fitted_shares(cases, grid, values)
+            if shares:
+                self.rankings[name] = shares
 
-    def _known(self, kpi: Indicator) -> Floats:
-        values = self._values[kpi.name]
+    def finite_values(self, kpi: Indicator) -> Floats:
+        """Return a KPI in those cases that have a value for it."""
+        values = self.values[kpi.name]
         return values[np.isfinite(values)]
 
-    def _permit_lines(self) -> list[Line]:
-        permits = [each["permit"] for each in self._results if each.get("permit")]
-        judged = [each for each in permits if verdict_of(each) is not None]
-        unknown = f"The permit cannot be judged in {len(permits) - len(judged)} cases:"
-        gaps = [Line("doubt", unknown, "a signal has gaps or no weight.")] * (len(judged) < len(permits))
-        return self._judged_lines(judged) + gaps
+    def settings(self, case: int) -> str:
+        """Write the keys that a case sets, as in "a = 1, b = 2"."""
+        return ", ".join(f"{key} = {value}" for key, value in self.cases[case].items())
 
-    def _judged_lines(self, judged: Sequence[Scored]) -> list[Line]:
-        broken = Counter(
-            words_of(*item) for each in judged for item in each.items() if item[1]["kept"] is False
-        )
-        if not broken:
-            return [Line("good", f"The permit is kept in all {len(judged)} cases that were judged.")] * bool(
-                judged
-            )
-        lead = f"The permit is broken in {sum(not is_kept(each) for each in judged)} of {len(judged)} cases:"
-        return [
-            Line("bad", lead, f"{listed([f'{words} in {count}' for words, count in broken.most_common()])}.")
-        ]
+    def front(self) -> list[int]:
+        """Return the cases on the front of the two `axes`, among those that keep the permit."""
+        cost, quality = self.axes
+        return front(self._to_be_lowered(cost), self._to_be_lowered(quality))
 
     def lines(self) -> list[Line]:
-        lines = self._permit_lines()
-        for cost in (each for each in self._axes[:1] if len(self._known(each))):
-            values = self._known(cost)
-            low, high = interval(values)
-            most = f"In 9 cases of 10 it lies between {rounded(low)} and {rounded(high)}." * (low < high)
-            lines.append(
-                Line(
-                    "",
-                    f"{cost.words} runs from {rounded(values.min())} "
-                    f"to {measure(values.max(), cost.unit, 4)}.",
-                    most,
-                )
-            )
-            allowed = np.where(self._keeps, -cost.sign * self._values[cost.name], np.nan)
-            if cost.sign and np.isfinite(allowed).any() and not self._block:
-                best = int(np.nanargmin(allowed))
-                lead = f"The best case{' that keeps the permit' * self._has_permit}:"
-                value = measure(self._values[cost.name][best], cost.unit, 4)
-                lines.append(Line("", lead, f"{value}, with {described(self._cases[best])}."))
-            if len(shares := self.rankings.get(cost.name, {})) > 1:
-                lines.append(_ranking_line(shares))
-        return lines + trouble_lines(self._results)
+        """Return the findings on the permit, on the cost, and on the cases that had trouble."""
+        return [*self._permit_lines(), *self._cost_lines(), *trouble_lines(self.results)]
 
-    def _ranking_part(self) -> Part:
-        shown = [each for each in self.main if each.name in self.rankings]
-        if not shown:
-            why = "Sobol indices need every case." if self._block else "That needs 4 cases for each key."
-            return Part("What matters", remark=f"Nothing is ranked, or no KPI varies. {why}")
+    def _to_be_lowered(self, kpi: Indicator) -> Floats:
+        """Return a KPI with such a sign that lower is better, and with NaN where the permit is not kept."""
+        values = self.values[kpi.name]
+        return np.where(self.keeps, -values if kpi.sign > 0 else values, np.nan)
 
-        def cell(share: ranking.Share) -> Cell:
-            if not self._block:
-                return Cell(f"{100 * share.first:.0f} %")
-            first, total, first_error, total_error = (f"{100 * each:.0f}" for each in share)
-            return Cell(f"{first} ± {first_error} %", f"{total} ± {total_error} %")
+    def _permit_lines(self) -> list[Line]:
+        """Say in how many cases the permit is broken, and in how many it cannot be judged."""
+        permits = [result.permit for result in self.results if result.permit]
+        judged = [permit for permit in permits if permit.verdict is not None]
+        lines = [_judged_line(judged)] if judged else []
+        if len(judged) < len(permits):
+            lead = f"The permit cannot be judged in {len(permits) - len(judged)} cases:"
+            lines.append(Line("doubt", lead, "a signal has gaps or no weight."))
+        return lines
 
-        rows: list[list[Cell | str]] = [
-            [key, *(cell(self.rankings[each.name][key]) for each in shown)]
-            for key in self.rankings[shown[0].name]
-        ]
-        if self._block:
-            remark = (
-                "Sobol indices, with standard errors: each key's share of the variance alone, "
-                "and under that with its interactions."
-            )
-        else:
-            rests = (
-                max(1 - sum(share.first for share in self.rankings[each.name].values()), 0) for each in shown
-            )
-            rows.append(["interactions and the rest", *(f"{100 * each:.0f} %" for each in rests)])
-            remark = (
-                "Each key's share of the variance, from a fitted sum with a term for each. "
-                "--sobol measures interactions too."
-            )
-        return Part(
-            "What matters", ReportTable(["Key", *(each.words for each in shown)], rows), remark=remark
-        )
-
-    def _front_parts(self) -> list[Part]:
-        if len(self._axes) < 2:
+    def _cost_lines(self) -> list[Line]:
+        """State the range of the cost, the best case, and the key that matters most."""
+        if not self.axes:
             return []
-        x, y = (self._values[each.name] for each in self._axes)
-        best = front(
-            *(
-                np.where(self._keeps, -(a.sign or -1) * v, np.nan)
-                for a, v in zip(self._axes, (x, y), strict=True)
-            )
-        )
-        drawn = np.arange(len(x))[:: -(-len(x) // _DRAWN_CASES)]
+        cost = self.axes[0]
+        values = self.finite_values(cost)
+        if not len(values):
+            return []
+        lead = f"{cost.words} runs from {rounded(values.min())} to {measure(values.max(), cost.unit, 4)}."
+        low, high = interval(values)
+        mostly = f"In 9 cases of 10 it lies between {rounded(low)} and {rounded(high)}." if low < high else ""
+        lines = [Line("", lead, mostly)]
+        candidates = self._to_be_lowered(cost)
+        if cost.sign and np.isfinite(candidates).any() and not self.is_sobol:
+            best = int(np.nanargmin(candidates))
+            lead = "The best case that keeps the permit:" if self.has_permit else "The best case:"
+            value = measure(self.values[cost.name][best], cost.unit, 4)
+            lines.append(Line("", lead, f"{value}, with {self.settings(best)}."))
+        shares = self.rankings.get(cost.name, {})
+        if len(shares) > 1:
+            lines.append(_ranking_line(shares))
+        return lines
 
-        def points(label: str, chosen: Sequence[int], **look: bool) -> Points:
-            hints = [described(self._cases[n]) for n in chosen]
-            return Points(
-                label, x[chosen].tolist(), y[chosen].tolist(), int(label == "the front"), hints=hints, **look
-            )
 
-        groups = [
-            points("cases", drawn[self._keeps[drawn]].tolist()),
-            points(
-                "break the permit", drawn[~self._keeps[drawn] & np.isfinite(x[drawn])].tolist(), is_bad=True
-            ),
-            points("the front", best, is_joined=True),
-        ]
-        remark = (
-            f"On the front, no other case{' that keeps the permit' * self._has_permit} is better in both."
-        )
-        unknown = [each.words for each in self._axes if not each.sign]
-        remark += f" Lower is taken as better for {listed(unknown)}." * bool(unknown)
-        figure = charts.scatter_chart(groups, self._axes[0].title, self._axes[1].title)
-        return [
-            Part("Cost against quality", figures=[figure], remark=remark),
-            Part("The cases on the front", self._case_table(best), is_folded=True),
-        ]
+def front(costs: Floats, qualities: Floats) -> list[int]:
+    """Return the cases that no other beats in both measures, from the cheapest on. Lower is better."""
+    unbeaten: list[int] = []
+    for case in np.lexsort((qualities, costs)).tolist():
+        if not math.isfinite(costs[case] + qualities[case]):
+            continue
+        if not unbeaten or qualities[case] < qualities[unbeaten[-1]]:
+            unbeaten.append(case)
+    return unbeaten
 
-    def _case_table(self, chosen: Sequence[int]) -> ReportTable:
-        rows = [
-            [
-                *map(str, self._cases[n].values()),
-                self._results[n]["status"]
-                if self._results[n]["status"] != "ok"
-                else ""
-                if self._keeps[n]
-                else "broken",
-                *(rounded(self._values[each.name][n]) for each in self.main),
-            ]
-            for n in chosen[:_LISTED_CASES]
-        ]
-        return ReportTable(
-            [*self._cases[0], "", *(each.title for each in self.main)], rows, len(self._cases[0]) + 1
-        )
 
-    def _spread_part(self) -> Part:
-        shown = [(each, self._known(each)) for each in self.main if len(self._known(each))]
-        rows: list[list[Cell | str]] = [
-            [
-                each.cell,
-                each.shown_unit,
-                *map(rounded, (own.min(), low, float(np.median(own)), high, own.max())),
-            ]
-            for each, own in shown
-            for low, high in [interval(own)]
-        ]
-        return Part(
-            "Distributions",
-            ReportTable(["Indicator", "Unit", "Least", "5 %", "Median", "95 %", "Greatest"], rows, 2),
-            [charts.histogram(own, each.title) for each, own in shown if ranking.varies(own)],
-        )
+def _judged_line(permits: Sequence[PermitResult]) -> Line:
+    """Say how many of the cases break the permit, and how often each limit is broken."""
+    breaches: Counter[str] = Counter()
+    for permit in permits:
+        breaches.update(words_of(name, limit) for name, limit in permit.items() if limit.kept is False)
+    if not breaches:
+        return Line("good", f"The permit is kept in all {len(permits)} cases that were judged.")
+    broken = sum(not permit.is_kept for permit in permits)
+    limits = listed([f"{words} in {count}" for words, count in breaches.most_common()])
+    return Line("bad", f"The permit is broken in {broken} of {len(permits)} cases:", f"{limits}.")
 
-    def write(self, path: Path, title: str) -> None:
-        count = min(len(self._cases), _LISTED_CASES)
-        cases = Part(
-            f"{count} of the {len(self._cases)} cases", self._case_table(range(count)), is_folded=True
-        )
-        parts = [self._ranking_part(), *self._front_parts(), self._spread_part(), cases]
-        write_parts(
-            path, title, self.lines(), parts, ["sweep.csv and sweep.xlsx have every case and every KPI."]
-        )
+
+def _ranking_line(shares: Mapping[str, ranking.Share]) -> Line:
+    """Name the key that is ranked first, with a doubt if its share is known only roughly."""
+    key, share = next(iter(shares.items()))
+    error = f" ± {100 * share.first_error:.0f}" if math.isfinite(share.first_error) else ""
+    text = f"Alone it explains {100 * share.first:.0f}{error} % of the variance."
+    if share.first_error > _ROUGH:
+        return Line("doubt", f"{key} seems to matter most.", f"{text} That needs more --samples.")
+    return Line("", f"{key} matters most.", text)

@@ -12,9 +12,12 @@ from sluiceway.arrays import Floats
 from sluiceway.cosim.settings import about, amount
 from sluiceway.errors import InputError, suggest
 from sluiceway.reports.indicators import cost_of, indicators
+from sluiceway.reports.report import Cell, ReportTable
 from sluiceway.reports.verdict import demand, words_of
-from sluiceway.reports.words import Cell, ReportTable, apart, measure
+from sluiceway.reports.words import apart, measure
+from sluiceway.scoring.kpi_results import KpiResult
 from sluiceway.scoring.permit import Scored, excess_of
+from sluiceway.scoring.permit_results import LimitResult
 
 
 class Match(NamedTuple):
@@ -34,8 +37,12 @@ class KpiBound(NamedTuple):
     origin: str = ""
 
 
+def _typed(kpis: Scored) -> dict[str, KpiResult]:
+    return {name: KpiResult.model_validate(kpi) for name, kpi in kpis.items()}
+
+
 def cost_among(kpis: Scored, cost: str | None, trade_off: Sequence[str] | None) -> str:
-    chosen = cost or cost_of(kpis, trade_off)
+    chosen = cost or cost_of(_typed(kpis), trade_off)
     if chosen is None or chosen not in kpis:
         what = f'there is no KPI "{cost}"' if cost else "name the KPI to lower"
         raise InputError(f"--cost: {what}. {suggest(cost or '', kpis)}")
@@ -58,7 +65,7 @@ def bound_of(kpis: Scored, name: str, sign: int, level: Level) -> KpiBound:
 
 class Goal:
     def __init__(self, kpis: Scored, cost: str, bounds: Sequence[KpiBound], permit: Sequence[str]) -> None:
-        self.known, self.bounds, self.permit = indicators(kpis, [cost]), bounds, permit
+        self.known, self.bounds, self.permit = indicators(_typed(kpis), [cost]), bounds, permit
         self.cost = self.known[cost]
 
     def judge(self, result: Result) -> Floats:
@@ -101,7 +108,8 @@ class Goal:
                     cell(each and each["worst"], stated["limit"], stated["unit"], own[n])
                     for each, (_, own) in zip(limits, judged, strict=True)
                 )
-                rows.append([Cell(words_of(name, stated), demand(stated)), *cells])
+                limit = LimitResult.model_validate(stated)
+                rows.append([Cell(words_of(name, limit), demand(limit)), *cells])
         return ReportTable(["", *results], rows)
 
 
