@@ -1,255 +1,249 @@
-"""What the controllers that optimise over a model have in common: their keys and their ports."""
+"""What the controllers that optimise over a model have in common: their ports, and what they read."""
 
 import math
 from collections.abc import Collection, Sequence
-from functools import cached_property
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
 from sluiceway.arrays import Floats
+from sluiceway.control.keys import OptimizerSettings
 from sluiceway.cosim import clock
 from sluiceway.cosim.component import Component, Port
 from sluiceway.cosim.context import Context
 from sluiceway.cosim.journal import Solve
-from sluiceway.cosim.settings import Count, Duration, Period, Positive, Settings
 from sluiceway.cosim.trajectory import Trajectory
 from sluiceway.errors import InputError
-from sluiceway.optimization.horizon import Horizon, Situation
-from sluiceway.optimization.moves import Limit, Move, Moves, PathLimit, path_limits
-from sluiceway.optimization.outcome import Effort, Result, Status
-from sluiceway.optimization.planner import Planner, Solver, course_of
-from sluiceway.optimization.problem import Pose, Problem
-from sluiceway.plants.fmu.kinds import ControllerModel
+from sluiceway.optimization.horizon import Situation
+from sluiceway.optimization.moves import Moves
+from sluiceway.optimization.outcome import Effort
 from sluiceway.prediction.choice import dynamics_of
-from sluiceway.prediction.delays import DelayedRollout
 from sluiceway.prediction.dynamics import DelayUse
 from sluiceway.prediction.inputs import PARAMETER, forecast_of
 
 MAX_VARIABLES = 2000
-HOLD, LEAST_VIOLATION, BEST_FOUND = (
-    "hold the last move",
-    "break the limits least",
-    "apply the best move found",
-)
 
-OnInfeasible = Literal["least-violation", "hold"]
+# What the journal says has acted after a solve without a proved optimum.
+HOLD = "hold the last move"
+LEAST_VIOLATION = "break the limits least"
+BEST_FOUND = "apply the best move found"
 
 
-class OptimizerSettings(Settings, ControllerModel):
-    period: Period
-    moves: dict[str, Move]
-    limits: dict[str, Limit] = {}
-    max_iterations: Count = 100
-    time_limit: Period | None = None
-    active_from: Duration = 0
-    correction_time: Period | None = None
-    solver: Solver = "auto"
-    accuracy: Positive = 1e-3
-    on_infeasible: OnInfeasible = "least-violation"
-    stored_plans: Count = 100
+def at_both_ends(at_edges: Floats) -> Floats:
+    """Turn a row for each edge into two rows for each interval, at its start and at its end."""
+    return at_edges.repeat(2, axis=0)[1:-1]
 
 
 class Optimizer(Component):
-    """Reads `state.*`, `measured.*` for the inputs that it does not move, and any `forecast` or `forecast.*`.
+    """A controller that chooses its moves each period by optimising over a model's predictions.
 
-    A subclass appends its own ports, and acts in `decide`.
+    Its inputs are `state.*`, then `measured.*` for the model's inputs that it does not move, and then
+    `forecast`. Connections may add `forecast.*` and an estimator's `parameter.*`. Its first outputs are the
+    moves. A subclass appends its own ports, and acts in `decide`.
+
+    Unless it `needs_state`, it has no `state.*`, and predicts from the model's start values.
     """
 
-    fallback = HOLD
+    fallback = HOLD  # what acts when a step gives no usable result
     delay_use: DelayUse = "predict"
-    other_forecasts: Sequence[str] = ()  # what it takes from forecasts beside the model's inputs
-    may_be_missing: Collection[str] = ()  # the ports that it can do without
-
-    horizon: Horizon
+    other_forecasts: Sequence[str] = ()  # the signals that it takes from forecasts beside the model's inputs
+    may_be_missing: Collection[str] = ()  # the inputs that it can do without
 
     def __init__(self, settings: OptimizerSettings, context: Context, needs_state: bool = True) -> None:
-        dynamics = self.dynamics = dynamics_of(settings, context, self.delay_use)
-        self.moves = Moves(settings.moves, dynamics)
-        self.limits = path_limits(settings.limits, dynamics)
-        self.effort = Effort(
-            settings.max_iterations,
-            settings.time_limit / clock.PER_SECOND if settings.time_limit else math.inf,
-        )
-        self.seconds = settings.period / clock.PER_SECOND
-        self._active_from, self._correction_time = settings.active_from, settings.correction_time
-        self.solver, self._accuracy = settings.solver, settings.accuracy
-        self._breaks_least = settings.on_infeasible == "least-violation"
-        self._plan_stride = max(math.ceil(context.duration / settings.period / settings.stored_plans), 1)
+        self.dynamics = dynamics_of(settings, context, self.delay_use)
+        self.moves = Moves(settings.moves, self.dynamics)
+        self.seconds = settings.period / clock.PER_SECOND  # the period
+        time_limit = settings.time_limit / clock.PER_SECOND if settings.time_limit else math.inf
+        self.effort = Effort(settings.max_iterations, time_limit)
+        self._active_from = settings.active_from
+        self._correction_time = settings.correction_time
+        self._periods_per_plan = max(math.ceil(context.duration / settings.period / settings.stored_plans), 1)
+
+        # The model's inputs that are not moved, by their index.
         self._disturbances = [
-            index for index in range(len(dynamics.inputs)) if index not in self.moves.columns
+            index for index in range(len(self.dynamics.inputs)) if index not in self.moves.columns
         ]
-        measured = [dynamics.inputs[index] for index in self._disturbances]
-        states = zip(dynamics.state_labels, dynamics.states, strict=True) if needs_state else ()
-        ports = [Port(f"state.{label}", each.unit) for label, each in states]
-        self._state_count = len(ports)
-        self._parameters: dict[str, int] = {}  # the place of each one's port
-        self._estimated: dict[int, int] = {}  # the same, for each of the model's inputs that a filter gives
-        ports += [
-            Port(
-                f"{'state' if each.name in dynamics.held else 'measured'}.{each.name}", each.unit, each.start
-            )
-            for each in measured
-        ]
-        super().__init__([*ports, Port("forecast", default=0, is_trajectory=True)], [], settings.period)
+        # Where an estimator's values are in `u`: for parameters by name, and for disturbances by index.
+        self._parameter_ports: dict[str, int] = {}
+        self._estimated_input_ports: dict[int, int] = {}
+
+        state_ports = self._state_ports() if needs_state else []
+        self._state_count = len(state_ports)
+        inputs = [*state_ports, *self._disturbance_ports(), Port("forecast", default=0, is_trajectory=True)]
+        super().__init__(inputs, self.moves.ports, settings.period)
+
+    def _state_ports(self) -> list[Port]:
+        """Return an input for each state of the model."""
+        states = zip(self.dynamics.state_labels, self.dynamics.states, strict=True)
+        return [Port(f"state.{label}", state.unit) for label, state in states]
+
+    def _disturbance_ports(self) -> list[Port]:
+        """Return an input for each disturbance. A discrete variable that predictions hold is a `state.*`."""
+        ports = []
+        for index in self._disturbances:
+            variable = self.dynamics.inputs[index]
+            group = "state" if variable.name in self.dynamics.held else "measured"
+            ports.append(Port(f"{group}.{variable.name}", variable.unit, variable.start))
+        return ports
 
     def add_inputs(self, ports: Sequence[Port]) -> slice:
+        """Append input ports, and return where their values are in `u`."""
+        first = len(self.inputs)
         self.inputs += ports
-        return slice(len(self.inputs) - len(ports), len(self.inputs))
+        return slice(first, len(self.inputs))
+
+    def has_input(self, name: str) -> bool:
+        return any(port.name == name for port in self.inputs)
 
     def offer_input(self, name: str) -> None:
-        if name.startswith("forecast.") and all(port.name != name for port in self.inputs):
+        if self.has_input(name):
+            return
+        if name.startswith("forecast."):
             self.inputs.append(Port(name, is_trajectory=True))
-        elif name.startswith(PARAMETER) and all(port.name != name for port in self.inputs):
-            own, inputs = name.removeprefix(PARAMETER), self.dynamics.inputs
-            if index := [n for n in self._disturbances if inputs[n].name == own]:
-                variable, self._estimated[index[0]] = inputs[index[0]], len(self.inputs)
-            else:
-                variable, self._parameters[own] = self.dynamics.parameter(own), len(self.inputs)
-            self.inputs.append(Port(name, variable.unit, variable.start))
+        elif name.startswith(PARAMETER):
+            self._add_estimate_port(name)
+
+    def _add_estimate_port(self, port_name: str) -> None:
+        """Add an input for what an estimator gives as a parameter: one of the model's, or a disturbance."""
+        name = port_name.removeprefix(PARAMETER)
+        disturbances = {self.dynamics.inputs[index].name: index for index in self._disturbances}
+        if name in disturbances:
+            variable = self.dynamics.inputs[disturbances[name]]
+            self._estimated_input_ports[disturbances[name]] = len(self.inputs)
+        else:
+            variable = self.dynamics.parameter(name)
+            self._parameter_ports[name] = len(self.inputs)
+        self.inputs.append(Port(port_name, variable.unit, variable.start))
 
     def offer_group(self, name: str, outputs: Sequence[str]) -> None:
-        if f"{name}." == PARAMETER:
-            if not (estimated := [each for each in outputs if each.startswith(PARAMETER)]):
-                raise InputError('that component estimates no parameter. Give it the key "estimate".')
-            for each in estimated:
-                self.offer_input(each)
-
-    @cached_property
-    def planner(self) -> Planner:
-        return Planner(self.horizon, self.solver, lambda text: self.journal.warn(self.name, text))
+        if f"{name}." != PARAMETER:
+            return
+        estimates = [output for output in outputs if output.startswith(PARAMETER)]
+        if not estimates:
+            raise InputError('that component estimates no parameter. Give it the key "estimate".')
+        for estimate in estimates:
+            self.offer_input(estimate)
 
     def save(self) -> dict[str, Any]:
-        state = super().save() | ({"planner": self.planner.save()} if hasattr(self, "horizon") else {})
-        rollout = self.dynamics.rollout
-        return state | ({"delayed": rollout.past} if isinstance(rollout, DelayedRollout) else {})
+        return super().save() | self.dynamics.rollout.save()
 
     def restore(self, state: dict[str, Any]) -> None:
         super().restore(state)
-        if "planner" in state:
-            self.planner.restore(state["planner"])
-        if isinstance(rollout := self.dynamics.rollout, DelayedRollout):
-            rollout.past = state["delayed"]
+        self.dynamics.rollout.restore(state)
 
     def limit_solving_time(self, share: float) -> None:
         """Cap the wall-clock time of each solve at `share` times the period. A shorter limit stays."""
         self.effort = self.effort._replace(seconds=min(self.effort.seconds, share * self.seconds))
 
     def check_size(self, blocks: int) -> None:
+        """Refuse a problem that has so many blocks of moves that its dense matrices would be too large."""
         if blocks * len(self.moves) > MAX_VARIABLES:
             raise InputError(f"the problem has over {MAX_VARIABLES} variables. Use fewer free moves.")
 
     def start(self, time: float) -> None:
-        self.dynamics.rollout  # noqa: B018 (compiles)
+        self.dynamics.rollout  # noqa: B018 (The first use compiles the model.)
 
     def due_after(self, now: int) -> int:
         return max(super().due_after(now), self._active_from)
 
     def step(self, time: float) -> None:
+        """Update the model and decide, unless it is too early or too late, or an input is missing."""
         if time < self._active_from / clock.PER_SECOND:
             return
         if self.journal.is_late:
             self.journal.solved(self.name, time, Solve("late", 0, 0.0, self.fallback))
             return
-        missing = [self.inputs[index] for index in np.flatnonzero(~np.isfinite(self.u))]
-        if missing := [
-            port for port in missing if not (port.is_trajectory or port.name in self.may_be_missing)
-        ]:
-            self.journal.solved(
-                self.name,
-                time,
-                Solve("invalid input", 0, 0.0, self.fallback, f"{missing[0].name} has no value"),
-            )
-        else:
-            if self._parameters:
-                self.dynamics.set_parameters({name: self.u[n] for name, n in self._parameters.items()})
-            if isinstance(rollout := self.dynamics.rollout, DelayedRollout):
-                rollout.observe(time, self.u[: self._state_count], self._measured_inputs())
-            self.decide(time)
+        missing = self._first_missing_input()
+        if missing is not None:
+            detail = f"{missing.name} has no value"
+            self.journal.solved(self.name, time, Solve("invalid input", 0, 0.0, self.fallback, detail))
+            return
+        if self._parameter_ports:
+            self.dynamics.set_parameters({name: self.u[port] for name, port in self._parameter_ports.items()})
+        self.dynamics.rollout.observe(time, self.u[: self._state_count], self._present_inputs())
+        self.decide(time)
+
+    def _first_missing_input(self) -> Port | None:
+        """Return the first input that is needed and has no finite value, if there is one."""
+        for index in np.flatnonzero(~np.isfinite(self.u)):
+            port = self.inputs[index]
+            if not port.is_trajectory and port.name not in self.may_be_missing:
+                return port
+        return None
 
     def decide(self, time: float) -> None:
+        """Solve this period's problem, write the outputs, and record the solve in the journal."""
         raise NotImplementedError
 
-    def problem(self, situation: Situation, pose: Pose, limits: Sequence[PathLimit] | None = None) -> Problem:
-        limits = self.limits if limits is None else limits
-        return Problem(
-            self.horizon, situation, pose, limits, self.y[: len(self.moves)].copy(), self._accuracy
-        )
-
-    def fallback_for(self, status: Status) -> str:
-        """Return what acts after a solve with this status."""
-        if status == "infeasible" and self._breaks_least:
-            return LEAST_VIOLATION
-        return {"optimal": "", "unproved": BEST_FOUND}.get(status, self.fallback)
-
-    def conclude(self, problem: Problem, result: Result, *earlier: Solve) -> bool:
-        """Record the step, and return whether the result's first move now acts."""
-        time, fallback = problem.situation.time, self.fallback_for(result.status)
-        self.journal.solved(self.name, time, *earlier, result.record(fallback))
-        if fallback == self.fallback:
-            return False
-        self.y[: len(self.moves)] = np.clip(
-            self.moves.unscaled(result.point)[0], *self.moves.reach(problem.last)
-        )
-        self.store_plan(problem, problem.moves(result.point), course_of(result).outputs)
-        return True
-
     def is_plan_due(self, time: float) -> bool:
-        return time >= 0 and round(time / self.seconds) % self._plan_stride == 0
-
-    def store_plan(self, problem: Problem, moves: Floats, outputs: Floats) -> None:
-        """Both have a row for each interval. The moves hold over it, and the outputs are at its end."""
-        if self.is_plan_due(problem.situation.time):
-            watched = [self.dynamics.variable(name) for name in self.dynamics.outputs]
-            kept = [
-                n for n, each in enumerate(watched) if each.name not in (p.name for p in self.moves.ports)
-            ]
-            columns = [*self.moves.ports, *(Port(watched[n].name, watched[n].unit) for n in kept)]
-            ramps = np.vstack([problem.present, outputs])[:, kept].repeat(2, axis=0)[1:-1]
-            plan = Trajectory(
-                (problem.situation.time + self.horizon.edges).repeat(2)[1:-1],
-                [each.name for each in columns],
-                [each.unit for each in columns],
-                np.hstack([moves.repeat(2, axis=0), ramps]),
-            )
-            self.journal.on_plan(self.name, plan)
+        """Return whether the plan that is made at this time, in seconds, is one of those that are stored."""
+        return time >= 0 and round(time / self.seconds) % self._periods_per_plan == 0
 
     @property
     def forecasts(self) -> dict[str, Trajectory]:
+        """The forecasts that have arrived, by the name of their port."""
         return {
-            port: each for port, each in self.received.items() if each and port.split(".")[0] == "forecast"
+            port: trajectory
+            for port, trajectory in self.received.items()
+            if trajectory is not None and port.split(".")[0] == "forecast"
         }
 
-    def _measured_inputs(self) -> Floats:
-        inputs = np.zeros(len(self.dynamics.inputs))
-        inputs[self._disturbances] = self.u[self._state_count :][: len(self._disturbances)]
-        inputs[list(self._estimated)] = self.u[list(self._estimated.values())]
-        inputs[self.moves.columns] = self.y[: len(self.moves)]
-        return inputs
-
     def situation(self, time: float, edges: Floats) -> Situation:
-        """Inputs are the forecasts' means between the edges. Those that they lack stay as measured.
+        """Return the present state, and the model's inputs between `edges`, in seconds from `time`.
 
-        With a correction time, the gap between a measured input and its forecast fades over that time.
+        An input is its forecast's mean over each interval, or stays as measured if no forecast has it. An
+        estimator's value of an input wins over both.
         """
-        known, inputs = self.dynamics.inputs, np.tile(self._measured_inputs(), (len(edges) - 1, 1))
-        givers: dict[int, str] = {}
+        inputs = np.tile(self._present_inputs(), (len(edges) - 1, 1))
+        giving_ports: dict[int, str] = {}  # for each input that a forecast has given
         for port, forecast in self.forecasts.items():
-            if any(map(forecast.has, self.other_forecasts)) and not any(
-                forecast.has(known[i].name) for i in self._disturbances
-            ):
+            if self._has_only_other_signals(forecast):
                 continue
-            covered, chosen = forecast_of(forecast, known, self._disturbances)
-            for index in (each for each in covered if givers.setdefault(each, port) != port):
-                raise InputError(f"{givers[index]} and {port} both give {known[index].name}. Keep one.")
-            is_measured = [f"measured.{known[index].name}" in self.connected for index in covered]
-            gaps = (inputs[0, covered] - chosen.at(np.array([time]))[0]) * is_measured
-            inputs[:, covered] = chosen.means(time + edges)
-            if self._correction_time:
-                fading = np.exp(-(edges[1:] + edges[:-1]) / 2 * clock.PER_SECOND / self._correction_time)
-                inputs[:, covered] = np.maximum(
-                    inputs[:, covered] + np.outer(fading, gaps), [known[i].min for i in covered]
-                )
-        inputs[:, list(self._estimated)] = self.u[list(self._estimated.values())]
+            columns, selection = forecast_of(forecast, self.dynamics.inputs, self._disturbances)
+            for column in columns:
+                if column in giving_ports:
+                    name = self.dynamics.inputs[column].name
+                    raise InputError(f"{giving_ports[column]} and {port} both give {name}. Keep one.")
+                giving_ports[column] = port
+            inputs[:, columns] = self._corrected_means(selection, columns, inputs[0, columns], time, edges)
+        self._insert_estimates(inputs)
         state = self.u[: self._state_count] if self._state_count else self.dynamics.initial_state
         return Situation(time, state, inputs)
+
+    def _present_inputs(self) -> Floats:
+        """Return the model's inputs as they are now: measured, estimated, or moved by this controller."""
+        inputs = np.zeros(len(self.dynamics.inputs))
+        inputs[self._disturbances] = self.u[self._state_count : self._state_count + len(self._disturbances)]
+        inputs[self.moves.columns] = self.y[: len(self.moves)]
+        self._insert_estimates(inputs)
+        return inputs
+
+    def _insert_estimates(self, inputs: Floats) -> None:
+        """Write an estimator's values over their columns, in one or several rows of the model's inputs."""
+        for column, port in self._estimated_input_ports.items():
+            inputs[..., column] = self.u[port]
+
+    def _has_only_other_signals(self, forecast: Trajectory) -> bool:
+        """Return whether a forecast is there for one of the `other_forecasts`, and has no disturbance."""
+        if not any(forecast.has(signal) for signal in self.other_forecasts):
+            return False
+        return not any(forecast.has(self.dynamics.inputs[index].name) for index in self._disturbances)
+
+    def _corrected_means(
+        self, forecast: Trajectory, columns: list[int], present: Floats, time: float, edges: Floats
+    ) -> Floats:
+        """Return the means between `edges` of a forecast of the inputs in `columns`.
+
+        With a correction time, the gap between an input's `present` measurement and its forecast is added,
+        and fades exponentially over that time. The sum stays above the input's minimum.
+        """
+        means = forecast.means(time + edges)
+        if not self._correction_time:
+            return means
+        variables = [self.dynamics.inputs[column] for column in columns]
+        is_measured = [f"measured.{variable.name}" in self.connected for variable in variables]
+        gaps = np.where(is_measured, present - forecast.at(np.array([time]))[0], 0)
+        middles = (edges[1:] + edges[:-1]) / 2
+        fading = np.exp(-middles * clock.PER_SECOND / self._correction_time)
+        minima = [variable.min for variable in variables]
+        return np.asarray(np.maximum(means + np.outer(fading, gaps), minima))

@@ -1,7 +1,12 @@
 """The least cost over a whole run whose disturbances are known, at given values of other indices.
 
-It has the controllers' transcription, but thousands of moves and only a few limits. So it takes gradients
-backwards, and uses L-BFGS-B under an augmented Lagrangian.
+The problem is to minimise c(x) subject to g_i(x) <= l_i, where x are the scaled moves, c is the cost, g_i are
+the indices that are kept, and l_i their limits. It has the controllers' transcription, but thousands of moves
+and only a few limits. So gradients are taken backwards, and L-BFGS-B minimises the augmented Lagrangian
+
+    c(x) / c_0 + sum_i max(m_i + r (g_i(x) - l_i) / s_i, 0)^2 / (2 r),
+
+where c_0 is the size of the first cost, s_i an index's scale, m_i its multiplier, and r the stiffness.
 """
 
 from collections.abc import Callable, Sequence
@@ -15,18 +20,33 @@ from sluiceway.errors import RunError
 from sluiceway.optimization.horizon import Situation
 from sluiceway.optimization.moves import Moves
 from sluiceway.prediction.dynamics import Dynamics
+from sluiceway.prediction.rollout import Prediction
 
 # From a prediction's outputs to an index, and its derivative by each of them.
 Index = Callable[[Floats], tuple[float, Floats]]
 
+_FIRST_STIFFNESS = 20.0
+_STIFFENING = 1.5  # in each round
+_MOST_STIFFNESS = 300
+_FAILED = 1e6  # the Lagrangian where the prediction fails
+_GAIN_PER_BLOCK = 0.1  # the Lagrangian is multiplied by this for each block of moves
+_CORRECTIONS = 30  # the steps that L-BFGS-B remembers
+_TOLERANCE = 1e-9  # on its relative gain in a step
+
 
 class Kept(NamedTuple):
+    """An index that must stay within a limit, with the size in which its excess is measured."""
+
     formula: Index
     scale: float
 
 
 class Foresight:
-    """Moves hold for `every` intervals of `span` seconds. `point` and the multipliers carry over."""
+    """The search for the best moves of a run. The point and the multipliers carry from round to round.
+
+    `situation` has a row of inputs for each interval of `span` seconds, and its moves are the first guess.
+    Each block of moves holds for `every` intervals.
+    """
 
     def __init__(
         self,
@@ -38,67 +58,90 @@ class Foresight:
         cost: Index,
         kept: Sequence[Kept],
     ) -> None:
-        self._dynamics, self._moves, self._situation = dynamics, moves, situation
-        self._spans, self._blocks = (
-            np.full(len(situation.inputs), span),
-            np.arange(len(situation.inputs)) // every,
-        )
-        self._cost, self._kept = cost, kept
-        self._starts = np.flatnonzero(np.diff(self._blocks, prepend=-1))
-        first = (
-            np.add.reduceat(situation.inputs[:, moves.columns], self._starts)
-            / np.bincount(self._blocks)[:, None]
-        )
-        self.point = (np.clip(first, moves.lower, moves.upper) / moves.scale).ravel()
-        self._multipliers, self._stiffness = np.zeros(len(kept)), 20.0
-        self._size = abs(cost(self._predict(self.point)[0])[0]) or 1.0
-        if not np.isfinite(self._size):
+        self._dynamics = dynamics
+        self._moves = moves
+        self._situation = situation
+        self._cost = cost
+        self._kept = kept
+        interval_count = len(situation.inputs)
+        self._spans = np.full(interval_count, span)
+        self._blocks = np.arange(interval_count) // every
+        self._block_starts = np.flatnonzero(np.diff(self._blocks, prepend=-1))
+
+        block_means = self._sum_by_block(situation.inputs) / np.bincount(self._blocks)[:, None]
+        self.point = (np.clip(block_means, moves.lower, moves.upper) / moves.scale).ravel()
+        self._multipliers = np.zeros(len(kept))
+        self._stiffness = _FIRST_STIFFNESS
+        first_cost, _ = cost(self._predict(self.point).outputs)
+        self._cost_size = abs(first_cost) or 1.0
+        if not np.isfinite(self._cost_size):
             raise RunError("The model cannot be solved along the given run. Shorten the bound's step.")
 
-    def _predict(
-        self, point: Floats, weigh: Callable[[Floats], Floats] | None = None
-    ) -> tuple[Floats, Floats]:
-        time, state, inputs = self._situation
-        inputs = inputs.copy()
+    def _sum_by_block(self, by_input: Floats) -> Floats:
+        """Sum the moves' columns over each block, given a row for each interval and a column an input."""
+        return np.add.reduceat(by_input[:, self._moves.columns], self._block_starts)
+
+    def _predict(self, point: Floats, weigh: Callable[[Floats], Floats] | None = None) -> Prediction:
+        """Predict the run at a point. `weigh` asks for a gradient, as in `Rollout.predict`."""
+        situation = self._situation
+        inputs = situation.inputs.copy()
         inputs[:, self._moves.columns] = self._moves.unscaled(point)[self._blocks]
-        course = self._dynamics.rollout.predict(time, state, self._spans, 1, inputs, None, weigh)
-        return course.outputs, course.by_inputs
+        return self._dynamics.rollout.predict(
+            situation.time, situation.state, self._spans, 1, inputs, weigh=weigh
+        )
 
     def indices(self) -> Floats:
-        outputs = self._predict(self.point)[0]
-        return np.array([each.formula(outputs)[0] for each in self._kept])
+        """Return the value of each kept index at the present point."""
+        outputs = self._predict(self.point).outputs
+        return np.array([index.formula(outputs)[0] for index in self._kept])
+
+    def _lagrangian_by_outputs(self, outputs: Floats, limits: Floats) -> tuple[float, Floats]:
+        """Return the augmented Lagrangian of a prediction's outputs, and its derivative by each of them."""
+        cost, cost_slopes = self._cost(outputs)
+        total = cost / self._cost_size
+        total_slopes = cost_slopes / self._cost_size
+        for index, limit, multiplier in zip(self._kept, limits, self._multipliers, strict=True):
+            value, slopes = index.formula(outputs)
+            pull = max(multiplier + self._stiffness * (value - limit) / index.scale, 0)
+            total += pull**2 / (2 * self._stiffness)
+            total_slopes += pull / index.scale * slopes
+        return total, total_slopes
 
     def _lagrangian(self, point: Floats, limits: Floats) -> tuple[float, Floats]:
-        total = 1e6  # stays so if the prediction fails
+        """Return the augmented Lagrangian at a point and its gradient, both scaled for L-BFGS-B."""
+        total = _FAILED
 
         def weigh(outputs: Floats) -> Floats:
             nonlocal total
-            total, weights = self._cost(outputs)
-            total, weights = total / self._size, weights / self._size
-            for (index, scale), limit, multiplier in zip(self._kept, limits, self._multipliers, strict=True):
-                value, slopes = index(outputs)
-                pull = max(multiplier + self._stiffness * (value - limit) / scale, 0)
-                total += pull**2 / (2 * self._stiffness)
-                weights += pull / scale * slopes
-            return weights
+            total, slopes = self._lagrangian_by_outputs(outputs, limits)
+            return slopes
 
-        gradient = (
-            np.add.reduceat(self._predict(point, weigh)[1][:, self._moves.columns], self._starts)
-            * self._moves.scale
-        )
+        gradient = self._sum_by_block(self._predict(point, weigh).by_inputs) * self._moves.scale
         # Each move is a small part of a mean, and L-BFGS-B's first step assumes slopes near 1.
-        return total * len(self._starts) * 0.1, gradient.ravel() * len(self._starts) * 0.1
+        block_count = len(self._block_starts)
+        return total * block_count * _GAIN_PER_BLOCK, gradient.ravel() * block_count * _GAIN_PER_BLOCK
 
     def improve(self, limits: Floats, iterations: int) -> None:
-        """Take one round of the augmented Lagrangian."""
+        """Take one round: minimise the augmented Lagrangian, and then update the multipliers.
+
+        `limits` has the highest value of each kept index, and `iterations` bounds those of L-BFGS-B.
+        """
         moves = self._moves
-        bounds = np.tile(
-            np.column_stack([moves.lower, moves.upper]) / moves.scale[:, None], (len(self._starts), 1)
-        )
-        options = {"maxiter": iterations, "maxfun": 2 * iterations, "maxcor": 30, "ftol": 1e-9}
+        block_bounds = np.column_stack([moves.lower, moves.upper]) / moves.scale[:, None]
         self.point = minimize(
-            self._lagrangian, self.point, (limits,), "L-BFGS-B", True, bounds=bounds, options=options
+            self._lagrangian,
+            self.point,
+            args=(limits,),
+            method="L-BFGS-B",
+            jac=True,
+            bounds=np.tile(block_bounds, (len(self._block_starts), 1)),
+            options={
+                "maxiter": iterations,
+                "maxfun": 2 * iterations,
+                "maxcor": _CORRECTIONS,
+                "ftol": _TOLERANCE,
+            },
         ).x
-        excess = (self.indices() - limits) / [each.scale for each in self._kept]
+        excess = (self.indices() - limits) / [index.scale for index in self._kept]
         self._multipliers = np.maximum(self._multipliers + self._stiffness * excess, 0)
-        self._stiffness = min(1.5 * self._stiffness, 300)
+        self._stiffness = min(_STIFFENING * self._stiffness, _MOST_STIFFNESS)

@@ -1,8 +1,8 @@
-"""What an optimiser may move, and which limits it must keep."""
+"""What an optimiser may move: the keys of a scenario's `moves`, and the arrays that solvers work with."""
 
 import math
 from collections.abc import Mapping
-from typing import Annotated, Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -10,116 +10,135 @@ from pydantic import Field
 from sluiceway import units
 from sluiceway.arrays import Floats
 from sluiceway.cosim.component import Port
-from sluiceway.cosim.settings import Number, Quantity, Section, Unit, Weight, about, amount
+from sluiceway.cosim.settings import Quantity, Section, Unit, Weight, about, amount
 from sluiceway.errors import InputError
-from sluiceway.optimization.terms import Bound
+from sluiceway.model.model import Variable
 from sluiceway.prediction.dynamics import Dynamics
 
 
-class Move(Section):
-    """Bounds and the first value default to the model's. `weight` is on a change squared, in `unit`."""
+class MoveKeys(Section):
+    """The keys that every optimiser has for a model input that it moves."""
 
-    min: Quantity | None = None
-    max: Quantity | None = None
-    initial: Quantity | None = None
-    max_change: Quantity | None = None  # from one period to the next
-    weight: Weight = 0.0
-    unit: Unit = ""
+    min: Quantity | None = Field(
+        default=None,
+        description="The lowest value of the move. By default, the minimum of the model's input.",
+    )
+    max: Quantity | None = Field(
+        default=None,
+        description="The highest value of the move. By default, the maximum of the model's input.",
+    )
+    initial: Quantity | None = Field(
+        default=None,
+        description="The value before the first solve. By default, the input's start value, brought within "
+        "min and max.",
+    )
+    weight: Weight = Field(
+        default=0.0,
+        description="The cost of the square of each change of the move, with the change measured in unit.",
+    )
+    unit: Unit = Field(
+        default="", description="The unit in which the weight measures the move. By default, the input's own."
+    )
+
+    def rate_limit(self) -> float | str | None:
+        """Return the greatest change from one period to the next, as the scenario gives it, or None."""
+        return None
 
 
-class Limit(Section):
-    """Hard, or soft with a `penalty` per unit of excess. `relax` widens it where it cannot be met."""
+class Move(MoveKeys):
+    """The keys of a move whose rate of change can be limited too."""
 
-    of: str | None = None
-    min: Quantity | None = None
-    max: Quantity | None = None
-    at: Literal["path", "end"] = "path"
-    penalty: Weight | None = None
-    relax: Annotated[Number, Field(gt=1)] | None = None
+    max_change: Quantity | None = Field(
+        default=None,
+        description="The greatest change of the move from one period to the next. By default there is "
+        "no limit.",
+    )
+
+    def rate_limit(self) -> float | str | None:
+        return self.max_change
+
+
+class _CheckedMove(NamedTuple):
+    """One move's settings as numbers, in the unit of the model's input."""
+
+    lower: float
+    upper: float
+    initial: float
+    scale: float
+    max_change: float
+    unit_factor: float  # from the input's unit to that of the weight
+
+
+def _checked_move(keys: MoveKeys, variable: Variable) -> _CheckedMove:
+    """Convert a move's keys to the unit of the model's input, and take what they leave out from the model."""
+    lower = amount("min", keys.min, variable.unit, variable.min)
+    upper = amount("max", keys.max, variable.unit, variable.max)
+    start = min(max(variable.start or 0.0, lower), upper)
+    initial = amount("initial", keys.initial, variable.unit, start)
+    if not variable.min <= lower <= initial <= upper <= variable.max:
+        raise InputError(
+            f"min {lower:g}, initial {initial:g} and max {upper:g} must be in this order, "
+            f"within the model's range of {variable.min:g} to {variable.max:g} {variable.unit}."
+        )
+    scale = variable.nominal
+    if variable.nominal == 1:
+        # The model gives no size. A bound may be far away, so it only ever makes the scale smaller.
+        scale = min(abs(initial) or 1, (upper - lower) or 1)
+    max_change = amount("max_change", keys.rate_limit(), units.difference(variable.unit), math.inf)
+    if not max_change > 0:
+        raise InputError("max_change must be above zero.")
+    unit_factor = units.conversion(variable.unit, keys.unit).factor
+    return _CheckedMove(lower, upper, initial, scale, max_change, unit_factor)
 
 
 class Moves:
-    """The optimiser's variables are the moves over `scale`."""
+    """The moves of one optimiser, as arrays with an entry for each, in the units of the model's inputs.
 
-    def __init__(self, settings: Mapping[str, Move], dynamics: Dynamics) -> None:
+    A solver's variables are the moves divided by `scale`, so that they are about 1. A vector of such
+    variables is called a point.
+    """
+
+    def __init__(self, settings: Mapping[str, MoveKeys], dynamics: Dynamics) -> None:
         if not settings:
             raise InputError("moves: name at least one input to move.")
-        rows = []
-        self.columns: list[int] = []
-        self.ports: list[Port] = []
-        for name, move in settings.items():
+        self.columns: list[int] = []  # where the moves are among the model's inputs
+        self.ports: list[Port] = []  # the outputs that carry the moves
+        moves = []
+        for name, keys in settings.items():
             with about(f"moves.{name}"):
-                self.columns.append(dynamics.input_index(name))
-                known = dynamics.inputs[self.columns[-1]]
-                low, high = (
-                    amount("min", move.min, known.unit, known.min),
-                    amount("max", move.max, known.unit, known.max),
-                )
-                first = amount("initial", move.initial, known.unit, min(max(known.start or 0.0, low), high))
-                if not known.min <= low <= first <= high <= known.max:
-                    raise InputError(
-                        f"min {low:g}, initial {first:g} and max {high:g} must be in this order, "
-                        f"within the model's range of {known.min:g} to {known.max:g} {known.unit}."
-                    )
-                # A bound may be far away, so it only ever makes the scale smaller.
-                scale = known.nominal if known.nominal != 1 else min(abs(first) or 1, high - low or 1)
-                most = amount("max_change", move.max_change, units.difference(known.unit), math.inf)
-                if not most > 0:
-                    raise InputError("max_change must be above zero.")
-                factor = units.conversion(known.unit, move.unit).factor
-            rows.append((low, high, first, scale, factor, most))
-            self.ports.append(Port(name, known.unit, first, known.description, low, high))
-        self.lower, self.upper, self.initial, self.scale, self.unit_factors, self.max_change = (
-            np.array(each) for each in zip(*rows, strict=True)
-        )
-        self.root_weights = np.sqrt([each.weight for each in settings.values()]) * self.unit_factors
+                column = dynamics.input_index(name)
+                variable = dynamics.inputs[column]
+                move = _checked_move(keys, variable)
+            moves.append(move)
+            self.columns.append(column)
+            self.ports.append(
+                Port(name, variable.unit, move.initial, variable.description, move.lower, move.upper)
+            )
+        self.lower = np.array([move.lower for move in moves])
+        self.upper = np.array([move.upper for move in moves])
+        self.initial = np.array([move.initial for move in moves])
+        self.scale = np.array([move.scale for move in moves])
+        self.max_change = np.array([move.max_change for move in moves])
+        self.unit_factors = np.array([move.unit_factor for move in moves])
+        # A change times this is the residual whose square is its cost.
+        self.root_weights = np.sqrt([keys.weight for keys in settings.values()]) * self.unit_factors
         self.has_rate_limits = bool(np.isfinite(self.max_change).any())
-
-    def reach(self, last: Floats) -> tuple[Floats, Floats]:
-        """Return the bounds of the move after `last`."""
-        return np.maximum(self.lower, last - self.max_change), np.minimum(self.upper, last + self.max_change)
 
     def __len__(self) -> int:
         return len(self.columns)
 
+    @property
+    def names(self) -> list[str]:
+        return [port.name for port in self.ports]
+
+    def reach(self, last: Floats) -> tuple[Floats, Floats]:
+        """Return the lowest and the highest moves that can follow the moves `last`."""
+        return np.maximum(self.lower, last - self.max_change), np.minimum(self.upper, last + self.max_change)
+
+    def within_reach(self, wanted: Floats, last: Floats) -> Floats:
+        """Return the moves nearest to `wanted` that can follow the moves `last`."""
+        return np.clip(wanted, *self.reach(last))
+
     def unscaled(self, point: Floats) -> Floats:
-        """Return a row for each block of moves."""
+        """Return the moves that a point stands for, within their bounds, with a row for each block."""
         return np.asarray(np.clip(point.reshape(-1, len(self)) * self.scale, self.lower, self.upper))
-
-
-class PathLimit(NamedTuple):
-    """One side of a limit, on a column of a prediction's outputs."""
-
-    column: int
-    bound: Bound
-    relax: float | None
-    at: str
-
-    def relaxed(self) -> "PathLimit":
-        if self.relax is None:
-            return self
-        widens = self.bound.sign * self.bound.level > 0
-        return self._replace(
-            bound=self.bound._replace(level=self.bound.level * self.relax ** (1 if widens else -1))
-        )
-
-
-def path_limits(settings: Mapping[str, Limit], dynamics: Dynamics) -> list[PathLimit]:
-    limits = []
-    for key, limit in settings.items():
-        with about(f"limits.{key}"):
-            known = dynamics.variable(limit.of or key)
-            low, high = (
-                amount("min", limit.min, known.unit, -math.inf),
-                amount("max", limit.max, known.unit, math.inf),
-            )
-            if low > high or (limit.min, limit.max) == (None, None):
-                raise InputError("give a min, a max, or both in that order.")
-        for level, sign in ((low, -1), (high, 1)):
-            if math.isfinite(level):
-                penalty = math.inf if limit.penalty is None else limit.penalty
-                bound = Bound(
-                    known.name, level, sign, max(abs(level), 0.1 * known.nominal), penalty, known.unit
-                )
-                limits.append(PathLimit(dynamics.watch(known.name), bound, limit.relax, limit.at))
-    return limits

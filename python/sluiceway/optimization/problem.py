@@ -1,20 +1,27 @@
-"""A controller's problem at one instant. It is stated once, and each solver takes it from here."""
+"""A controller's problem at one instant. It is stated once, and each solver takes it from here.
+
+The controller gives the cost, as a function of the predicted course. The problem adds the limits on the
+outputs and on the moves' rates, and evaluates all by single shooting: one prediction over the whole horizon.
+"""
 
 import itertools
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from sluiceway.arrays import Floats
 from sluiceway.optimization.horizon import Course, Horizon, Situation
-from sluiceway.optimization.moves import PathLimit
+from sluiceway.optimization.limits import PathLimit
+from sluiceway.optimization.outcome import Result
 from sluiceway.optimization.terms import Bound, Bounds, Terms
 
-# Adds the cost to the terms, given the prediction at a point.
+# Adds the cost to the terms, given a point and the course that is predicted for it.
 Pose = Callable[[Terms, Course, Floats], None]
+
+_STAGES_PER_STEP = 2  # of the integrator
 
 
 class Posed(Terms):
@@ -23,68 +30,93 @@ class Posed(Terms):
     course: Course
 
 
+def course_of(result: Result) -> Course:
+    """Return the predicted course at the point of a result, which must answer a `Problem`."""
+    return cast(Posed, result.terms).course
+
+
+class _LimitGroup(NamedTuple):
+    """Limits that hold at the ends of the same intervals, and so are added to the terms together."""
+
+    first_interval: int
+    columns: list[int]
+    bounds: Bounds
+
+
 @dataclass
 class Problem:
-    """The moves are the point's, on top of `base`. `last` are those that act now."""
+    """The choice of moves over a horizon, from one situation."""
 
     horizon: Horizon
     situation: Situation
     pose: Pose
     limits: Sequence[PathLimit]
-    last: Floats
+    last: Floats  # the moves that act now
     accuracy: float  # of the prediction, and of hard limits between the ends of intervals
-    base: Floats | None = None  # a row for each interval
-    _stages: dict[tuple[int, int], Floats] = field(
-        default_factory=dict
-    )  # of the last prediction, by its grid
+    base: Floats | None = None  # moves for each interval, to which those of a point are added
+    # The integrator's stages in the last prediction, by its fineness and parts. The next starts from them.
+    _stages: dict[tuple[int, int], Floats] = field(default_factory=dict)
 
     @cached_property
     def bounds(self) -> tuple[Floats, Floats]:
-        """The first move's rate is a bound, so that no violation of other limits can buy it out."""
-        horizon, moves = self.horizon, self.horizon.moves
-        lower, upper = horizon.lower.copy(), horizon.upper.copy()
-        lower[: len(moves)], upper[: len(moves)] = (each / moves.scale for each in moves.reach(self.last))
-        return lower - self._offset, upper - self._offset
+        """The lowest and the highest point.
+
+        The first move's rate is among these bounds, so that no violation of other limits can buy it out.
+        """
+        moves = self.horizon.moves
+        lowest_first, highest_first = moves.reach(self.last)
+        lower = self.horizon.lower.copy()
+        upper = self.horizon.upper.copy()
+        lower[: len(moves)] = lowest_first / moves.scale
+        upper[: len(moves)] = highest_first / moves.scale
+        return lower - self._base_point, upper - self._base_point
 
     @cached_property
-    def _offset(self) -> Floats | float:
-        horizon = self.horizon
-        return 0.0 if self.base is None else np.ravel(self.base[horizon.block_starts] / horizon.moves.scale)
+    def _base_point(self) -> Floats | float:
+        """The moves of `base`, as a point."""
+        if self.base is None:
+            return 0.0
+        return np.ravel(self.base[self.horizon.block_starts] / self.horizon.moves.scale)
 
     @cached_property
     def present(self) -> Floats:
         """The outputs now, before the next move."""
-        (time, state, inputs), horizon = self.situation, self.horizon
-        inputs = inputs[:1].copy()
-        inputs[0, horizon.moves.columns] = self.last
-        return np.asarray(
-            horizon.dynamics.rollout.predict(time, state, horizon.spans[:1] * 1e-9, 1, inputs).outputs[0]
-        )
+        return self.horizon.present_outputs(self.situation, self.last)
 
     @property
     def hard_path_limits(self) -> list[PathLimit]:
-        return [each for each in self.limits if each.at == "path" and math.isinf(each.bound.penalty)]
+        return [limit for limit in self.limits if limit.at == "path" and limit.is_hard]
 
     def first_kept_row(self, limit: PathLimit, parts: int) -> int:
-        """A limit that is broken now cannot be mended at once, so it has the first interval to return."""
-        bound = limit.bound
-        return parts - 1 if bound.sign * (self.present[limit.column] - bound.level) > 0 else 0
+        """Return the first row at which a limit must hold, in a prediction with `parts` rows an interval.
+
+        A limit that is broken now cannot be mended at once, so it has the first interval to return.
+        """
+        is_broken = limit.bound.sign * (self.present[limit.column] - limit.bound.level) > 0
+        return parts - 1 if is_broken else 0
 
     def moves(self, point: Floats) -> Floats:
-        return self.horizon.by_interval(point + self._offset)
+        """Return the moves at a point, with a row for each interval."""
+        return self.horizon.by_interval(point + self._base_point)
 
     def predict(self, point: Floats) -> Course:
+        """Predict the course at a point, with its slopes by the point's variables."""
         horizon = self.horizon
-        if (grid := (horizon.fineness, horizon.parts)) not in self._stages:
-            rows = 2 * horizon.parts * int(horizon.steps.sum())
-            self._stages = {grid: np.full((rows, len(self.situation.state)), np.nan)}
+        grid = (horizon.fineness, horizon.parts)
+        if grid not in self._stages:
+            stage_count = _STAGES_PER_STEP * horizon.parts * int(horizon.steps.sum())
+            self._stages = {grid: np.full((stage_count, len(self.situation.state)), np.nan)}
         return horizon.predict(self.situation, self.moves(point), horizon.seeds, stages=self._stages[grid])
 
     def evaluate(self, point: Floats) -> Posed:
+        """Return the cost and the limits at a point. The solvers call this."""
         return self.terms(self.predict(point), point)
 
     def terms(self, course: Course, point: Floats) -> Posed:
-        """The course's first directions are the point's variables. It may have more."""
+        """Return the cost and the limits of a given course.
+
+        The first directions of the course's slopes are the point's variables. More may follow.
+        """
         terms = Posed(course.output_slopes.shape[-1])
         terms.course = course
         self.pose(terms, course, point)
@@ -96,37 +128,56 @@ class Problem:
         return terms
 
     def _add_path_limits(self, terms: Terms, course: Course) -> None:
-        """A penalty is on the mean excess at the ends of the intervals."""
-        for first, columns, group in self._limit_groups:
+        """Add the limits at the ends of the intervals. A penalty is on the mean excess there."""
+        for first, columns, bounds in self._limit_groups:
             values = course.outputs[first:].T.take(columns, 0)
-            terms.limit_all(group, values, course.output_slopes[first:].transpose(1, 0, 2).take(columns, 0))
+            slopes = course.output_slopes[first:].transpose(1, 0, 2).take(columns, 0)
+            terms.limit_all(bounds, values, slopes)
 
     @cached_property
-    def _limit_groups(self) -> list[tuple[int, list[int], Bounds]]:
-        """Neighbours on the same intervals are added together, from the first of those intervals on."""
-        times, groups = self.situation.time + self.horizon.edges[1:], []
-        for at, alike in itertools.groupby(self.limits, lambda each: each.at):
-            columns, bounds = zip(*((each.column, each.bound) for each in alike), strict=True)
-            first, shares = (len(times) - 1, np.ones(1)) if at == "end" else (0, self.horizon.shares)
-            groups.append((first, list(columns), Bounds.of(bounds, times[first:], shares)))
+    def _limit_groups(self) -> list[_LimitGroup]:
+        """The limits in their order, with neighbours that hold on the same intervals in one group."""
+        times = self.situation.time + self.horizon.edges[1:]
+        groups = []
+        for at, neighbours in itertools.groupby(self.limits, lambda limit: limit.at):
+            limits = list(neighbours)
+            if at == "end":
+                first = len(times) - 1
+                shares = np.ones(1)
+            else:
+                first = 0
+                shares = self.horizon.shares
+            bounds = Bounds.of([limit.bound for limit in limits], times[first:], shares)
+            groups.append(_LimitGroup(first, [limit.column for limit in limits], bounds))
         return groups
 
     def _add_inner_limits(self, terms: Terms, course: Course) -> None:
-        """They are wider by half the accuracy, or riding a limit would make the next problem infeasible."""
-        parts, rows = course.parts, course.rows
+        """Add the hard limits at the ends of the parts within each interval.
+
+        There they are wider by half the accuracy, or riding a limit would make the next problem infeasible.
+        """
+        parts = course.parts
         times = self.situation.time + np.cumsum((self.horizon.spans / parts).repeat(parts))
         for limit in self.hard_path_limits:
-            kept = np.arange(self.first_kept_row(limit, parts), len(times))
-            kept, (column, bound, *_) = kept[(kept + 1) % parts != 0], limit
-            values = rows.outputs[kept, column] - bound.sign * bound.scale * self.accuracy / 2
-            terms.limit(bound, values, rows.output_slopes[kept, column], times[kept])
+            rows = np.arange(self.first_kept_row(limit, parts), len(times))
+            inner_rows = rows[(rows + 1) % parts != 0]
+            margin = limit.bound.sign * limit.bound.scale * self.accuracy / 2
+            values = course.rows.outputs[inner_rows, limit.column] - margin
+            slopes = course.rows.output_slopes[inner_rows, limit.column]
+            terms.limit(limit.bound, values, slopes, times[inner_rows])
 
     def _add_rate_limits(self, terms: Terms, point: Floats) -> None:
-        horizon, moves = self.horizon, self.horizon.moves
+        """Add hard limits on the change of each move from one block to the next, upwards and downwards."""
+        horizon = self.horizon
+        moves = horizon.moves
         times = self.situation.time + horizon.edges[horizon.block_starts[1:]]
-        for number in np.flatnonzero(np.isfinite(moves.max_change)).tolist():
-            slopes = horizon.differences[len(moves) + number :: len(moves)] * moves.scale[number]
-            port, most = moves.ports[number], float(moves.max_change[number])
+        for index in np.flatnonzero(np.isfinite(moves.max_change)).tolist():
+            port = moves.ports[index]
+            max_change = float(moves.max_change[index])
+            slopes = horizon.differences[len(moves) + index :: len(moves)] * moves.scale[index]
+            changes = slopes @ (point + self._base_point)
             for sign in (1, -1):
-                bound = Bound(f"the change of {port.name}", sign * most, sign, most, unit=port.unit)
-                terms.limit(bound, slopes @ (point + self._offset), slopes, times)
+                bound = Bound(
+                    f"the change of {port.name}", sign * max_change, sign, max_change, unit=port.unit
+                )
+                terms.limit(bound, changes, slopes, times)
