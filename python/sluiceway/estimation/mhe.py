@@ -1,9 +1,21 @@
-"""The moving-horizon estimator."""
+"""The moving-horizon estimator.
+
+Over a window of the instants k = 0, 1, ..., it chooses the shocks w_k that minimise
+
+    sum of |w_k|^2 + sum of |(y_k - h(x_k)) / noise_k|^2,
+
+where x_0 = mean + prior w_0 and x_k = f(x_k-1) + spread_k w_k, with every x_k within its bounds. Here x is
+the estimator's point, y holds the readings, and f and h are the model's (see unknowns.py). `noise` and
+`spread` are the standard deviations of the sensors and of the process noise. `mean` and the root `prior`
+sum up all that came before the window: an instant that leaves it enters them by a Kalman step, linearised
+at its estimate.
+"""
 
 import copy
 from typing import Any, NamedTuple
 
 import numpy as np
+from pydantic import Field
 
 from sluiceway.arrays import Floats
 from sluiceway.cosim.component import Component
@@ -12,7 +24,7 @@ from sluiceway.cosim.settings import Count
 from sluiceway.errors import InputError
 from sluiceway.estimation import kalman
 from sluiceway.estimation.ekf import Ekf
-from sluiceway.estimation.keys import EstimatorSettings
+from sluiceway.estimation.keys import MEASUREMENTS, EstimatorSettings, LateMeasurement
 from sluiceway.optimization import sqp
 from sluiceway.optimization.outcome import Effort
 from sluiceway.optimization.terms import Bound, Terms
@@ -20,167 +32,233 @@ from sluiceway.optimization.terms import Bound, Terms
 MAX_VARIABLES = 2000
 _HORIZON = 10  # periods, by default
 _NEGLIGIBLE = 1e-8  # of the cost: a step of a ten-thousandth of a standard deviation
+_TOLERANCE = 1e-10  # of the solver
+_MOST_INFEASIBLE = 1e-3  # of an entry's size: how far a usable solution may lie outside its bounds
+_SINGULAR = 1e-7  # a direction of the prior that is this much narrower than the widest counts as fixed
 
 
 class MheSettings(EstimatorSettings):
-    horizon: Count | None = None
-    max_iterations: Count = 30
+    """The keys of the kind "mhe"."""
+
+    # The type narrows safely, as settings are frozen.
+    measurements: dict[str, LateMeasurement] = Field(description=MEASUREMENTS)  # type: ignore[assignment]
+    horizon: Count | None = Field(
+        default=None,
+        description="The length of the window of past readings, in periods. "
+        "By default it is 10, or the longest delay of a sensor if that is more.",
+    )
+    max_iterations: Count = Field(default=30, description="The most iterations of the solver in one period.")
 
     def build(self, context: Context) -> Component:
         return Mhe(self, context)
 
 
 class _Stage(NamedTuple):
-    """One instant of the window. Its arrays change in place."""
+    """One instant of the window. Its arrays change in place, and checkpoints hold its fields in order."""
 
     time: float
     inputs: Floats  # over the period before
     point: Floats  # the latest estimate
     spread: Floats  # the process noise of that period
-    noise: Floats
-    readings: Floats
+    noise: Floats  # of each sensor
+    readings: Floats  # NaN where there is none
 
 
-class _Course(Terms):
-    points: list[Floats]
+class _WindowTerms(Terms):
+    """The cost and the limits for some shocks, with the point that those give at each instant."""
+
+    def __init__(self, size: int) -> None:
+        super().__init__(size)
+        self.points: list[Floats] = []
+        self.resolution = 1.0  # the cost of one standard deviation
 
 
 class Mhe(Ekf):
-    """Minimises |w_0|^2 + sum |w_k|^2 + sum |(y_k - h(x_k))/noise|^2 within the bounds.
+    """Estimates what the filter does, from a window of readings, which may arrive late.
 
-    Here x_0 = mean + root w_0 is the arrival cost's prior, and x_k = f(x_k-1) + spread w_k. A stage that
-    leaves the window enters that prior by a Kalman step, linearised at its estimate. The filter runs
-    alongside: it tests the sensors, and stands in where a solve fails.
+    The filter runs alongside: it tests the sensors, and stands in where a solve fails.
     """
 
     def __init__(self, settings: MheSettings, context: Context) -> None:
         super().__init__(settings, context)
-        self._ages = [round(each.delay / settings.period) for each in settings.measurements.values()]
-        self._length = settings.horizon or max([_HORIZON, *self._ages])
-        for (name, each), age in zip(settings.measurements.items(), self._ages, strict=True):
-            if each.delay % settings.period or age > self._length:
+        # How many periods old each sensor's readings are when they arrive.
+        self._ages = [round(keys.delay / settings.period) for keys in settings.measurements.values()]
+        self._horizon = settings.horizon or max([_HORIZON, *self._ages])
+        for (name, keys), age in zip(settings.measurements.items(), self._ages, strict=True):
+            if keys.delay % settings.period or age > self._horizon:
                 raise InputError(
                     f'measurements.{name}: "delay" must be a whole number of periods, within the horizon.'
                 )
-        if (self._length + 1) * len(self.root) > MAX_VARIABLES:
+        if (self._horizon + 1) * len(self.unknowns.free) > MAX_VARIABLES:
             raise InputError(
                 f"the problem has over {MAX_VARIABLES} variables. Shorten the horizon, lengthen the period, "
                 "or estimate fewer states."
             )
-        self._effort = Effort(settings.max_iterations, negligible=_NEGLIGIBLE, tolerance=1e-10)
+        self._effort = Effort(settings.max_iterations, negligible=_NEGLIGIBLE, tolerance=_TOLERANCE)
         self._stages: list[_Stage] = []
-        self._mean, self._prior, self._shocks = np.zeros(0), np.zeros((0, 0)), np.zeros(0)
+        self._mean: Floats = np.zeros(0)
+        self._prior: Floats = np.zeros((0, 0))
+        self._shocks: Floats = np.zeros(0)  # stage after stage, one for each free entry
 
     def save(self) -> dict[str, Any]:
-        window = [list(map(list, self._stages)), self._mean, self._prior, self._shocks]
+        window = [[list(stage) for stage in self._stages], self._mean, self._prior, self._shocks]
         return super().save() | {"window": copy.deepcopy(window)}
 
     def restore(self, state: dict[str, Any]) -> None:
         super().restore(state)
         stages, self._mean, self._prior, self._shocks = copy.deepcopy(state["window"])
-        self._stages = [_Stage(*each) for each in stages]
+        self._stages = [_Stage(*fields) for fields in stages]
 
     def project(self) -> None:
-        """The solve keeps the bounds."""
+        """Leave the filter's estimate as it is, since the window's solve keeps the bounds."""
 
     def update(self, time: float, readings: Floats) -> None:
         self.advance(time)
         self._add_stage(time)
-        drifting, is_late = self.sensors.is_drifting, np.array(self._ages) > 0
+        was_drifting = self.sensors.is_drifting
+        is_late = np.array(self._ages) > 0
         used = self.correct(time, np.where(is_late, np.nan, readings))
-        for number in np.flatnonzero(used | (is_late & np.isfinite(readings))).tolist():
-            if self._ages[number] < len(self._stages):
-                self._stages[-1 - self._ages[number]].readings[number] = readings[number]
-            elif time >= self._ages[number] * self.seconds:
-                self.journal.warn(
-                    self.name, f"a reading of {self._names[number]} predates the window, and is not used."
-                )
-        # The window and its prior hold the readings of a sensor that is now known to drift.
-        if (self.sensors.is_drifting & ~drifting).any() or not self._solve():
+        for sensor in np.flatnonzero(used | (is_late & np.isfinite(readings))).tolist():
+            self._enter_reading(time, sensor, readings[sensor])
+        # The window and its prior hold the readings of a sensor that has just been found to drift.
+        is_spoilt = (self.sensors.is_drifting & ~was_drifting).any()
+        if is_spoilt or not self._solve():
             self._stages = []
             self._add_stage(time)
 
+    def _enter_reading(self, time: float, sensor: int, reading: float) -> None:
+        """Give a reading that arrives at this time to the stage at which it was taken."""
+        age = self._ages[sensor]
+        if age < len(self._stages):
+            self._stages[-1 - age].readings[sensor] = reading
+        elif time >= age * self.seconds:  # It was taken during the run.
+            name = self._sensor_names[sensor]
+            self.journal.warn(self.name, f"a reading of {name} predates the window, and is not used.")
+
     def _add_stage(self, time: float) -> None:
-        unknowns, point, inputs = self.unknowns, self.estimate.copy(), self._held_inputs.copy()
+        """Extend the window to this time, at the filter's estimate. An empty window takes its prior too."""
+        unknowns = self.unknowns
+        point = self.estimate.copy()
+        inputs = self._held_inputs.copy()
         if not self._stages:
-            self._mean, self._prior, self._shocks = point[unknowns.free], self.root, np.zeros(0)
-        noise = unknowns.noise(unknowns.observe(time, point, inputs)[0])
-        self._stages.append(_Stage(time, inputs, point, unknowns.process_noise(point), noise, np.nan * noise))
-        self._shocks = np.append(self._shocks, np.zeros(len(self.root)))
-        if len(self._stages) > self._length + 1:
+            self._mean = point[unknowns.free]
+            self._prior = self.root
+            self._shocks = np.zeros(0)
+        expected, _ = unknowns.observe(time, point, inputs)
+        noise = unknowns.noise(expected)
+        no_readings = np.full(len(noise), np.nan)
+        self._stages.append(_Stage(time, inputs, point, unknowns.process_noise(point), noise, no_readings))
+        self._shocks = np.append(self._shocks, np.zeros(len(unknowns.free)))
+        if len(self._stages) > self._horizon + 1:
             self._drop_stage()
 
     def _drop_stage(self) -> None:
-        unknowns, free, (old, new) = self.unknowns, self.unknowns.free, self._stages[:2]
-        expected, slopes = unknowns.observe(old.time, old.point, old.inputs)
-        offset, root = self._mean - old.point[free], self._prior
-        if (used := np.isfinite(old.readings - expected)).any():
-            innovations = old.readings - expected - slopes @ offset
-            change, root = kalman.update(root, slopes[used], innovations[used], old.noise[used])
-            offset = offset + change
-        point, transition = unknowns.advance(old.time, old.point, new.inputs)
+        """Fold the oldest stage into the prior, which then is that of the next stage."""
+        unknowns = self.unknowns
+        free = unknowns.free
+        oldest, following = self._stages[:2]
+        offset, root = self._corrected_prior(oldest)
+        point, transition = unknowns.advance(oldest.time, oldest.point, following.inputs)
         if not np.isfinite(point).all():
-            point, transition = new.point, np.eye(len(free))
-        self._mean, self._prior = (
-            point[free] + transition @ offset,
-            kalman.propagate(root, transition, new.spread),
-        )
-        sizes = unknowns.sizes(new.point)[free]
+            point = following.point
+            transition = np.eye(len(free))
+        self._mean = point[free] + transition @ offset
+        self._prior = kalman.propagate(root, transition, following.spread)
+
+        # The next solve starts from the shock that leads from the new prior to the stage's present estimate.
+        sizes = unknowns.sizes(following.point)[free]
+        gap = (following.point[free] - self._mean) / sizes
         self._shocks = self._shocks[len(free) :]
-        self._shocks[: len(free)] = np.linalg.lstsq(
-            self._prior / sizes[:, None], (new.point[free] - self._mean) / sizes, rcond=1e-7
-        )[0]
+        self._shocks[: len(free)] = np.linalg.lstsq(self._prior / sizes[:, None], gap, rcond=_SINGULAR)[0]
         del self._stages[0]
 
-    def _evaluate(self, shocks: Floats) -> _Course:
-        """States that are not estimated stay as they were first predicted."""
-        unknowns, free, count = self.unknowns, self.unknowns.free, len(self.root)
-        terms, slopes = _Course(len(shocks)), np.zeros((count, len(shocks)))
-        terms.points, terms.resolution = [], 1.0
+    def _corrected_prior(self, stage: _Stage) -> tuple[Floats, Floats]:
+        """Correct the prior by the oldest stage's readings. Return its mean less that point, and its root."""
+        expected, slopes = self.unknowns.observe(stage.time, stage.point, stage.inputs)
+        offset = self._mean - stage.point[self.unknowns.free]
+        used = np.isfinite(stage.readings - expected)
+        if not used.any():
+            return offset, self._prior
+        innovations = stage.readings - expected - slopes @ offset
+        change, root = kalman.update(self._prior, slopes[used], innovations[used], stage.noise[used])
+        return offset + change, root
+
+    def _evaluate(self, shocks: Floats) -> _WindowTerms:
+        """Return the cost and the limits of the window under these shocks, with their derivatives."""
+        terms = _WindowTerms(len(shocks))
         terms.add(float(shocks @ shocks), 2 * shocks)
         np.fill_diagonal(terms.gauss_newton, 2)
-        misses, miss_slopes, all_slopes = [], [], []
-        for number, stage in enumerate(self._stages):
-            own, point = slice(number * count, (number + 1) * count), stage.point.copy()
-            if number:
-                reached, transition = unknowns.advance(
-                    stage.time - self.seconds, terms.points[-1], stage.inputs
-                )
-                point[free], slopes = reached[free] + stage.spread * shocks[own], transition @ slopes
-                slopes[:, own] = np.diag(stage.spread)
-            else:
-                point[free], slopes[:, own] = self._mean + self._prior @ shocks[own], self._prior
-            terms.points.append(point)
-            all_slopes.append(slopes)
-            if (used := np.isfinite(stage.readings)).any():
-                expected, by_point = unknowns.observe(stage.time, point, stage.inputs)
-                misses.append(((expected - stage.readings) / stage.noise)[used])
-                miss_slopes.append((by_point / stage.noise[:, None])[used] @ slopes)
-        if misses:
-            terms.add_squares(np.concatenate(misses), np.vstack(miss_slopes))
-        self._add_bounds(terms, np.array(all_slopes))
-        terms.value += 0 * np.sum(terms.points)  # NaN where the model could not be solved
+        terms.points, slopes = self._simulate(shocks)
+        self._add_misses(terms, slopes)
+        self._add_bounds(terms, np.array(slopes))
+        if not np.isfinite(terms.points).all():  # The model could not be solved.
+            terms.value = np.nan
         return terms
 
-    def _add_bounds(self, terms: _Course, slopes: Floats) -> None:
-        unknowns, points = self.unknowns, np.array(terms.points)
-        times, sizes = np.array([each.time for each in self._stages]), unknowns.sizes(self.estimate)
+    def _simulate(self, shocks: Floats) -> tuple[list[Floats], list[Floats]]:
+        """Return the point that the shocks give at each stage, and the slopes of its free entries by them.
+
+        States that are not estimated stay as they were first predicted.
+        """
+        free = self.unknowns.free
+        points: list[Floats] = []
+        slopes: list[Floats] = []
+        for number, stage in enumerate(self._stages):
+            columns = slice(number * len(free), (number + 1) * len(free))  # of this stage's shocks
+            point = stage.point.copy()
+            if number == 0:
+                point[free] = self._mean + self._prior @ shocks[columns]
+                by_shocks = np.zeros((len(free), len(shocks)))
+                by_shocks[:, columns] = self._prior
+            else:
+                reached, transition = self.unknowns.advance(
+                    stage.time - self.seconds, points[-1], stage.inputs
+                )
+                point[free] = reached[free] + stage.spread * shocks[columns]
+                by_shocks = transition @ slopes[-1]
+                by_shocks[:, columns] = np.diag(stage.spread)
+            points.append(point)
+            slopes.append(by_shocks)
+        return points, slopes
+
+    def _add_misses(self, terms: _WindowTerms, slopes: list[Floats]) -> None:
+        """Add the square of each reading's distance from its expected value, in noises, to the cost."""
+        misses = []
+        miss_slopes = []
+        for stage, point, by_shocks in zip(self._stages, terms.points, slopes, strict=True):
+            used = np.isfinite(stage.readings)
+            if used.any():
+                expected, by_point = self.unknowns.observe(stage.time, point, stage.inputs)
+                misses.append(((expected - stage.readings) / stage.noise)[used])
+                miss_slopes.append((by_point / stage.noise[:, None])[used] @ by_shocks)
+        if misses:
+            terms.add_squares(np.concatenate(misses), np.vstack(miss_slopes))
+
+    def _add_bounds(self, terms: _WindowTerms, slopes: Floats) -> None:
+        """Add each finite bound of a free entry as a limit. The slopes are by stage, free entry and shock."""
+        unknowns = self.unknowns
+        points = np.array(terms.points)
+        times = np.array([stage.time for stage in self._stages])
+        sizes = unknowns.sizes(self.estimate)
         for row, entry in enumerate(unknowns.free.tolist()):
+            port = unknowns.ports[entry]
             for level, sign in ((unknowns.lower[entry], -1), (unknowns.upper[entry], 1)):
                 if np.isfinite(level):
-                    port = unknowns.ports[entry]
                     bound = Bound(port.name, level, sign, sizes[entry], unit=port.unit)
                     terms.limit(bound, points[:, entry], slopes[:, row], times)
 
     def _solve(self) -> bool:
+        """Find the most likely shocks, and return whether the result has become the estimate."""
         unbounded = np.full(len(self._shocks), np.inf)
         result = sqp.minimize(self._evaluate, self._shocks, -unbounded, unbounded, self._effort)
-        is_found = result.status != "model failure" and result.terms.infeasibility <= 1e-3
-        fallback = "use the best estimate found" if is_found else "start again from the filter's estimate"
-        self.record(result.record(fallback))
-        if is_found:
-            assert isinstance(result.terms, _Course)
-            for stage, point in zip(self._stages, result.terms.points, strict=True):
-                stage.point[:] = np.clip(point, self.unknowns.lower, self.unknowns.upper)
-            self._shocks, self.estimate = result.point.copy(), self._stages[-1].point.copy()
-        return is_found
+        is_usable = result.status != "model failure" and result.terms.infeasibility <= _MOST_INFEASIBLE
+        if not is_usable:
+            self.record(result.record("start again from the filter's estimate"))
+            return False
+        self.record(result.record("use the best estimate found"))
+        assert isinstance(result.terms, _WindowTerms)
+        for stage, point in zip(self._stages, result.terms.points, strict=True):
+            stage.point[:] = np.clip(point, self.unknowns.lower, self.unknowns.upper)
+        self._shocks = result.point.copy()
+        self.estimate = self._stages[-1].point.copy()
+        return True

@@ -31,7 +31,7 @@ class EntryPlaces(NamedTuple):
 
 
 class CompiledModel(NamedTuple):
-    """All that a rollout must know of its model."""
+    """A model as a rollout takes it: its functions, their patterns, and its sizes."""
 
     functions: ModelFunctions
     lu_plan: sparse_lu.Plan  # for the pattern of df/dx

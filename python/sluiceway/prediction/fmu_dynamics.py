@@ -74,11 +74,13 @@ class _FmuFunctions:
         return point[0] / self._seconds, point[1 : self._first_input], point[self._first_input :]
 
     def values(self, point: Floats) -> _Evaluation:
+        """Return f and g at a point."""
         rates, outputs = (result.full().ravel() for result in self._values(*self._arguments(point)))
         watchable = np.concatenate([point[1:], outputs])
         return _Evaluation(rates / self._seconds, watchable[self._watched])
 
     def slopes(self, point: Floats) -> _Evaluation:
+        """Return the Jacobians of f and g by (x, u) at a point."""
         rates_by_state, rates_by_input, outputs_by_state, outputs_by_input = (
             result.full() for result in self._slopes(*self._arguments(point))
         )
@@ -165,6 +167,7 @@ class FmuDynamics(BaseDynamics):
 
     @cached_property
     def _functions(self) -> _FmuFunctions:
+        """The FMU's functions, made at their first use for the variables that are watched by then."""
         watched = [self._watchable.index(name) for name in self.outputs]
         with _explained("the FMU"):
             for name, value in self._settings.items():

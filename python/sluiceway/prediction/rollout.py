@@ -137,6 +137,7 @@ class Rollout:
         plan = model.lu_plan
 
         def kept(values: ArrayLike, dtype: type = np.intc) -> Any:
+            """Return a pointer to a copy of the values, which lives as long as this rollout."""
             array: NDArray[Any] = np.array(values, dtype=dtype)
             self._kept.append(array)
             return library.pointer(array)

@@ -37,7 +37,8 @@ static inline void sparse_factor(const LuPattern *pattern, double *lu) {
 
 /* Solve A x = b in place for `count` right-hand sides, at most LU_MOST_SIDES.
  *
- * Row i of all sides begins at b[i * stride].
+ * Row i of all sides begins at b[i * stride]. The products are negated and added: that gives the same numbers
+ * as subtracting them, and GCC makes faster code of it.
  */
 static LU_INLINE void sparse_solve(const LuPattern *pattern, const double *lu, double *b, size_t stride,
                                    const int count) {
@@ -55,7 +56,7 @@ static LU_INLINE void sparse_solve(const LuPattern *pattern, const double *lu, d
         if (row_start[position] == diagonal) continue;
         for (int k = 0; k < count; k++) rest[k] = row[k];
         for (int slot = row_start[position]; slot < diagonal; slot++)
-            for (int k = 0; k < count; k++) rest[k] -= lu[slot] * b[columns[slot] * stride + k];
+            for (int k = 0; k < count; k++) rest[k] += -lu[slot] * b[columns[slot] * stride + k];
         for (int k = 0; k < count; k++) row[k] = rest[k];
     }
     /* Backwards through U. */
@@ -65,7 +66,7 @@ static LU_INLINE void sparse_solve(const LuPattern *pattern, const double *lu, d
         double reciprocal = lu[diagonal];
         for (int k = 0; k < count; k++) rest[k] = row[k];
         for (int slot = diagonal + 1; slot < row_start[position + 1]; slot++)
-            for (int k = 0; k < count; k++) rest[k] -= lu[slot] * b[columns[slot] * stride + k];
+            for (int k = 0; k < count; k++) rest[k] += -lu[slot] * b[columns[slot] * stride + k];
         for (int k = 0; k < count; k++) row[k] = rest[k] * reciprocal;
     }
 }
