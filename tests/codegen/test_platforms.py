@@ -58,9 +58,13 @@ def test_ours_is_built_where_fmpy_and_we_look(tmp_path, monkeypatch, system):
         assert run(tmp_path, {"plant": {"kind": "fmu", "file": fmu}}, None, "1 s").status == "ok"
 
 
-def test_both_macs_share_a_universal_binary():
+@pytest.mark.parametrize("arm_first", [False, True])
+def test_both_macs_share_a_universal_binary(arm_first):
+    """An Arm Mac builds its own binary first."""
     intel, arm = (struct.pack("<3I", 0xFEEDFACF, cpu, 3) + b"code" for cpu in (0x01000007, 0x0100000C))
     built = [(platforms.PLATFORMS["macos"], intel), (platforms.PLATFORMS["macos-arm"], arm)]
+    if arm_first:
+        built.reverse()
     joined = platforms.placed(built, 2, "M")["binaries/darwin64/M.dylib"]
     assert struct.unpack_from(">2I", joined) == (0xCAFEBABE, 2)
     for number, code in enumerate((intel, arm)):
