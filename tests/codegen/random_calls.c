@@ -29,7 +29,7 @@ static void round_trip(void *c, void *state) {
 
 static int call(void *c, void **state) {
     static const double odd[] = {0, -1, 0.3, 1, 2, 1e300, NAN, INFINITY};
-    double now = c ? ((Instance *)c)->s.known[AT_TIME] : 0, number = odd[rand() % 8], values[4] = {number, 1, 1, 1}, time;
+    double now = c ? ((Instance *)c)->state.known[AT_TIME] : 0, number = odd[rand() % 8], values[4] = {number, 1, 1, 1}, time;
     unsigned references[2] = {rand() % (N_VARIABLE + 8), rand() % 4 ? 1 : (unsigned)rand()};
     size_t count = rand() % 3;
     int whole[2] = {rand() % 5, 1}, status;

@@ -1,149 +1,142 @@
-"""An FMU's modelDescription.xml."""
+"""The modelDescription.xml of a model's FMU, in FMI 2."""
 
 import math
-import re
-from collections.abc import Iterable
-from xml.etree import ElementTree
+from collections.abc import Sequence
+from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
-from sluiceway import units
-from sluiceway.codegen import NO_START
+from sluiceway.codegen import NO_START, elements
+from sluiceway.codegen.elements import add
 from sluiceway.codegen.layout import Layout
 from sluiceway.model.model import Variable
 from sluiceway.model.sources import short_name
 from sluiceway.version import __version__
 
-_NOT_XML = re.compile(r"[\x00-\x1f\ufffe\uffff]")
+_DEFAULT_TOLERANCE = 1e-6  # as in runtime/instance.h
+
+
+class _FmiRole(NamedTuple):
+    """A variable's role, as the three attributes by which FMI states it."""
+
+    causality: str
+    variability: str
+    initial: str | None = None
 
 
 def model_description(layout: Layout, token: str) -> bytes:
+    """Return the description of a model's FMU. `token` is the GUID that ties it to the binary."""
     model = layout.model
-    root = add(
-        None,
-        "fmiModelDescription",
-        fmiVersion="2.0",
-        modelName=model.name,
-        guid=token,
-        description=model.description,
-        generationTool=f"Sluiceway {__version__}",
-        variableNamingConvention="structured" if all(map(_is_structured, layout.variables)) else "flat",
-        numberOfEventIndicators=model.modes.indicators.numel(),
+    has_quoted_names = any("'" in variable.name for variable in layout.variables)
+    root = elements.description_root(
+        model.name, token, model.description, f"Sluiceway {__version__}", is_structured=not has_quoted_names
     )
+    root.set("numberOfEventIndicators", str(model.modes.indicators.numel()))
+    _add_interfaces(root, short_name(model.name))
+    elements.add_units(root, (variable.unit for variable in layout.variables))
+    categories = add(root, "LogCategories")
+    add(categories, "Category", name="logStatusWarning")
+    add(categories, "Category", name="logStatusError")
+    add(root, "DefaultExperiment", startTime=0, tolerance=_DEFAULT_TOLERANCE)
+    _add_variables(root, layout)
+    _add_structure(root, layout)
+    return elements.serialised(root)
+
+
+def _add_interfaces(root: Element, identifier: str) -> None:
+    """Declare what the FMU can do in Model Exchange and in co-simulation."""
     common = {
-        "modelIdentifier": short_name(model.name),
+        "modelIdentifier": identifier,
         "canNotUseMemoryManagementFunctions": True,
         "canGetAndSetFMUstate": True,
         "canSerializeFMUstate": True,
         "providesDirectionalDerivative": True,
     }
-    stepping = {"canHandleVariableCommunicationStepSize": True, "canInterpolateInputs": True}
-    for interface in (
-        add(root, "ModelExchange", **common),
-        add(root, "CoSimulation", **common, **stepping),
-    ):
-        add(add(interface, "SourceFiles"), "File", name="fmi2.c")
-    add_units(root, (each.unit for each in layout.variables))
-    categories = add(root, "LogCategories")
-    for name in ("logStatusWarning", "logStatusError"):
-        add(categories, "Category", name=name)
-    add(root, "DefaultExperiment", startTime=0, tolerance=1e-6)
-    _add_variables(add(root, "ModelVariables"), layout)
-    _add_structure(add(root, "ModelStructure"), layout)
-    return serialised(root)
+    exchange = add(root, "ModelExchange", **common)
+    elements.add_source_file(exchange, "fmi2.c")
+    cosimulation = add(
+        root, "CoSimulation", **common, canHandleVariableCommunicationStepSize=True, canInterpolateInputs=True
+    )
+    elements.add_source_file(cosimulation, "fmi2.c")
 
 
-def serialised(root: Element) -> bytes:
-    ElementTree.indent(root)
-    return bytes(ElementTree.tostring(root, encoding="UTF-8", xml_declaration=True))
-
-
-def _is_structured(variable: Variable) -> bool:
-    return "'" not in variable.name
-
-
-def add(parent: Element | None, tag: str, **attributes: object) -> Element:
-    """Add an element, leaving out attributes that are None, empty or infinite."""
-    texts = {
-        name: str(value).lower() if isinstance(value, bool) else _NOT_XML.sub(" ", str(value))
-        for name, value in attributes.items()
-        if value is not None and value != "" and value not in (math.inf, -math.inf)
+def _add_variables(root: Element, layout: Layout) -> None:
+    """Declare all variables, in the order of their value references."""
+    state_indices = {
+        derivative.name: elements.index_of(layout.references[state.name])
+        for derivative, state in zip(layout.derivatives, layout.model.states, strict=True)
     }
-    return Element(tag, texts) if parent is None else ElementTree.SubElement(parent, tag, texts)
+    listing = add(root, "ModelVariables")
+    for reference, variable in enumerate(layout.variables):
+        role = _fmi_role(variable)
+        declaration = elements.add_variable(listing, variable.name, reference, variable.description, *role)
+        _add_type(declaration, variable, state_indices.get(variable.name))
+        if variable.role == "input" and layout.model.variables[variable.name].start is None:
+            # FMI demands a start value. This tells our master that it is no nominal point.
+            annotations = add(declaration, "Annotations")
+            add(annotations, "Tool", name=NO_START)
 
 
-def add_units(root: Element, names: Iterable[str]) -> None:
-    stated = sorted(set(names) - {""})
-    definitions = add(root, "UnitDefinitions") if stated else None
-    for unit in stated:
-        element = add(definitions, "Unit", name=unit)
-        if si := units.in_si(unit):
-            add(element, "BaseUnit", **si[0], factor=si[1].factor, offset=si[1].offset or None)
-
-
-def _attributes(variable: Variable) -> tuple[str, str, str | None]:
-    """Return a variable's causality, variability and `initial`."""
-    varying = "continuous" if variable.type == "Real" and not variable.is_discrete else "discrete"
+def _fmi_role(variable: Variable) -> _FmiRole:
+    """Translate a variable's role in the model into FMI's terms."""
+    is_continuous = variable.type == "Real" and not variable.is_discrete
+    variability = "continuous" if is_continuous else "discrete"
     causality = "output" if variable.is_output else "local"
     if variable.name == "time":
-        return "independent", varying, None
-    return {
-        "parameter": ("parameter", "fixed", "exact"),
-        "derived": ("calculatedParameter", "fixed", "calculated"),
-        "constant": ("local", "constant", "exact"),
-        "input": ("input", varying, None),
-        "state": (causality, varying, "calculated" if variable.start is None else "exact"),
-        "algebraic": (causality, varying, "calculated"),
-    }[variable.role]
+        return _FmiRole("independent", variability)
+    roles = {
+        "parameter": _FmiRole("parameter", "fixed", "exact"),
+        "derived": _FmiRole("calculatedParameter", "fixed", "calculated"),
+        "constant": _FmiRole("local", "constant", "exact"),
+        "input": _FmiRole("input", variability),
+        "state": _FmiRole(causality, variability, "calculated" if variable.start is None else "exact"),
+        "algebraic": _FmiRole(causality, variability, "calculated"),
+    }
+    return roles[variable.role]
+
+
+def _add_type(declaration: Element, variable: Variable, state_index: int | None) -> None:
+    """State a variable's type, start, range and unit. A derivative has the index of its state."""
+    attributes: dict[str, object] = {"start": _typed(variable, variable.start)}
+    if variable.type != "Boolean":
+        attributes["min"] = _typed(variable, variable.min)
+        attributes["max"] = _typed(variable, variable.max)
+    if variable.type == "Real":
+        attributes["unit"] = variable.unit
+        attributes["nominal"] = None if variable.nominal == 1 else variable.nominal
+        attributes["derivative"] = state_index
+        attributes["relativeQuantity"] = elements.relative_quantity(variable.unit)
+    add(declaration, variable.type, **attributes)
 
 
 def _typed(variable: Variable, value: float | None) -> float | int | bool | None:
+    """Return a value in the variable's own type. None and infinity stay, so that they are left out."""
     if value is None or variable.type == "Real" or math.isinf(value):
         return value
-    return bool(value) if variable.type == "Boolean" else int(value)
+    if variable.type == "Boolean":
+        return bool(value)
+    return int(value)
 
 
-def _add_variables(parent: Element, layout: Layout) -> None:
-    state_of = {rate.name: number for number, rate in enumerate(layout.derivatives, 2)}
-    for reference, variable in enumerate(layout.variables):
-        causality, variability, initial = _attributes(variable)
-        element = add(
-            parent,
-            "ScalarVariable",
-            name=variable.name,
-            valueReference=reference,
-            description=variable.description,
-            causality=causality,
-            variability=variability,
-            initial=initial,
-        )
-        details: dict[str, object] = {"start": _typed(variable, variable.start)}
-        if variable.type != "Boolean":
-            details |= {"min": _typed(variable, variable.min), "max": _typed(variable, variable.max)}
-        if variable.type == "Real":
-            nominal = None if variable.nominal == 1 else variable.nominal
-            details |= {"unit": variable.unit, "nominal": nominal, "derivative": state_of.get(variable.name)}
-            details["relativeQuantity"] = units.is_difference(variable.unit) or None
-        add(element, variable.type, **details)
-        if variable.role == "input" and layout.model.variables[variable.name].start is None:
-            # FMI demands a start value. This tells our master that it is no nominal point.
-            add(add(element, "Annotations"), "Tool", name=NO_START)
-
-
-def _add_structure(parent: Element, layout: Layout) -> None:
-    """FMI 2 counts variables from 1, so an index is a value reference plus 1."""
+def _add_structure(root: Element, layout: Layout) -> None:
+    """List the outputs, the derivatives, and the variables that the initialisation calculates."""
     model = layout.model
-    derived = [each for each in layout.variables if each.role == "derived"]
-    calculated = [each for each in (*model.states, *layout.outputs) if each.start is None]
-    groups = {
-        "Outputs": model.outputs,
-        "Derivatives": layout.derivatives,
-        "InitialUnknowns": [*derived, *calculated, *layout.derivatives],
-    }
-    for tag, variables in groups.items():
-        group = add(parent, tag) if variables else None
-        for variable in sorted(variables, key=lambda each: layout.references[each.name]):
-            unknown = add(group, "Unknown", index=layout.references[variable.name] + 1)
-            if tag != "InitialUnknowns":
-                unknown.set(
-                    "dependencies", " ".join(str(each + 1) for each in layout.dependencies[variable.name])
-                )
+    derived = [variable for variable in layout.variables if variable.role == "derived"]
+    calculated = [variable for variable in (*model.states, *layout.outputs) if variable.start is None]
+    initial_unknowns = [*derived, *calculated, *layout.derivatives]
+
+    structure = add(root, "ModelStructure")
+    _add_unknowns(structure, "Outputs", model.outputs, layout, with_dependencies=True)
+    _add_unknowns(structure, "Derivatives", layout.derivatives, layout, with_dependencies=True)
+    _add_unknowns(structure, "InitialUnknowns", initial_unknowns, layout, with_dependencies=False)
+
+
+def _add_unknowns(
+    structure: Element, tag: str, variables: Sequence[Variable], layout: Layout, with_dependencies: bool
+) -> None:
+    """Add one group of the structure, in the order of the value references. FMI allows no empty group."""
+    if not variables:
+        return
+    group = add(structure, tag)
+    for variable in sorted(variables, key=lambda variable: layout.references[variable.name]):
+        dependencies = layout.dependencies[variable.name] if with_dependencies else None
+        elements.add_unknown(group, layout.references[variable.name], dependencies)

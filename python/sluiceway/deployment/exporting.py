@@ -8,23 +8,53 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from sluiceway.codegen import platforms as known_platforms
-from sluiceway.cosim import clock
-from sluiceway.cosim.component import LivePlant, Plant, Source
+from sluiceway.cosim.wiring import Wiring
 from sluiceway.deployment.assembly import Assembly, identifier
-from sluiceway.deployment.hosted import NEEDS, write_hosted
-from sluiceway.deployment.native import write_native
+from sluiceway.deployment.assembly_fmu import write_assembly
 from sluiceway.deployment.package import write_package
 from sluiceway.errors import InputError, writing
 from sluiceway.running.scenario import Scenario, build_system
 from sluiceway.running.settling import settle
+from sluiceway.scenario.system import System
 
 
 def export(
     scenario: Scenario, output: Path, components: Sequence[str] | None, platforms: Sequence[str]
 ) -> list[str]:
-    """Return what the user should know. All starts from the state in which the scenario reaches time zero."""
-    suffix = output.suffix.lower()
-    if suffix not in (".fmu", ".ssp") or (suffix == ".ssp" and components is not None):
+    """Write a scenario's components as an FMU, or all of it as an SSP package, and return notes for the user.
+
+    The suffix of `output` chooses between the two. `components` names those of an FMU; None stands for all
+    but the plants and sources. `platforms` names those to build for, besides this machine. What is exported
+    starts from the state in which the scenario reaches time zero.
+    """
+    _check_output(output, components)
+    known_platforms.chosen(tuple(platforms))
+    is_package = output.suffix.lower() == ".ssp"
+    system = build_system(scenario)
+    if is_package and system.wiring.live_plants:
+        raise InputError("A live plant cannot be packed. Export its controllers to a file named .fmu.")
+    fmu_components = [] if is_package else _chosen_components(system.wiring, components)
+
+    notes = []
+    with contextlib.closing(system.master), tempfile.TemporaryDirectory(prefix="sluiceway-") as scratch:
+        if is_package or system.settle:
+            system.master.start()
+        if system.settle:
+            notes += _settle(system)
+        archive = Path(scratch, "export.zip")
+        if is_package:
+            notes += write_package(system, identifier(output.stem), platforms, archive)
+        else:
+            notes += write_assembly(Assembly(system, fmu_components, output.stem), platforms, archive)
+        with writing(output):
+            shutil.copyfile(archive, output)
+    return [*system.notes, *system.context.caveats.warnings, *notes]
+
+
+def _check_output(output: Path, components: Sequence[str] | None) -> None:
+    """Refuse a file whose suffix does not fit what is exported, or that exists and is no archive."""
+    suffixes = (".fmu", ".ssp") if components is None else (".fmu",)
+    if output.suffix.lower() not in suffixes:
         raise InputError(
             "Export components to a file named .fmu, or the whole system, without --components, to .ssp."
         )
@@ -32,50 +62,23 @@ def export(
         raise InputError(
             f"{output} exists and is no archive, so it is not replaced. Name another file with -o."
         )
-    known_platforms.chosen(tuple(platforms))
-    system, notes = build_system(scenario), list[str]()
-    wiring, duration = system.wiring, system.top.duration / clock.PER_SECOND
-    if suffix == ".ssp" and any(isinstance(each, LivePlant) for each in wiring.components.values()):
-        raise InputError("A live plant cannot be packed. Export its controllers to a file named .fmu.")
-    if components is None:
-        components = [
-            name for name, each in wiring.components.items() if not isinstance(each, Plant | Source)
-        ]
-    if suffix == ".fmu" and not components:
+
+
+def _chosen_components(wiring: Wiring, names: Sequence[str] | None) -> Sequence[str]:
+    """Return the names of an FMU's components: those that the user gave, or all but plants and sources."""
+    if names is None:
+        names = [name for name in wiring.components if name not in wiring.plants | wiring.sources]
+    if not names:
         raise InputError(
             "There is nothing to export. Name controllers, estimators or instruments with --components."
         )
-    for name in components:
-        wiring.component(name)
+    for name in names:
+        wiring.component(name)  # refuses an unknown name
+    return names
 
-    def write(assembly: Assembly, archive: Path) -> None:
-        natives = {name: wiring.components[name].native(duration) for name in assembly.order}
-        if hosted := [name for name, each in natives.items() if each is None]:
-            if platforms:
-                raise InputError(f"--platform is for native FMUs, and {', '.join(hosted)} need Python.")
-            write_hosted(assembly, archive)
-            notes.append(f"{assembly.name} needs Python for {', '.join(hosted)}. {NEEDS}")
-        else:
-            write_native(assembly, {name: each for name, each in natives.items() if each}, platforms, archive)
-            notes.extend(f"{name}: {each.remark}" for name, each in natives.items() if each and each.remark)
-        if any(wiring.components[name].period for name in assembly.order):
-            notes.append(
-                f"Step {assembly.name} each {assembly.step:g} s. "
-                "After a step, its outputs are the moves for that step."
-            )
 
-    with contextlib.closing(system.master), tempfile.TemporaryDirectory(prefix="sluiceway-") as scratch:
-        if suffix == ".ssp" or system.settle:
-            system.master.start()
-        if system.settle:
-            settle(system, None)
-            system.master.finish_settling()
-            notes += ["It starts from the scenario's settled state.", *system.master.journal.warnings]
-        archive = Path(scratch, "export.zip")
-        if suffix == ".ssp":
-            write_package(system, identifier(output.stem), platforms, archive, write, notes)
-        else:
-            write(Assembly(system, components, output.stem), archive)
-        with writing(output):
-            shutil.copyfile(archive, output)
-    return [*system.notes, *system.context.caveats.warnings, *notes]
+def _settle(system: System) -> list[str]:
+    """Run a started system up to time zero, and return notes for the user."""
+    settle(system, None)
+    system.master.finish_settling()
+    return ["It starts from the scenario's settled state.", *system.master.journal.warnings]

@@ -1,142 +1,149 @@
-/* Evaluating the model at a point: delays, nonlinear loops and asserts. */
+/* Evaluating the model at a point: its delays, nonlinear loops, rates and asserts. */
 
-#define MAX_NEWTON_ITERATIONS 100
+/* A delayed signal's slope is a difference over this share of a step. */
+#define SLOPE_SHARE 1e-7
+/* A difference in time spans at least this many grains, so that rounding does not swamp it. */
+#define DIFFERENCE_GRAINS 8
 
-/* Solve a x = b in place by Gaussian elimination with row pivoting. `a` is stored by columns. */
-static void solve_dense(int n, double *a, double *b) {
-    for (int k = 0; k < n; k++) {
-        int pivot = k;
-        for (int i = k + 1; i < n; i++)
-            if (fabs(a[i + k * n]) > fabs(a[pivot + k * n])) pivot = i;
-        for (int j = k; j <= n; j++) {
-            double *column = j < n ? a + j * n : b, swapped = column[pivot];
-            column[pivot] = column[k];
-            column[k] = swapped;
-            if (j > k)
-                for (int i = k + 1; i < n; i++) column[i] -= a[i + k * n] / a[k + k * n] * swapped;
-        }
+typedef enum { SEGMENT_START, SEGMENT_END } SegmentSide;
+
+/* Put the present value of each delay into the knowns. */
+static int look_up_delays(Instance *instance) {
+    double delays[2 * SOME(N_DELAY)]; /* each present delay, then each longest one */
+    model_delay_times(instance->state.known, delays);
+    for (int i = 0; i < N_DELAY; i++) {
+        double delay = delays[i];
+        double longest = delays[N_DELAY + i];
+        if (!(delay > 0 && delay <= longest))
+            return note(instance, "the delay at %s is %g s; it must be above 0 and at most %g s.",
+                        delay_places[i], delay, longest);
+        instance->state.known[AT_DELAYED + i] = delayed_value(instance, i, delay);
     }
-    for (int k = n - 1; k >= 0; k--) {
-        b[k] /= a[k + k * n];
-        for (int i = 0; i < k; i++) b[i] -= a[i + k * n] * b[k];
-    }
-}
-
-static double sum_of_squares(const double *values, int count) {
-    double sum = 0;
-    for (int i = 0; i < count; i++) sum += values[i] * values[i];
-    return sum;
-}
-
-/* Newton's method with backtracking. `equations` gives the residuals, then their Jacobian. */
-static int solve_loop(Instance *c, void (*equations)(const double *, double *), int at, int n, const char *place) {
-    double *z = c->s.known + at, *residual = c->newton, first[N_NEWTON], from[N_NEWTON], step[N_NEWTON];
-    memcpy(first, z, n * sizeof *z);
-    equations(c->s.known, residual);
-    for (int iteration = 0; iteration < MAX_NEWTON_ITERATIONS; iteration++) {
-        double norm = sum_of_squares(residual, n);
-        int converged = 1;
-        if (norm == 0) return 0;
-        memcpy(from, z, n * sizeof *z);
-        memcpy(step, residual, n * sizeof *z);
-        solve_dense(n, residual + n, step);
-        if (first_not_finite(step, n) >= 0) { /* Leave a singular point, such as a guess of zero. */
-            for (int i = 0; i < n; i++) z[i] += 1e-3 * (fabs(z[i]) + 1) * (1 + 0.1 * i);
-            equations(c->s.known, residual);
-            continue;
-        }
-        for (int i = 0; i < n; i++) converged &= fabs(step[i]) <= 1e-10 * fabs(z[i]) + 1e-14;
-        for (double length = 1; length > 1e-9; length /= 2) {
-            for (int i = 0; i < n; i++) z[i] = from[i] - length * step[i];
-            if (converged) return 0;
-            equations(c->s.known, residual);
-            if (sum_of_squares(residual, n) < norm) break;
-        }
-    }
-    memcpy(z, first, n * sizeof *z);
-    return note(c, "no solution was found for the nonlinear equations at %s. Give their unknowns start values.", place);
+    return 0;
 }
 
 /* Complete the knowns from the time, the states, the inputs and the modes. */
-static int complete_point(Instance *c) {
-    if (N_DELAY) {
-        double times[2 * SOME(N_DELAY)];
-        model_delay_times(c->s.known, times);
-        for (int i = 0; i < N_DELAY; i++) {
-            if (!(times[i] > 0 && times[i] <= times[N_DELAY + i]))
-                return note(c, "the delay at %s is %g s; it must be above 0 and at most %g s.", delay_places[i],
-                            times[i], times[N_DELAY + i]);
-            c->s.known[AT_DELAYED + i] = delayed_value(c, i, times[i]);
-        }
-    }
-    return N_LOOP ? solve_loop(c, model_loop, AT_LOOP, N_LOOP, LOOP_PLACE) : 0;
+static int complete_point(Instance *instance) {
+    if (N_DELAY && look_up_delays(instance))
+        return 1;
+    if (N_LOOP)
+        return solve_loop(instance, model_loop, AT_LOOP, N_LOOP, LOOP_PLACE);
+    return 0;
 }
 
-static int move_to(Instance *c, double t, const double *x) {
-    c->s.known[AT_TIME] = t;
-    memmove(c->s.known + AT_STATE, x, N_STATE * sizeof *x);
-    if (phase_of(c) == STEP_MODE)
+/* Put the instance at time t with these states. In co-simulation, the inputs follow their slopes. */
+static int move_to(Instance *instance, double t, const double *states) {
+    State *state = &instance->state;
+    state->known[AT_TIME] = t;
+    memmove(state->known + AT_STATE, states, N_STATE * sizeof *states);
+    if (phase_of(instance) == STEP_MODE) {
         for (int i = 0; i < N_INPUT; i++)
-            c->s.known[AT_INPUT + i] = c->s.input[i] + c->s.input_slope[i] * (t - c->s.input_time);
-    c->fresh = 0;
-    return complete_point(c);
+            state->known[AT_INPUT + i] = state->input[i] + state->input_slope[i] * (t - state->input_time);
+    }
+    instance->fresh = 0;
+    return complete_point(instance);
 }
 
-static int check_finite(Instance *c, const double *values, int count, int first_reference) {
+/* Fail if a value is infinite or NaN. The values are those of the variables from `first_reference` on. */
+static int check_finite(Instance *instance, const double *values, int count, int first_reference) {
     int i = first_not_finite(values, count);
-    return i >= 0 && note(c, "%s is %s. Look for a division by zero, or a root or logarithm of a negative number.",
-                          variable_names[first_reference + i], isnan(values[i]) ? "NaN" : "infinite");
+    if (i == NONE)
+        return 0;
+    return note(instance, "%s is %s. Look for a division by zero, or a root or logarithm of a negative number.",
+                variable_names[first_reference + i], isnan(values[i]) ? "NaN" : "infinite");
 }
 
-static int evaluate_rates(Instance *c, double *rates) {
-    model_rates(c->s.known, rates);
-    return check_finite(c, rates, N_STATE, FIRST_DERIVATIVE);
+/* Compute the states' rates of change at the present point. Fail if one is not finite. */
+static int evaluate_rates(Instance *instance, double *rates) {
+    model_rates(instance->state.known, rates);
+    return check_finite(instance, rates, N_STATE, FIRST_DERIVATIVE);
 }
 
-static int check_asserts(Instance *c, int moment) {
-    double results[SOME(N_CHECK + N_CHECK_VALUE)];
-    model_checks(c->s.known, results);
+/* Write the message of an assert, cut off at `size`. `values` are those of all asserts. */
+static void write_assert_message(const Check *check, const double *values, char *message, size_t size) {
+    size_t length = 0;
+    for (int k = 0; k <= check->value_count && length < size; k++) {
+        length += snprintf(message + length, size - length, "%s", check_texts[check->first_text + k]);
+        if (k < check->value_count && length < size)
+            length += snprintf(message + length, size - length, "%g", values[check->first_value + k]);
+    }
+}
+
+/* Fail at the first violated assert that is checked at this moment. At the start, all are checked.
+ *
+ * An assert that only warns is logged, once in the instance's life. */
+static int check_asserts(Instance *instance, int moment) {
+    double results[SOME(N_CHECK + N_CHECK_VALUE)]; /* whether each holds, then the values for the messages */
+    model_checks(instance->state.known, results);
     for (int i = 0; i < N_CHECK; i++) {
         const Check *check = &checks[i];
-        char message[sizeof c->trouble];
-        size_t length = 0;
-        if (results[i] || (check->moment != moment && moment != AT_THE_START) || c->s.warned[i]) continue;
-        for (int k = 0; k <= check->value_count && length < sizeof message; k++) {
-            length += snprintf(message + length, sizeof message - length, "%s", check_texts[check->first_text + k]);
-            if (k < check->value_count && length < sizeof message)
-                length += snprintf(message + length, sizeof message - length, "%g",
-                                   results[N_CHECK + check->first_value + k]);
-        }
-        if (!check->is_warning) return note(c, "%s", message);
-        c->s.warned[i] = 1;
-        c->log(c, 0, message);
+        int holds = results[i] != 0;
+        int is_due = check->moment == moment || moment == AT_THE_START;
+        if (holds || !is_due || instance->state.warned[i])
+            continue;
+        char message[TROUBLE_SIZE];
+        write_assert_message(check, results + N_CHECK, message, sizeof message);
+        if (!check->is_warning)
+            return note(instance, "%s", message);
+        instance->state.warned[i] = 1;
+        instance->log(instance, LOG_WARNING, message);
     }
     return 0;
 }
 
-/* The delayed signals and their slopes along the solution, looking `reach` ahead or (if negative) back. */
-static int delayed_signals(Instance *c, double reach, double *values, double *slopes) {
-    double x[SOME(N_STATE)], moved[SOME(N_STATE)], rates[SOME(N_STATE)], t = c->s.known[AT_TIME];
-    reach = (t + copysign(LARGER(fabs(reach), 8 * time_grain(t)), reach)) - t;
-    memcpy(x, c->s.known + AT_STATE, N_STATE * sizeof *x);
-    model_delay_signals(c->s.known, values);
-    if (evaluate_rates(c, rates)) return 1;
-    for (int i = 0; i < N_STATE; i++) moved[i] = x[i] + reach * rates[i];
-    if (move_to(c, t + reach, moved)) return 1;
-    model_delay_signals(c->s.known, slopes);
-    for (int i = 0; i < N_DELAY; i++) slopes[i] = (slopes[i] - values[i]) / reach;
-    return move_to(c, t, x);
+/* Compute the signals that enter the delays, and their slopes along the solution.
+ *
+ * A slope is a difference over `reach` seconds: ahead, or back if that is negative. */
+static int delayed_signals(Instance *instance, double reach, double *values, double *slopes) {
+    double *known = instance->state.known;
+    double now = known[AT_TIME];
+    double states[SOME(N_STATE)];
+    double rates[SOME(N_STATE)];
+    double moved_states[SOME(N_STATE)];
+    double moved_values[SOME(N_DELAY)];
+    double distance = LARGER(fabs(reach), DIFFERENCE_GRAINS * time_grain(now));
+    double shift = (now + copysign(distance, reach)) - now; /* as it is after rounding */
+
+    memcpy(states, known + AT_STATE, N_STATE * sizeof *states);
+    model_delay_signals(known, values);
+    if (evaluate_rates(instance, rates))
+        return 1;
+    for (int i = 0; i < N_STATE; i++)
+        moved_states[i] = states[i] + shift * rates[i];
+    if (move_to(instance, now + shift, moved_states))
+        return 1;
+    model_delay_signals(known, moved_values);
+    for (int i = 0; i < N_DELAY; i++)
+        slopes[i] = (moved_values[i] - values[i]) / shift;
+    return move_to(instance, now, states);
 }
 
-/* Fill in the start (or the end) of each open segment from the present point. `span` is a typical step. */
-static int mark_segments(Instance *c, int is_end, double span) {
-    double values[SOME(N_DELAY)], slopes[SOME(N_DELAY)], t = c->s.known[AT_TIME];
-    if (delayed_signals(c, (is_end ? -1e-7 : 1e-7) * span, values, slopes)) return 1;
+/* Fill in the start or the end of each open segment from the present point. `span` is a typical step, in s. */
+static int mark_segments(Instance *instance, SegmentSide side, double span) {
+    double values[SOME(N_DELAY)];
+    double slopes[SOME(N_DELAY)];
+    double now = instance->state.known[AT_TIME];
+    double inwards = side == SEGMENT_END ? -SLOPE_SHARE : SLOPE_SHARE;
+    if (delayed_signals(instance, inwards * span, values, slopes))
+        return 1;
     for (int i = 0; i < N_DELAY; i++) {
-        Segment *open = &c->s.open[i];
-        if (is_end) open->t1 = t, open->v1 = values[i], open->s1 = slopes[i];
-        else open->t0 = t, open->v0 = values[i], open->s0 = slopes[i];
+        Segment *segment = &instance->state.open[i];
+        if (side == SEGMENT_END) {
+            segment->end_time = now;
+            segment->end_value = values[i];
+            segment->end_slope = slopes[i];
+        } else {
+            segment->start_time = now;
+            segment->start_value = values[i];
+            segment->start_slope = slopes[i];
+        }
     }
     return 0;
 }
 
+/* End the open segments at the present point, and add them to the histories. `span` is their length, in s. */
+static int finish_segments(Instance *instance, double span) {
+    if (mark_segments(instance, SEGMENT_END, span))
+        return 1;
+    return close_segments(instance);
+}

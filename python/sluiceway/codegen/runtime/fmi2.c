@@ -1,267 +1,236 @@
-/* The FMI 2.0 interface, for co-simulation and Model Exchange. Compile this file alone. */
+/* A model's FMI 2.0 interface, for co-simulation and Model Exchange. Compile this file alone.
+ *
+ * Each function checks that the calling sequence allows it, and then hands over to the core. fmi2_shell.c has
+ * the functions that a controller's FMU has too.
+ */
 #include "core.c"
 
-#include "fmi2Functions.h"
+#include "fmi2_shell.c"
 
-#define STATUS(failed) ((failed) ? fmi2Error : fmi2OK)
-#define ENTER(phases) \
-    Instance *c = component; \
-    if (wrong_phase(c, __func__, phases)) return fmi2Error
-#define SETTABLE (INSTANTIATED | INITIALIZING | RUNNING)
-
-/* The message is a format string to the importer, and # marks a variable in it. */
-static void send_message(fmi2CallbackLogger logger, void *environment, const char *name, int is_error,
-                         const char *message) {
-    char escaped[2100];
-    size_t length = 0;
-    for (; *message && length + 2 < sizeof escaped; message++) {
-        if (*message == '%' || *message == '#') escaped[length++] = *message;
-        escaped[length++] = *message;
-    }
-    escaped[length] = 0;
-    if (logger)
-        logger(environment, name, is_error ? fmi2Error : fmi2Warning,
-               is_error ? "logStatusError" : "logStatusWarning", escaped);
+/* Pass a message of the core to the importer. */
+static void log_message(Instance *instance, Severity severity, const char *message) {
+    fmi2Status status = severity == LOG_ERROR ? fmi2Error : fmi2Warning;
+    send_message((fmi2CallbackLogger)instance->callback, instance->environment, instance->name, status, message);
 }
 
-static void log_message(Instance *c, int is_error, const char *message) {
-    send_message((fmi2CallbackLogger)c->callback, c->environment, c->name, is_error, message);
+/* Refuse the FMI function of this name. */
+static int refuse_function(Instance *instance, const char *function) {
+    return refuse(instance, "%s is not supported.", function);
 }
 
-static fmi2Status unsupported(Instance *c, const char *function) {
-    if (c) refuse(c, "%s is not supported.", function);
-    return fmi2Error;
+/* Refuse a call that names a string, which is the only type that a model cannot have. */
+static int refuse_type(Instance *instance) {
+    return refuse(instance, "The model has no String variables.");
 }
 
-const char *fmi2GetTypesPlatform(void) { return fmi2TypesPlatform; }
-
-const char *fmi2GetVersion(void) { return fmi2Version; }
-
-fmi2Status fmi2SetDebugLogging(fmi2Component component, fmi2Boolean on, size_t count, const fmi2String categories[]) {
-    return STATUS(!component); /* Errors and warnings are always logged, and there is nothing else. */
-}
-
+/* Return a new instance, or NULL if the GUID is not the binary's or there is no memory. */
 fmi2Component fmi2Instantiate(fmi2String name, fmi2Type type, fmi2String guid, fmi2String resources,
                               const fmi2CallbackFunctions *functions, fmi2Boolean visible, fmi2Boolean logging) {
-    Instance *c;
-    if (!functions || !name) return NULL;
+    if (!functions || !name)
+        return NULL;
     if (!guid || strcmp(guid, MODEL_TOKEN) != 0) {
-        send_message(functions->logger, functions->componentEnvironment, name, 1,
+        send_message(functions->logger, functions->componentEnvironment, name, fmi2Error,
                      "The GUID differs from the binary's: the model description belongs to another FMU.");
         return NULL;
     }
-    c = new_instance(name);
-    if (!c) return NULL;
-    c->is_cosimulation = type == fmi2CoSimulation;
-    c->environment = functions->componentEnvironment;
-    c->callback = (void (*)(void))functions->logger;
-    c->log = log_message;
-    return c;
+    Instance *instance = new_instance(name);
+    if (!instance)
+        return NULL;
+    instance->is_cosimulation = type == fmi2CoSimulation;
+    instance->environment = functions->componentEnvironment;
+    instance->callback = (void (*)(void))functions->logger;
+    instance->log = log_message;
+    return instance;
 }
 
-void fmi2FreeInstance(fmi2Component component) { free_instance(component); }
-
-fmi2Status fmi2SetupExperiment(fmi2Component component, fmi2Boolean has_tolerance, fmi2Real tolerance, fmi2Real start,
-                               fmi2Boolean has_stop, fmi2Real stop) {
-    ENTER(INSTANTIATED);
-    return STATUS(set_experiment(c, has_tolerance, tolerance, start));
+/* Take the start time and the tolerance. The stop time plays no part. */
+fmi2Status fmi2SetupExperiment(fmi2Component component, fmi2Boolean has_tolerance, fmi2Real tolerance,
+                               fmi2Real start, fmi2Boolean has_stop, fmi2Real stop) {
+    if (wrong_phase(component, __func__, INSTANTIATED))
+        return fmi2Error;
+    return status_of(set_experiment(component, has_tolerance, tolerance, start));
 }
 
+/* Begin the initialisation. */
 fmi2Status fmi2EnterInitializationMode(fmi2Component component) {
-    ENTER(INSTANTIATED);
-    c->s.phase = INITIALIZING;
+    Instance *instance = component;
+    if (wrong_phase(instance, __func__, INSTANTIATED))
+        return fmi2Error;
+    instance->state.phase = INITIALIZING;
     return fmi2OK;
 }
 
+/* End the initialisation, and begin the run. */
 fmi2Status fmi2ExitInitializationMode(fmi2Component component) {
-    ENTER(INITIALIZING);
-    return STATUS(finish_initialization(c, c->is_cosimulation ? STEP_MODE : EVENT_MODE));
+    if (wrong_phase(component, __func__, INITIALIZING))
+        return fmi2Error;
+    return status_of(finish_initialization(component));
 }
 
+/* End the run. The variables can still be read. */
 fmi2Status fmi2Terminate(fmi2Component component) {
-    ENTER(RUNNING);
-    c->s.phase = TERMINATED;
+    Instance *instance = component;
+    if (wrong_phase(instance, __func__, RUNNING))
+        return fmi2Error;
+    instance->state.phase = TERMINATED;
     return fmi2OK;
 }
 
-fmi2Status fmi2Reset(fmi2Component component) {
-    ENTER(ANY_PHASE);
-    reset(c);
-    return fmi2OK;
-}
-
-#define ACCESSORS(Type, code, to_number) \
+/* Define fmi2GetTYPE and fmi2SetTYPE, which read and set the variables of one type. `code` is its TYPE_*. */
+#define ACCESSORS(Type, code) \
     fmi2Status fmi2Get##Type(fmi2Component component, const fmi2ValueReference references[], size_t count, \
                              fmi2##Type values[]) { \
-        ENTER(ANY_PHASE); \
-        if (missing_arrays(c, references, values, count)) return fmi2Error; \
+        if (wrong_phase(component, __func__, ANY_PHASE) || missing_arrays(component, references, values, count)) \
+            return fmi2Error; \
         for (size_t i = 0; i < count; i++) { \
             double value; \
-            if (get_value(c, references[i], code, &value)) return fmi2Error; \
-            values[i] = (fmi2##Type)(code == 'R' ? value : SMALLER(LARGER(value, INT32_MIN), INT32_MAX)); \
+            if (get_value(component, references[i], code, &value)) \
+                return fmi2Error; \
+            values[i] = (fmi2##Type)value; \
         } \
         return fmi2OK; \
     } \
     fmi2Status fmi2Set##Type(fmi2Component component, const fmi2ValueReference references[], size_t count, \
                              const fmi2##Type values[]) { \
-        ENTER(SETTABLE); \
-        if (missing_arrays(c, references, values, count)) return fmi2Error; \
-        for (size_t i = 0; i < count; i++) \
-            if (set_value(c, references[i], code, to_number values[i])) return fmi2Error; \
+        if (wrong_phase(component, __func__, SETTABLE) || missing_arrays(component, references, values, count)) \
+            return fmi2Error; \
+        for (size_t i = 0; i < count; i++) { \
+            if (set_value(component, references[i], code, values[i])) \
+                return fmi2Error; \
+        } \
         return fmi2OK; \
     }
 
-ACCESSORS(Real, 'R', +)
-ACCESSORS(Integer, 'I', +)
-ACCESSORS(Boolean, 'B', !!)
+ACCESSORS(Real, TYPE_REAL)
+ACCESSORS(Integer, TYPE_INTEGER)
+ACCESSORS(Boolean, TYPE_BOOLEAN)
 
-fmi2Status fmi2GetString(fmi2Component component, const fmi2ValueReference references[], size_t count,
-                         fmi2String values[]) {
-    ENTER(ANY_PHASE);
-    return STATUS(count > 0 && refuse(c, "The model has no String variables."));
-}
-
-fmi2Status fmi2SetString(fmi2Component component, const fmi2ValueReference references[], size_t count,
-                         const fmi2String values[]) {
-    return fmi2GetString(component, references, count, NULL);
-}
-
-fmi2Status fmi2GetFMUstate(fmi2Component component, fmi2FMUstate *state) {
-    ENTER(ANY_PHASE);
-    return STATUS(take_snapshot(c, state));
-}
-
-fmi2Status fmi2SetFMUstate(fmi2Component component, fmi2FMUstate state) {
-    ENTER(ANY_PHASE);
-    return STATUS(restore_snapshot(c, state));
-}
-
-fmi2Status fmi2FreeFMUstate(fmi2Component component, fmi2FMUstate *state) { return STATUS(free_snapshot(state)); }
-
-fmi2Status fmi2SerializedFMUstateSize(fmi2Component component, fmi2FMUstate state, size_t *size) {
-    ENTER(ANY_PHASE);
-    return STATUS(snapshot_size(c, state, size));
-}
-
-fmi2Status fmi2SerializeFMUstate(fmi2Component component, fmi2FMUstate state, fmi2Byte bytes[], size_t size) {
-    ENTER(ANY_PHASE);
-    return STATUS(serialize(c, state, bytes, size));
-}
-
-fmi2Status fmi2DeSerializeFMUstate(fmi2Component component, const fmi2Byte bytes[], size_t size, fmi2FMUstate *state) {
-    ENTER(ANY_PHASE);
-    return STATUS(deserialize(c, bytes, size, state));
-}
-
+/* Give the change of the unknowns for the change `seed` of the knowns. */
 fmi2Status fmi2GetDirectionalDerivative(fmi2Component component, const fmi2ValueReference unknowns[],
-                                        size_t unknown_count, const fmi2ValueReference knowns[], size_t known_count,
-                                        const fmi2Real seed[], fmi2Real change[]) {
-    ENTER(READABLE);
-    return STATUS(directional_derivative(c, unknowns, unknown_count, knowns, known_count, seed, change));
+                                        size_t unknown_count, const fmi2ValueReference knowns[],
+                                        size_t known_count, const fmi2Real seed[], fmi2Real change[]) {
+    if (wrong_phase(component, __func__, READABLE))
+        return fmi2Error;
+    return status_of(directional_derivative(component, unknowns, unknown_count, knowns, known_count, seed, change));
 }
 
 /* Model Exchange */
 
+/* End a continuous stretch at an event. */
 fmi2Status fmi2EnterEventMode(fmi2Component component) {
-    ENTER(EVENT_MODE | CONTINUOUS_MODE);
-    return STATUS(enter_event_mode(c));
+    if (wrong_phase(component, __func__, EXCHANGING))
+        return fmi2Error;
+    return status_of(enter_event_mode(component));
 }
 
+/* Run the whole event iteration, and give the time of the next time event. */
 fmi2Status fmi2NewDiscreteStates(fmi2Component component, fmi2EventInfo *info) {
-    ENTER(EVENT_MODE);
-    if (missing_arrays(c, info, info, 1)) return fmi2Error;
+    if (wrong_phase(component, __func__, EVENT_MODE) || missing_array(component, info, 1))
+        return fmi2Error;
     memset(info, 0, sizeof *info);
-    if (handle_event(c, &info->nextEventTime)) return fmi2Error;
+    if (handle_event(component, &info->nextEventTime))
+        return fmi2Error;
     info->valuesOfContinuousStatesChanged = HAS_JUMPS;
     info->nextEventTimeDefined = isfinite(info->nextEventTime) != 0;
     return fmi2OK;
 }
 
+/* Begin a continuous stretch. */
 fmi2Status fmi2EnterContinuousTimeMode(fmi2Component component) {
-    ENTER(EVENT_MODE);
-    return STATUS(enter_continuous_mode(c));
+    if (wrong_phase(component, __func__, EVENT_MODE))
+        return fmi2Error;
+    return status_of(enter_continuous_mode(component));
 }
 
-fmi2Status fmi2CompletedIntegratorStep(fmi2Component component, fmi2Boolean no_rollback, fmi2Boolean *needs_event,
-                                       fmi2Boolean *terminates) {
-    ENTER(CONTINUOUS_MODE);
-    if (missing_arrays(c, needs_event, terminates, 1)) return fmi2Error;
+/* Accept the importer's step, and say whether an event is due. */
+fmi2Status fmi2CompletedIntegratorStep(fmi2Component component, fmi2Boolean no_rollback,
+                                       fmi2Boolean *needs_event, fmi2Boolean *terminates) {
+    if (wrong_phase(component, __func__, CONTINUOUS_MODE) || missing_arrays(component, needs_event, terminates, 1))
+        return fmi2Error;
     *terminates = fmi2False;
-    return STATUS(complete_step(c, needs_event));
+    return status_of(complete_step(component, needs_event));
 }
 
+/* Set the time. */
 fmi2Status fmi2SetTime(fmi2Component component, fmi2Real time) {
-    ENTER(EVENT_MODE | CONTINUOUS_MODE);
-    return STATUS(set_time(c, time));
+    if (wrong_phase(component, __func__, EXCHANGING))
+        return fmi2Error;
+    return status_of(set_time(component, time));
 }
 
-fmi2Status fmi2SetContinuousStates(fmi2Component component, const fmi2Real x[], size_t count) {
-    ENTER(EVENT_MODE | CONTINUOUS_MODE);
-    return STATUS(set_states(c, x, count));
+/* Set all states. */
+fmi2Status fmi2SetContinuousStates(fmi2Component component, const fmi2Real states[], size_t count) {
+    if (wrong_phase(component, __func__, EXCHANGING))
+        return fmi2Error;
+    return status_of(set_states(component, states, count));
 }
 
+/* Give the rates of all states. */
 fmi2Status fmi2GetDerivatives(fmi2Component component, fmi2Real rates[], size_t count) {
-    ENTER(READABLE);
-    return STATUS(get_vector(c, rates, count, FIRST_DERIVATIVE));
+    if (wrong_phase(component, __func__, READABLE))
+        return fmi2Error;
+    return status_of(get_vector(component, rates, count, FIRST_DERIVATIVE));
 }
 
+/* Give all event indicators. */
 fmi2Status fmi2GetEventIndicators(fmi2Component component, fmi2Real indicators[], size_t count) {
-    ENTER(READABLE);
-    return STATUS(get_indicators(c, indicators, count));
+    if (wrong_phase(component, __func__, READABLE))
+        return fmi2Error;
+    return status_of(get_indicators(component, indicators, count));
 }
 
-fmi2Status fmi2GetContinuousStates(fmi2Component component, fmi2Real x[], size_t count) {
-    ENTER(READABLE);
-    return STATUS(get_vector(c, x, count, AT_STATE));
+/* Give all states. */
+fmi2Status fmi2GetContinuousStates(fmi2Component component, fmi2Real states[], size_t count) {
+    if (wrong_phase(component, __func__, READABLE))
+        return fmi2Error;
+    return status_of(get_vector(component, states, count, AT_STATE));
 }
 
+/* Give the nominal values of all states. */
 fmi2Status fmi2GetNominalsOfContinuousStates(fmi2Component component, fmi2Real nominals[], size_t count) {
-    ENTER(ANY_PHASE);
-    return STATUS(get_nominals(c, nominals, count));
+    if (wrong_phase(component, __func__, ANY_PHASE))
+        return fmi2Error;
+    return status_of(get_nominals(component, nominals, count));
 }
 
 /* Co-simulation */
 
-fmi2Status fmi2SetRealInputDerivatives(fmi2Component component, const fmi2ValueReference references[], size_t count,
-                                       const fmi2Integer orders[], const fmi2Real values[]) {
-    ENTER(INSTANTIATED | INITIALIZING | STEP_MODE);
-    if (missing_arrays(c, references, values, count) || missing_arrays(c, orders, orders, count)) return fmi2Error;
-    for (size_t i = 0; i < count; i++)
-        if (set_input_slope(c, references[i], orders[i], values[i])) return fmi2Error;
+/* Set the slopes of inputs for the next step. */
+fmi2Status fmi2SetRealInputDerivatives(fmi2Component component, const fmi2ValueReference references[],
+                                       size_t count, const fmi2Integer orders[], const fmi2Real values[]) {
+    if (wrong_phase(component, __func__, STARTING | STEP_MODE))
+        return fmi2Error;
+    if (missing_arrays(component, references, values, count) || missing_array(component, orders, count))
+        return fmi2Error;
+    for (size_t i = 0; i < count; i++) {
+        if (set_input_slope(component, references[i], orders[i], values[i]))
+            return fmi2Error;
+    }
     return fmi2OK;
 }
 
+/* Take a communication step of `size` seconds from time `from`. */
 fmi2Status fmi2DoStep(fmi2Component component, fmi2Real from, fmi2Real size, fmi2Boolean no_rollback) {
-    ENTER(STEP_MODE);
-    return STATUS(do_step(c, from, size));
+    if (wrong_phase(component, __func__, STEP_MODE))
+        return fmi2Error;
+    return status_of(do_step(component, from, size));
 }
 
-fmi2Status fmi2GetRealOutputDerivatives(fmi2Component component, const fmi2ValueReference references[], size_t count,
-                                        const fmi2Integer orders[], fmi2Real values[]) {
-    return unsupported(component, __func__);
-}
-
-fmi2Status fmi2CancelStep(fmi2Component component) { return unsupported(component, __func__); }
-
+/* Give the time that the integrator has reached, which is the only status that is a real number. */
 fmi2Status fmi2GetRealStatus(fmi2Component component, const fmi2StatusKind kind, fmi2Real *value) {
-    ENTER(ANY_PHASE);
-    if (kind != fmi2LastSuccessfulTime || !value) return fmi2Discard;
-    *value = c->s.opened;
+    Instance *instance = component;
+    if (wrong_phase(instance, __func__, ANY_PHASE))
+        return fmi2Error;
+    if (kind != fmi2LastSuccessfulTime || !value)
+        return fmi2Discard;
+    *value = instance->state.opened;
     return fmi2OK;
 }
 
+/* Say that the model does not ask for the end of the run, which is the only Boolean status. */
 fmi2Status fmi2GetBooleanStatus(fmi2Component component, const fmi2StatusKind kind, fmi2Boolean *value) {
-    if (kind != fmi2Terminated || !value) return fmi2Discard;
+    if (kind != fmi2Terminated || !value)
+        return fmi2Discard;
     *value = fmi2False;
     return fmi2OK;
-}
-
-fmi2Status fmi2GetStatus(fmi2Component component, const fmi2StatusKind kind, fmi2Status *value) { return fmi2Discard; }
-
-fmi2Status fmi2GetIntegerStatus(fmi2Component component, const fmi2StatusKind kind, fmi2Integer *value) {
-    return fmi2Discard;
-}
-
-fmi2Status fmi2GetStringStatus(fmi2Component component, const fmi2StatusKind kind, fmi2String *value) {
-    return fmi2Discard;
 }

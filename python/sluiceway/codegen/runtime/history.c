@@ -1,82 +1,142 @@
 /* The past of the delayed signals, as cubic segments that reach back as far as the longest delay. */
 
-static double segment_value(const Segment *segment, double t) {
-    double span = segment->t1 - segment->t0, a = (t - segment->t0) / span, rise = segment->v1 - segment->v0;
-    return segment->v0 + a * rise
-         + a * (1 - a) * ((1 - a) * (span * segment->s0 - rise) - a * (span * segment->s1 - rise));
+/* Two segments meet in a jump if they differ by more than this share of the tolerance. */
+#define JUMP_SHARE 0.1
+
+/* Return a segment of which only the start is known. */
+static Segment begun_segment(double time, double value, double slope) {
+    Segment segment = {.start_time = time, .start_value = value, .start_slope = slope};
+    return segment;
 }
 
-/* The first segment that ends after t, or the end of the history. */
+/* Return the value of a segment's cubic at time t. */
+static double segment_value(const Segment *segment, double t) {
+    double span = segment->end_time - segment->start_time;
+    double share = (t - segment->start_time) / span;
+    double rise = segment->end_value - segment->start_value;
+    double start_excess = span * segment->start_slope - rise;
+    double end_excess = span * segment->end_slope - rise;
+    double bend = (1 - share) * start_excess - share * end_excess;
+    return segment->start_value + share * rise + share * (1 - share) * bend;
+}
+
+/* Return the index of the first segment that ends after time t, or the end of the history. */
 static size_t find_segment(const History *history, double t) {
-    size_t low = history->first, high = history->end;
+    size_t low = history->first;
+    size_t high = history->end;
     while (low < high) {
         size_t middle = low + (high - low) / 2;
-        if (history->segments[middle].t1 > t) high = middle;
-        else low = middle + 1;
+        if (history->segments[middle].end_time > t)
+            high = middle;
+        else
+            low = middle + 1;
     }
     return low;
 }
 
-/* Signal i, `delay` before now. At a jump, a step that begins sees the new value and one that ends the old. */
-static double delayed_value(const Instance *c, int i, double delay) {
-    const History *history = &c->history[i];
-    const Segment *open = &c->s.open[i];
-    double now = c->s.known[AT_TIME], t = now - delay, grain = time_grain(fabs(now) + delay);
-    double probe = now <= c->s.opened ? t + grain : t - grain;
-    size_t found = find_segment(history, probe);
-    if (found == history->end) return probe < open->t0 ? c->s.delay_start[i] : open->v0 + open->s0 * (t - open->t0);
-    return probe < history->segments[found].t0 ? c->s.delay_start[i] : segment_value(&history->segments[found], t);
+/* Return the value that a signal had `delay` seconds before the present.
+ *
+ * At a jump, a step that begins sees the new value, and a step that ends sees the old one. */
+static double delayed_value(const Instance *instance, int signal, double delay) {
+    const State *state = &instance->state;
+    const History *history = &instance->history[signal];
+    double now = state->known[AT_TIME];
+    double t = now - delay;
+    double grain = time_grain(fabs(now) + delay);
+    double probe = now <= state->opened ? t + grain : t - grain;
+    size_t index = find_segment(history, probe);
+    int is_open = index == history->end;
+    const Segment *segment = is_open ? &state->open[signal] : &history->segments[index];
+    if (probe < segment->start_time)
+        return state->delay_start[signal];
+    if (is_open)
+        return segment->start_value + segment->start_slope * (t - segment->start_time);
+    return segment_value(segment, t);
 }
 
-/* The time at which a step must end: before it would need its own result, or where a jump arrives. */
-static double next_delay_stop(const Instance *c, double fraction_of_delay) {
-    double times[2 * SOME(N_DELAY)], now = c->s.known[AT_TIME], stop = INFINITY;
-    model_delay_times(c->s.known, times);
+/* Return the time at which a step must end: before it would need its own result, or where a jump arrives.
+ *
+ * A step may span `fraction_of_delay` of the shortest delay. */
+static double next_delay_stop(const Instance *instance, double fraction_of_delay) {
+    double delays[2 * SOME(N_DELAY)]; /* each present delay, then each longest one */
+    double now = instance->state.known[AT_TIME];
+    double stop = INFINITY;
+    model_delay_times(instance->state.known, delays);
     for (int i = 0; i < N_DELAY; i++) {
-        const History *history = &c->history[i];
-        double after = now - times[i] + 2 * time_grain(fabs(now) + times[i]);
-        stop = SMALLER(stop, now + fraction_of_delay * times[i]);
-        for (size_t k = find_segment(history, after); k < history->end; k++) {
+        const History *history = &instance->history[i];
+        double delay = delays[i];
+        double arrived = now - delay + 2 * time_grain(fabs(now) + delay); /* the past up to here has arrived */
+        stop = SMALLER(stop, now + fraction_of_delay * delay);
+        for (size_t k = find_segment(history, arrived); k < history->end; k++) {
             const Segment *segment = &history->segments[k];
-            if (segment->t0 + times[i] >= stop) break;
-            if (segment->jumps && segment->t0 > after) stop = segment->t0 + times[i];
+            double arrival = segment->start_time + delay;
+            if (arrival >= stop)
+                break;
+            if (segment->jumps && segment->start_time > arrived)
+                stop = arrival;
         }
     }
     return stop;
 }
 
+/* Make room in a history for at least `count` segments. */
 static int reserve(History *history, size_t count) {
-    Segment *larger;
-    if (count <= history->capacity) return 0;
-    larger = realloc(history->segments, 2 * count * sizeof *larger);
-    if (!larger) return 1;
+    if (count <= history->capacity)
+        return 0;
+    size_t capacity = 2 * count;
+    Segment *larger = realloc(history->segments, capacity * sizeof *larger);
+    if (!larger)
+        return 1;
     history->segments = larger;
-    history->capacity = 2 * count;
+    history->capacity = capacity;
     return 0;
 }
 
-/* Move the open segments, whose ends are filled in, to the histories, and drop what is too old. */
-static int close_segments(Instance *c) {
-    double times[2 * SOME(N_DELAY)];
-    model_delay_times(c->s.known, times);
+/* Return whether a segment fails to continue the history, by more than `threshold` in value or slope. */
+static int starts_with_jump(const History *history, const Segment *segment, double threshold) {
+    if (history->end <= history->first)
+        return 1;
+    const Segment *last = &history->segments[history->end - 1];
+    double span = segment->end_time - segment->start_time;
+    double value_gap = fabs(segment->start_value - last->end_value);
+    double slope_gap = fabs(segment->start_slope - last->end_slope);
+    return value_gap + span * slope_gap > threshold;
+}
+
+/* Drop the segments that ended more than the longest delay before `now`.
+ *
+ * The rest moves to the front once the history is full and more than half of it has been dropped. */
+static void drop_old_segments(History *history, double now, double longest_delay) {
+    double margin = 4 * time_grain(fabs(now) + longest_delay);
+    history->first = find_segment(history, now - longest_delay - margin);
+    if (history->end == history->capacity && 2 * history->first > history->end) {
+        history->end -= history->first;
+        memmove(history->segments, history->segments + history->first, history->end * sizeof(Segment));
+        history->first = 0;
+    }
+}
+
+/* Move the open segments, whose ends are filled in, to the histories, and begin the next ones. */
+static int close_segments(Instance *instance) {
+    State *state = &instance->state;
+    double delays[2 * SOME(N_DELAY)]; /* each present delay, then each longest one */
+    model_delay_times(state->known, delays);
     for (int i = 0; i < N_DELAY; i++) {
-        History *history = &c->history[i];
-        Segment segment = c->s.open[i];
-        const Segment *last = history->end > history->first ? &history->segments[history->end - 1] : NULL;
-        double longest = times[N_DELAY + i], span = segment.t1 - segment.t0;
-        if (!(span > 0)) continue;
-        c->s.delay_scale[i] = LARGER(c->s.delay_scale[i], LARGER(fabs(segment.v0), fabs(segment.v1)));
-        segment.jumps = !last || fabs(segment.v0 - last->v1) + span * fabs(segment.s0 - last->s1)
-                                     > 0.1 * c->s.tolerance * c->s.delay_scale[i];
-        history->first = find_segment(history, segment.t1 - longest - 4 * time_grain(fabs(segment.t1) + longest));
-        if (history->end == history->capacity && 2 * history->first > history->end) {
-            history->end -= history->first;
-            memmove(history->segments, history->segments + history->first, history->end * sizeof segment);
-            history->first = 0;
-        }
-        if (reserve(history, history->end + 1)) return note(c, "there is no memory left for a delay's history.");
-        history->segments[history->end++] = segment;
-        c->s.open[i] = (Segment){segment.t1, segment.v1, segment.s1, 0, 0, 0, 0};
+        History *history = &instance->history[i];
+        Segment segment = state->open[i];
+        double span = segment.end_time - segment.start_time;
+        if (!(span > 0))
+            continue;
+        double size = LARGER(fabs(segment.start_value), fabs(segment.end_value));
+        state->delay_scale[i] = LARGER(state->delay_scale[i], size);
+        double threshold = JUMP_SHARE * state->tolerance * state->delay_scale[i];
+        segment.jumps = starts_with_jump(history, &segment, threshold);
+        drop_old_segments(history, segment.end_time, delays[N_DELAY + i]);
+        if (reserve(history, history->end + 1))
+            return note(instance, "there is no memory left for a delay's history.");
+        history->segments[history->end] = segment;
+        history->end++;
+        state->open[i] = begun_segment(segment.end_time, segment.end_value, segment.end_slope);
     }
     return 0;
 }

@@ -5,95 +5,125 @@
 
 #define SAVED_BYTES (offsetof(State, known) + AT_CONSTANT * sizeof(double))
 
+/* The constants of the 64-bit hash FNV-1a. */
+#define FNV_OFFSET_BASIS 0xcbf29ce484222325u
+#define FNV_PRIME 0x100000001b3u
+
 typedef struct {
     uint64_t size;     /* of the whole block, in bytes */
     uint64_t checksum; /* of STATE_TOKEN and all that follows */
     uint64_t segment_count[SOME(N_DELAY)];
     char state[SAVED_BYTES];
-    Segment segments[];
+    Segment segments[]; /* of one history after the other */
 } Snapshot;
 
+/* Return a hash, continued over `size` more bytes. */
 static uint64_t hash_bytes(uint64_t hash, const void *data, size_t size) {
-    for (size_t i = 0; i < size; i++) hash = (hash ^ ((const unsigned char *)data)[i]) * 0x100000001b3u;
+    const unsigned char *bytes = data;
+    for (size_t i = 0; i < size; i++)
+        hash = (hash ^ bytes[i]) * FNV_PRIME;
     return hash;
 }
 
+/* Return the checksum that a snapshot of this model must have. */
 static uint64_t checksum(const Snapshot *snapshot) {
-    size_t skipped = 2 * sizeof(uint64_t);
-    uint64_t hash = hash_bytes(0xcbf29ce484222325u, STATE_TOKEN, sizeof STATE_TOKEN);
+    size_t skipped = offsetof(Snapshot, segment_count);
+    uint64_t hash = hash_bytes(FNV_OFFSET_BASIS, STATE_TOKEN, sizeof STATE_TOKEN);
     return hash_bytes(hash, (const char *)snapshot + skipped, snapshot->size - skipped);
 }
 
-/* An earlier snapshot in *slot is replaced. */
-static int take_snapshot(Instance *c, void **slot) {
-    size_t count = 0;
-    Snapshot *snapshot;
-    if (!slot) return refuse(c, "The pointer to the state is NULL.");
-    for (int i = 0; i < N_DELAY; i++) count += c->history[i].end - c->history[i].first;
-    snapshot = realloc(*slot, sizeof *snapshot + count * sizeof(Segment));
-    if (!snapshot) return refuse(c, "There is no memory left to save the state.");
+/* Save the instance's state in *slot. An earlier snapshot there is replaced. */
+static int take_snapshot(Instance *instance, void **slot) {
+    if (!slot)
+        return refuse(instance, "The pointer to the state is NULL.");
+    size_t size = sizeof(Snapshot);
+    for (int i = 0; i < N_DELAY; i++)
+        size += (instance->history[i].end - instance->history[i].first) * sizeof(Segment);
+    Snapshot *snapshot = realloc(*slot, size);
+    if (!snapshot)
+        return refuse(instance, "There is no memory left to save the state.");
     memset(snapshot, 0, sizeof *snapshot);
-    snapshot->size = sizeof *snapshot + count * sizeof(Segment);
-    memcpy(snapshot->state, &c->s, SAVED_BYTES);
-    count = 0;
+    snapshot->size = size;
+    memcpy(snapshot->state, &instance->state, SAVED_BYTES);
+    size_t written = 0;
     for (int i = 0; i < N_DELAY; i++) {
-        const History *history = &c->history[i];
+        const History *history = &instance->history[i];
         snapshot->segment_count[i] = history->end - history->first;
-        for (size_t k = history->first; k < history->end; k++) snapshot->segments[count++] = history->segments[k];
+        for (size_t k = history->first; k < history->end; k++) {
+            snapshot->segments[written] = history->segments[k];
+            written++;
+        }
     }
     *slot = snapshot;
     return 0;
 }
 
-static int restore_snapshot(Instance *c, const Snapshot *snapshot) {
-    size_t count = 0;
-    if (!snapshot) return refuse(c, "The state is NULL.");
-    for (int i = 0; i < N_DELAY; i++)
-        if (reserve(&c->history[i], snapshot->segment_count[i])) return refuse(c, "There is no memory left.");
-    memcpy(&c->s, snapshot->state, SAVED_BYTES);
-    model_constants(c->s.known, c->s.known + AT_CONSTANT);
-    c->fresh = 0;
+/* Put the instance into a saved state. */
+static int restore_snapshot(Instance *instance, const void *saved) {
+    const Snapshot *snapshot = saved;
+    if (!snapshot)
+        return refuse(instance, "The state is NULL.");
     for (int i = 0; i < N_DELAY; i++) {
-        History *history = &c->history[i];
-        history->first = history->end = 0;
-        while (history->end < snapshot->segment_count[i]) history->segments[history->end++] = snapshot->segments[count++];
+        if (reserve(&instance->history[i], snapshot->segment_count[i]))
+            return refuse(instance, "There is no memory left.");
+    }
+    memcpy(&instance->state, snapshot->state, SAVED_BYTES);
+    model_constants(instance->state.known, instance->state.known + AT_CONSTANT);
+    instance->fresh = 0;
+    const Segment *segments = snapshot->segments;
+    for (int i = 0; i < N_DELAY; i++) {
+        History *history = &instance->history[i];
+        history->first = 0;
+        history->end = snapshot->segment_count[i];
+        for (size_t k = 0; k < history->end; k++)
+            history->segments[k] = segments[k];
+        segments += history->end;
     }
     return 0;
 }
 
-static int free_snapshot(void **slot) {
-    if (slot) free(*slot), *slot = NULL;
-    return 0;
-}
-
-static int snapshot_size(Instance *c, const Snapshot *snapshot, size_t *size) {
-    if (!snapshot || !size) return refuse(c, "The state is NULL.");
+/* Give the size of a snapshot's serialised form, in bytes. */
+static int snapshot_size(Instance *instance, const void *saved, size_t *size) {
+    const Snapshot *snapshot = saved;
+    if (!snapshot || !size)
+        return refuse(instance, "The state is NULL.");
     *size = snapshot->size;
     return 0;
 }
 
-static int serialize(Instance *c, Snapshot *snapshot, void *bytes, size_t size) {
-    if (!snapshot || !bytes || size < snapshot->size) return refuse(c, "The buffer is too small for the state.");
+/* Copy a snapshot, with its checksum, into a buffer of `size` bytes. */
+static int serialize(Instance *instance, void *saved, void *bytes, size_t size) {
+    Snapshot *snapshot = saved;
+    if (!snapshot || !bytes || size < snapshot->size)
+        return refuse(instance, "The buffer is too small for the state.");
     snapshot->checksum = checksum(snapshot);
     memcpy(bytes, snapshot, snapshot->size);
     return 0;
 }
 
-static int deserialize(Instance *c, const void *bytes, size_t size, void **slot) {
-    Snapshot *snapshot = bytes && slot && size >= sizeof(Snapshot) ? malloc(size) : NULL;
-    int intact = snapshot != NULL;
-    if (intact) {
-        size_t unread = (size - sizeof *snapshot) / sizeof(Segment);
-        memcpy(snapshot, bytes, size);
-        intact = snapshot->size == size && snapshot->checksum == checksum(snapshot);
-        for (int i = 0; intact && i < N_DELAY; i++) {
-            intact = snapshot->segment_count[i] <= unread;
-            unread -= snapshot->segment_count[i];
-        }
+/* Return whether a block of `size` bytes, no smaller than a Snapshot, is a whole snapshot of this model. */
+static int is_intact(const Snapshot *snapshot, size_t size) {
+    size_t segments_left = (size - sizeof *snapshot) / sizeof(Segment);
+    if (snapshot->size != size || snapshot->checksum != checksum(snapshot))
+        return 0;
+    for (int i = 0; i < N_DELAY; i++) {
+        if (snapshot->segment_count[i] > segments_left)
+            return 0;
+        segments_left -= snapshot->segment_count[i];
     }
-    if (!intact) {
+    return 1;
+}
+
+/* Make a new snapshot in *slot from its serialised form. */
+static int deserialize(Instance *instance, const void *bytes, size_t size, void **slot) {
+    Snapshot *snapshot = NULL;
+    if (bytes && slot && size >= sizeof(Snapshot))
+        snapshot = malloc(size);
+    if (snapshot)
+        memcpy(snapshot, bytes, size);
+    if (!snapshot || !is_intact(snapshot, size)) {
         free(snapshot);
-        return refuse(c, "The serialised state is cut short, damaged or from another model.");
+        return refuse(instance, "The serialised state is cut short, damaged or from another model.");
     }
     *slot = snapshot;
     return 0;

@@ -1,195 +1,293 @@
-/* An FMI 2 co-simulation FMU that runs blocks, each at its own period.
+/* An FMI 2 co-simulation FMU that runs blocks, each at its own period. Compile this file alone.
  *
- * The generated system.c has only tables of numbers. `signals` holds the FMU's inputs, its parameters, the
- * other constants and the blocks' outputs; the first two and then `outputs` have the value references.
+ * blocks.c has the blocks' steps, and the generated system.c has only tables of numbers. The value references
+ * run through the FMU's inputs and parameters, which are also the first signals, and then through the table
+ * `outputs`. fmi2_shell.c has the functions that a model's FMU has too.
  */
 #include <stdlib.h>
 
 #include "blocks.c"
 #include "system.c"
 
+#include "blank_inputs.h"
 #include "fmi2Functions.h"
 
+#define NAME_SIZE 64
+
+/* All that changes while the FMU runs. It is saved by copying. */
 typedef struct {
-    double origin, signals[N_SIGNAL], states[N_STATE];
-    int64_t due[N_BLOCK];
+    double start_time;        /* the importer's time at tick zero, in s */
+    double signals[N_SIGNAL]; /* the inputs, the parameters, the blocks' outputs, and the other constants */
+    double block_states[N_STATE];
+    int64_t due[N_BLOCK]; /* when each block runs next, in ticks */
 } State;
 
+/* A serialised state is the GUID, followed by the State. */
+#define SERIALISED_SIZE (sizeof GUID + sizeof(State))
+
 typedef struct {
-    State s;
-    fmi2CallbackLogger log;
+    State state;
+    fmi2CallbackLogger logger;
     fmi2ComponentEnvironment environment;
-    char name[64];
+    char name[NAME_SIZE];
 } Instance;
 
-static fmi2Status refuse(fmi2Component component, const char *message) {
-    Instance *c = component;
-    if (c && c->log) c->log(c->environment, c->name, fmi2Error, "logStatusError", "%s", message);
-    return fmi2Error;
+#include "fmi2_shell.c"
+
+/* Log why a call is refused, and return 1. */
+static int refuse(Instance *instance, const char *message) {
+    if (instance)
+        send_message(instance->logger, instance->environment, instance->name, fmi2Error, message);
+    return 1;
 }
 
+/* Running the blocks */
+
+/* Return the value that a wire carries, in the unit of its reader. */
 static double carried(const Wire *wire, const double *signals) {
     return signals[wire->slot] * wire->factor + wire->offset;
 }
 
-static int64_t run_block(State *s, const Block *block, int64_t now, const double *previous) {
-    double u[MOST_INPUTS];
-    Call call = {constants + block->first_constant, u, s->states + block->first_state, s->signals + block->first_output,
-                 now, block->period ? (now / block->period + 1) * block->period : NEVER, now / PER_SECOND};
+/* Run a block at tick `now`, and return when it is due again. `previous` are the signals before this instant. */
+static int64_t run_block(State *state, const Block *block, int64_t now, const double *previous) {
+    double inputs[MOST_INPUTS];
     for (int i = 0; i < block->inputs; i++) {
-        const Wire *wire = wires + block->first_wire + i;
-        u[i] = carried(wire, wire->is_previous ? previous : s->signals);
+        const Wire *wire = &wires[block->first_wire + i];
+        inputs[i] = carried(wire, wire->is_previous ? previous : state->signals);
     }
+    Call call = {
+        .constants = constants + block->first_constant,
+        .u = inputs,
+        .state = state->block_states + block->first_state,
+        .y = state->signals + block->first_output,
+        .now = now,
+        .due = block->period ? (now / block->period + 1) * block->period : NEVER,
+        .time = now / PER_SECOND,
+    };
     block->step(&call);
     return call.due;
 }
 
-static void run_sources(State *s, int64_t now) {
-    for (int k = 0; k < N_BLOCK; k++)
-        if (blocks[k].is_source) run_block(s, blocks + k, now, s->signals);
+/* Let the sources, which are functions of time, give their values at tick `now`. */
+static void run_sources(State *state, int64_t now) {
+    for (int k = 0; k < N_BLOCK; k++) {
+        if (blocks[k].is_source)
+            run_block(state, &blocks[k], now, state->signals);
+    }
 }
 
-/* FMPy gives every connected input of a package a zero for the first step. */
-static void ignore_blank_inputs(State *s) {
-    for (int i = 0; i < N_FED; i++)
-        if (s->signals[i] != 0) return;
-    memcpy(s->signals, first_signals, N_FED * sizeof *s->signals);
+/* Return the next tick at which a block is due. */
+static int64_t next_instant(const State *state) {
+    int64_t earliest = NEVER;
+    for (int k = 0; k < N_BLOCK; k++) {
+        if (state->due[k] < earliest)
+            earliest = state->due[k];
+    }
+    return earliest;
+}
+
+/* Run the blocks that are due at tick `now`, in their order. */
+static void run_instant(State *state, int64_t now) {
+    double previous[N_SIGNAL];
+    run_sources(state, now);
+    memcpy(previous, state->signals, sizeof previous);
+    for (int k = 0; k < N_BLOCK; k++) {
+        if (state->due[k] == now)
+            state->due[k] = run_block(state, &blocks[k], now, previous);
+    }
+}
+
+/* What fmi2_shell.c calls */
+
+/* Put the instance into the state in which it was exported. */
+static void reset(Instance *instance) {
+    State *state = &instance->state;
+    memset(state, 0, sizeof *state);
+    memcpy(state->signals, first_signals, sizeof state->signals);
+    memcpy(state->block_states, first_states, sizeof state->block_states);
+    run_sources(state, 0);
+}
+
+/* Release an instance. */
+static void free_instance(Instance *instance) {
+    free(instance);
+}
+
+/* Copy a State into *slot, which gets memory for it if it has none. */
+static int store_state(Instance *instance, const void *state, void **slot) {
+    if (!*slot)
+        *slot = malloc(sizeof(State));
+    if (!*slot)
+        return refuse(instance, "There is no memory for a state.");
+    memcpy(*slot, state, sizeof(State));
+    return 0;
+}
+
+/* Save the instance's state in *slot. */
+static int take_snapshot(Instance *instance, void **slot) {
+    return store_state(instance, &instance->state, slot);
+}
+
+/* Put the instance into a saved state. */
+static int restore_snapshot(Instance *instance, const void *saved) {
+    if (!saved)
+        return refuse(instance, "The state is null.");
+    memcpy(&instance->state, saved, sizeof(State));
+    return 0;
+}
+
+/* Give the size of a saved state's serialised form, in bytes. */
+static int snapshot_size(Instance *instance, const void *saved, size_t *size) {
+    *size = SERIALISED_SIZE;
+    return 0;
+}
+
+/* Write a saved state into a buffer of `size` bytes. */
+static int serialize(Instance *instance, void *saved, void *bytes, size_t size) {
+    if (!saved || size < SERIALISED_SIZE)
+        return refuse(instance, "There is no state, or no room for it.");
+    memcpy(bytes, GUID, sizeof GUID);
+    memcpy((char *)bytes + sizeof GUID, saved, sizeof(State));
+    return 0;
+}
+
+/* Read a saved state from its serialised form into *slot. */
+static int deserialize(Instance *instance, const void *bytes, size_t size, void **slot) {
+    if (size != SERIALISED_SIZE || memcmp(bytes, GUID, sizeof GUID) != 0)
+        return refuse(instance, "These bytes are no state of this FMU.");
+    return store_state(instance, (const char *)bytes + sizeof GUID, slot);
+}
+
+/* Refuse an FMI function that the FMU does not have. */
+static int refuse_function(Instance *instance, const char *function) {
+    return refuse(instance, "This FMU does not offer that function.");
+}
+
+/* Refuse a call that names a variable of a type that the FMU does not have. */
+static int refuse_type(Instance *instance) {
+    return refuse(instance, "All variables are real.");
+}
+
+/* The rest of the FMI interface */
+
+/* Return a new instance, or NULL if the type or the GUID is wrong or there is no memory. */
+fmi2Component fmi2Instantiate(fmi2String name, fmi2Type type, fmi2String guid, fmi2String resources,
+                              const fmi2CallbackFunctions *functions, fmi2Boolean visible, fmi2Boolean logging) {
+    Instance *instance = calloc(1, sizeof *instance);
+    if (!instance)
+        return NULL;
+    if (functions) {
+        instance->logger = functions->logger;
+        instance->environment = functions->componentEnvironment;
+    }
+    if (name)
+        strncpy(instance->name, name, sizeof instance->name - 1);
+    if (type != fmi2CoSimulation || !guid || strcmp(guid, GUID) != 0) {
+        refuse(instance, "This FMU has only co-simulation, and the GUID must be that of its modelDescription.xml.");
+        free_instance(instance);
+        return NULL;
+    }
+    reset(instance);
+    return instance;
+}
+
+/* Take the start time. The tolerance and the stop time play no part. */
+fmi2Status fmi2SetupExperiment(fmi2Component component, fmi2Boolean has_tolerance, fmi2Real tolerance,
+                               fmi2Real start, fmi2Boolean has_stop, fmi2Real stop) {
+    Instance *instance = component;
+    instance->state.start_time = start;
+    return fmi2OK;
+}
+
+/* Begin the initialisation, which has nothing to calculate. */
+fmi2Status fmi2EnterInitializationMode(fmi2Component component) {
+    return fmi2OK;
+}
+
+/* End the initialisation. */
+fmi2Status fmi2ExitInitializationMode(fmi2Component component) {
+    return fmi2OK;
+}
+
+/* End the run. */
+fmi2Status fmi2Terminate(fmi2Component component) {
+    return fmi2OK;
 }
 
 /* Run the instants from the step's start to just before its end. Sources then give their value at the end. */
-fmi2Status fmi2DoStep(fmi2Component component, fmi2Real from, fmi2Real size, fmi2Boolean is_final) {
-    State *s = &((Instance *)component)->s;
-    double end = (from + size - s->origin) * PER_SECOND, previous[N_SIGNAL];
-    if (!(size >= 0 && end < 9e18)) return refuse(component, "A step must not be negative, nor end after 285 years.");
-    if (from == s->origin) ignore_blank_inputs(s);
-    for (;;) {
-        int64_t now = NEVER;
-        for (int k = 0; k < N_BLOCK; k++) now = s->due[k] < now ? s->due[k] : now;
-        if (!(now < end - SLACK * size * PER_SECOND)) break;
-        run_sources(s, now);
-        memcpy(previous, s->signals, sizeof previous);
-        for (int k = 0; k < N_BLOCK; k++)
-            if (s->due[k] == now) s->due[k] = run_block(s, blocks + k, now, previous);
-    }
-    run_sources(s, llround(end));
+fmi2Status fmi2DoStep(fmi2Component component, fmi2Real from, fmi2Real size, fmi2Boolean no_rollback) {
+    Instance *instance = component;
+    State *state = &instance->state;
+    double end = (from + size - state->start_time) * PER_SECOND; /* in ticks */
+    double just_before_end = end - SLACK * size * PER_SECOND;
+    if (!(size >= 0 && end < LATEST_TICK))
+        return status_of(refuse(instance, "A step must not be negative, nor end after 285 years."));
+    if (from == state->start_time)
+        replace_blank_inputs(state->signals, first_signals);
+    for (int64_t now = next_instant(state); now < just_before_end; now = next_instant(state))
+        run_instant(state, now);
+    run_sources(state, llround(end));
     return fmi2OK;
 }
 
-fmi2Status fmi2Reset(fmi2Component component) {
-    State *s = &((Instance *)component)->s;
-    memset(s, 0, sizeof *s);
-    memcpy(s->signals, first_signals, sizeof s->signals);
-    memcpy(s->states, first_states, sizeof s->states);
-    run_sources(s, 0);
-    return fmi2OK;
-}
-
-fmi2Component fmi2Instantiate(fmi2String name, fmi2Type type, fmi2String guid, fmi2String resources,
-                              const fmi2CallbackFunctions *functions, fmi2Boolean is_visible, fmi2Boolean logs) {
-    Instance *c = calloc(1, sizeof *c);
-    if (!c) return NULL;
-    if (functions) c->log = functions->logger, c->environment = functions->componentEnvironment;
-    strncpy(c->name, name ? name : "", sizeof c->name - 1);
-    if (type == fmi2CoSimulation && guid && !strcmp(guid, GUID)) return fmi2Reset(c), c;
-    refuse(c, "This FMU has only co-simulation, and the GUID must be that of its modelDescription.xml.");
-    free(c);
-    return NULL;
-}
-
-void fmi2FreeInstance(fmi2Component component) { free(component); }
-
-fmi2Status fmi2SetupExperiment(fmi2Component component, fmi2Boolean has_tolerance, fmi2Real tolerance, fmi2Real start,
-                               fmi2Boolean has_stop, fmi2Real stop) {
-    ((Instance *)component)->s.origin = start;
-    return fmi2OK;
-}
-
-fmi2Status fmi2GetReal(fmi2Component component, const fmi2ValueReference references[], size_t count, fmi2Real values[]) {
-    const double *signals = ((Instance *)component)->s.signals;
+/* Read inputs, parameters and outputs. */
+fmi2Status fmi2GetReal(fmi2Component component, const fmi2ValueReference references[], size_t count,
+                       fmi2Real values[]) {
+    Instance *instance = component;
     for (size_t i = 0; i < count; i++) {
-        if (references[i] >= N_SETTABLE + N_OUTPUT) return refuse(component, "There is no such value reference.");
-        values[i] = references[i] < N_SETTABLE ? signals[references[i]] : carried(outputs + references[i] - N_SETTABLE, signals);
+        fmi2ValueReference reference = references[i];
+        if (reference < N_SETTABLE)
+            values[i] = instance->state.signals[reference];
+        else if (reference < N_SETTABLE + N_OUTPUT)
+            values[i] = carried(&outputs[reference - N_SETTABLE], instance->state.signals);
+        else
+            return status_of(refuse(instance, "There is no such value reference."));
     }
     return fmi2OK;
 }
 
-fmi2Status fmi2SetReal(fmi2Component component, const fmi2ValueReference references[], size_t count, const fmi2Real values[]) {
+/* Set inputs and parameters. */
+fmi2Status fmi2SetReal(fmi2Component component, const fmi2ValueReference references[], size_t count,
+                       const fmi2Real values[]) {
+    Instance *instance = component;
     for (size_t i = 0; i < count; i++) {
-        if (references[i] >= N_SETTABLE) return refuse(component, "Only inputs and parameters can be set.");
-        ((Instance *)component)->s.signals[references[i]] = values[i];
+        if (references[i] >= N_SETTABLE)
+            return status_of(refuse(instance, "Only inputs and parameters can be set."));
+        instance->state.signals[references[i]] = values[i];
     }
     return fmi2OK;
 }
 
-fmi2Status fmi2GetFMUstate(fmi2Component component, fmi2FMUstate *state) {
-    if (!*state && !(*state = malloc(sizeof(State)))) return refuse(component, "There is no memory for a state.");
-    memcpy(*state, &((Instance *)component)->s, sizeof(State));
-    return fmi2OK;
-}
-
-fmi2Status fmi2SetFMUstate(fmi2Component component, fmi2FMUstate state) {
-    if (!state) return refuse(component, "The state is null.");
-    memcpy(&((Instance *)component)->s, state, sizeof(State));
-    return fmi2OK;
-}
-
-fmi2Status fmi2FreeFMUstate(fmi2Component component, fmi2FMUstate *state) {
-    if (state) free(*state), *state = NULL;
-    return fmi2OK;
-}
-
-fmi2Status fmi2SerializedFMUstateSize(fmi2Component component, fmi2FMUstate state, size_t *size) {
-    *size = sizeof GUID + sizeof(State);
-    return fmi2OK;
-}
-
-fmi2Status fmi2SerializeFMUstate(fmi2Component component, fmi2FMUstate state, fmi2Byte bytes[], size_t size) {
-    if (!state || size < sizeof GUID + sizeof(State)) return refuse(component, "There is no state, or no room for it.");
-    memcpy(bytes, GUID, sizeof GUID);
-    memcpy(bytes + sizeof GUID, state, sizeof(State));
-    return fmi2OK;
-}
-
-fmi2Status fmi2DeSerializeFMUstate(fmi2Component component, const fmi2Byte bytes[], size_t size, fmi2FMUstate *state) {
-    if (size != sizeof GUID + sizeof(State) || memcmp(bytes, GUID, sizeof GUID))
-        return refuse(component, "These bytes are no state of this FMU.");
-    if (fmi2GetFMUstate(component, state) != fmi2OK) return fmi2Error;
-    memcpy(*state, bytes + sizeof GUID, sizeof(State));
-    return fmi2OK;
-}
-
-const char *fmi2GetTypesPlatform(void) { return fmi2TypesPlatform; }
-const char *fmi2GetVersion(void) { return fmi2Version; }
-fmi2Status fmi2SetDebugLogging(fmi2Component c, fmi2Boolean on, size_t count, const fmi2String names[]) { return fmi2OK; }
-fmi2Status fmi2EnterInitializationMode(fmi2Component c) { return fmi2OK; }
-fmi2Status fmi2ExitInitializationMode(fmi2Component c) { return fmi2OK; }
-fmi2Status fmi2Terminate(fmi2Component c) { return fmi2OK; }
-
-#define NO_VARIABLES(name, type) \
-    fmi2Status name(fmi2Component c, const fmi2ValueReference references[], size_t count, type values[]) { \
-        return count ? refuse(c, "All variables are real.") : fmi2OK; \
+/* Define a function that reads or sets variables of a type that the FMU does not have. */
+#define NO_SUCH_VARIABLES(name, Type) \
+    fmi2Status name(fmi2Component component, const fmi2ValueReference references[], size_t count, Type values[]) { \
+        return none_of_this_type(component, count); \
     }
-NO_VARIABLES(fmi2GetInteger, fmi2Integer)
-NO_VARIABLES(fmi2GetBoolean, fmi2Boolean)
-NO_VARIABLES(fmi2GetString, fmi2String)
-NO_VARIABLES(fmi2SetInteger, const fmi2Integer)
-NO_VARIABLES(fmi2SetBoolean, const fmi2Boolean)
-NO_VARIABLES(fmi2SetString, const fmi2String)
 
-#define NO_STATUS(name, type) \
-    fmi2Status name(fmi2Component c, const fmi2StatusKind kind, type *value) { return fmi2Discard; }
-NO_STATUS(fmi2GetStatus, fmi2Status)
-NO_STATUS(fmi2GetRealStatus, fmi2Real)
-NO_STATUS(fmi2GetIntegerStatus, fmi2Integer)
-NO_STATUS(fmi2GetBooleanStatus, fmi2Boolean)
-NO_STATUS(fmi2GetStringStatus, fmi2String)
+NO_SUCH_VARIABLES(fmi2GetInteger, fmi2Integer)
+NO_SUCH_VARIABLES(fmi2GetBoolean, fmi2Boolean)
+NO_SUCH_VARIABLES(fmi2SetInteger, const fmi2Integer)
+NO_SUCH_VARIABLES(fmi2SetBoolean, const fmi2Boolean)
 
-#define UNSUPPORTED { return refuse(c, "This FMU does not offer that function."); }
-fmi2Status fmi2CancelStep(fmi2Component c) UNSUPPORTED
-fmi2Status fmi2SetRealInputDerivatives(fmi2Component c, const fmi2ValueReference references[], size_t count,
-                                       const fmi2Integer orders[], const fmi2Real values[]) UNSUPPORTED
-fmi2Status fmi2GetRealOutputDerivatives(fmi2Component c, const fmi2ValueReference references[], size_t count,
-                                        const fmi2Integer orders[], fmi2Real values[]) UNSUPPORTED
-fmi2Status fmi2GetDirectionalDerivative(fmi2Component c, const fmi2ValueReference unknowns[], size_t unknown_count,
-                                        const fmi2ValueReference knowns[], size_t known_count, const fmi2Real seed[],
-                                        fmi2Real values[]) UNSUPPORTED
+/* Say that there is no status that is a real number. */
+fmi2Status fmi2GetRealStatus(fmi2Component component, const fmi2StatusKind kind, fmi2Real *value) {
+    return fmi2Discard;
+}
+
+/* Say that there is no Boolean status. */
+fmi2Status fmi2GetBooleanStatus(fmi2Component component, const fmi2StatusKind kind, fmi2Boolean *value) {
+    return fmi2Discard;
+}
+
+/* Refuse slopes for the inputs, which hold during a step. */
+fmi2Status fmi2SetRealInputDerivatives(fmi2Component component, const fmi2ValueReference references[],
+                                       size_t count, const fmi2Integer orders[], const fmi2Real values[]) {
+    return unsupported(component, __func__);
+}
+
+/* Refuse to give derivatives. */
+fmi2Status fmi2GetDirectionalDerivative(fmi2Component component, const fmi2ValueReference unknowns[],
+                                        size_t unknown_count, const fmi2ValueReference knowns[],
+                                        size_t known_count, const fmi2Real seed[], fmi2Real change[]) {
+    return unsupported(component, __func__);
+}
