@@ -5,7 +5,7 @@ COMPILER ?= builtin
 IWA ?= $(wildcard ../shared/data/bsm1)
 
 MODELS ?= 3000
-CONDA ?= $(firstword $(foreach each,micromamba mamba conda,$(shell command -v $(each))))
+CONDA ?= $(firstword $(foreach program,micromamba mamba conda,$(shell command -v $(program))))
 CREATE = $(CONDA) create -q -y --override-channels -c conda-forge
 NEEDS_CONDA = @test -n "$(CONDA)" || { echo "This needs micromamba, mamba or conda." >&2; exit 1; }
 
@@ -17,7 +17,7 @@ SOURCES := $(shell find modelica python/sluiceway/model python/sluiceway/codegen
 STRUCTURES := fixed static-rto dynamic-rto full pi
 STUDIES := $(filter-out common,$(basename $(notdir $(wildcard studies/*.py))))
 
-.PHONY: test-newest omc bench fuzz run tune test fmus validate studies clean
+.PHONY: test test-slow test-newest omc bench fuzz run tune fmus validate studies clean
 .DELETE_ON_ERROR:
 
 run: fmus/NRemoval.fmu
@@ -27,16 +27,20 @@ run: fmus/NRemoval.fmu
 	done
 	@$(SLUICEWAY) compare $(addprefix runs/make/,$(STRUCTURES)) -o runs/make/comparison.html
 
+# The quick tier. PYTEST takes further flags, such as PYTEST="-k pi".
 test: .venv/with-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	$(BIN)/pytest -n auto
+	$(BIN)/pytest -n auto -m "not slow" $(PYTEST)
+
+test-slow: .venv/with-dev
+	$(BIN)/pytest -n auto -m slow --durations=20 $(PYTEST)
 
 # PyFMI comes only from conda-forge, so its tests share an environment with the newest Python.
 test-newest: .newest/installed
-	.newest/bin/python -m pytest tests/plants/test_pyfmi.py tests/test_manual.py::test_the_tutorial
+	.newest/bin/python -m pytest $(PYTEST) tests/plants/test_pyfmi.py tests/test_manual.py::test_the_tutorial
 	.newest/bin/actionlint .github/workflows/*.yml
 
 .newest/installed: pyproject.toml

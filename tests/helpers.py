@@ -10,6 +10,7 @@ import pytest
 from fmpy.simulation import instantiate_fmu
 
 import sluiceway
+from listed_skips import NO_IWA_FILES, NO_STANDARD_LIBRARY
 from sluiceway.codegen.fmu import Target, cached_fmu
 from sluiceway.model.libraries import installed
 from sluiceway.model.omc import program as omc
@@ -22,11 +23,9 @@ INTERFACES = ["CoSimulation", "ModelExchange"]
 needs_omc = pytest.mark.skipif(
     omc.find() is None, reason="OpenModelica's omc was not found; make omc installs it"
 )
-needs_msl = pytest.mark.skipif(
-    "Modelica" not in installed(), reason="the Modelica Standard Library is not on MODELICAPATH"
-)
+needs_msl = pytest.mark.skipif("Modelica" not in installed(), reason=NO_STANDARD_LIBRARY)
 FRONT_ENDS = ["rumoca", pytest.param("omc", marks=needs_omc)]
-needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the IWA files are not in ../shared/data")
+needs_data = pytest.mark.skipif(not DATA.is_dir(), reason=NO_IWA_FILES)
 
 
 def source_of(folder, text, model="M", front_end="auto"):
