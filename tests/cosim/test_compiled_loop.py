@@ -12,6 +12,7 @@ from helpers import modelica, scenario, table
 from sluiceway.blocks.pi import Pi
 from sluiceway.cosim import compiled_loop
 from sluiceway.running.scenario import build_system
+from sluiceway.running.summary import kpis_of
 
 LAG = "input Real u(start=0), d(start=0); output Real x(start=1, fixed=true); equation 9*der(x) = u + d - x;"
 PERIODS = st.sampled_from(["1 s", "2 s", "3 s", "7 s"])
@@ -92,7 +93,7 @@ def outcome(make, stops, restarts):
         if restarts:
             saved = {"master": system.master.save(), "scorer": system.scorer.save()}
     with contextlib.closing(system.master):
-        kpis = [kpi["value"] for kpi in system.kpis().values()]
+        kpis = [kpi.value for kpi in kpis_of(system).values()]
         return np.concatenate([*rows, kpis]), system.master.journal.warnings
 
 

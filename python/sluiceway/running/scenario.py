@@ -18,13 +18,16 @@ from sluiceway.scenario.system import System
 
 
 class Scenario:
-    """A system of components and how to run it. It never changes; `set` returns a new one.
-
-    `source` is a file, an SSP package, a bundled name such as "nremoval/full", or a dict with the keys of a
-    scenario file. `data` is the folder of the IWA files.
-    """
+    """A system of components and how to run it. It never changes; `set` returns a new one."""
 
     def __init__(self, source: StrPath | Mapping[str, Any], *, data: StrPath | None = None) -> None:
+        """Read a scenario. Its keys are checked when it is run, or by `check`.
+
+        Args:
+            source: A TOML file, an SSP package, a bundled name such as "nremoval/full", or a dict with the
+                keys of a scenario file.
+            data: The folder of the IWA's influent files. Without it, a generator stands in for them.
+        """
         self._definition = read_definition(source, data)
         self.name = self._definition.name
 
@@ -56,17 +59,25 @@ class Scenario:
         realtime: float | None = None,
         allow_writing: bool = False,
     ) -> Run:
-        """Run into `folder`, or a new one under runs/. A failure raises, and leaves a readable folder.
+        """Run the scenario, and return its results. A failure raises, and leaves a readable folder.
 
-        With `realtime`, it runs that many times as fast as the wall clock.
+        Args:
+            folder: Where the results go. By default, a new folder under runs/.
+            resume: Go on from the checkpoint of the run that the folder holds.
+            overwrite: Replace the run that the folder holds.
+            progress: Show a progress bar, if there is a terminal.
+            report: Write report.html into the folder.
+            realtime: Run this many times as fast as the wall clock. By default, as fast as possible.
+            allow_writing: Let the moves be written to a live plant, whose own keys must allow that too.
         """
         if resume and overwrite:
             raise InputError("Choose either --resume or --overwrite.")
         system = build_system(self)
         if realtime is None and system.wiring.live_plants:
             raise InputError("A live plant runs only on the wall clock. Use sluiceway run --realtime.")
-        chosen = default_folder(self.name, resume or overwrite) if folder is None else Path(folder)
-        runner = Runner(self.name, self.resolved(), system, self._definition.data, chosen)
+        if folder is None:
+            folder = default_folder(self.name, reuses=resume or overwrite)
+        runner = Runner(self.name, self.resolved(), system, self._definition.data, Path(folder))
         return runner.run(Options(resume, overwrite, progress, report, realtime, allow_writing))
 
 

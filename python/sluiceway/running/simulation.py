@@ -8,6 +8,7 @@ import numpy as np
 
 from sluiceway.cosim import clock
 from sluiceway.cosim.settings import about, amount
+from sluiceway.cosim.wiring import End
 from sluiceway.errors import InputError
 from sluiceway.running.scenario import Scenario, build_system
 from sluiceway.running.settling import settle
@@ -16,16 +17,26 @@ from sluiceway.scoring.kpi_results import SOLVER_FAILURES
 
 
 class Simulation:
-    """A running scenario. `values` has every logged signal. Close it, or use it in a `with` block.
+    """A scenario that a program steps through, setting inputs as it goes. Close it, or use `with`.
 
-    `inputs` names the inputs that `step` will set, such as "plant.KLa"; their connections are cut.
-    Inputs without a connection, or with a constant, can be set anyway.
+    Attributes:
+        units: The unit of each logged signal.
+        duration: The scenario's duration, in seconds.
     """
 
     def __init__(self, scenario: Scenario, inputs: Sequence[str] = ()) -> None:
-        self._system = system = build_system(scenario, inputs)
-        self._master, self._names = system.master, [str(end) for end in system.logged]
-        self._tap = self._master.signals.tap(list(system.logged))
+        """Build and settle the scenario's system, and stop at time zero.
+
+        Args:
+            scenario: What to simulate. Its key `log` chooses the signals in `values`.
+            inputs: The inputs that `step` will set, such as "plant.KLa". Their connections are cut. An input
+                that has no connection, or a constant, can be set anyway.
+        """
+        system = build_system(scenario, inputs)
+        self._system = system
+        self._master = system.master
+        self._names = [str(end) for end in system.logged]
+        self._tap = system.master.signals.tap(system.logged)
         self.units = {str(end): system.wiring.port(end).unit for end in system.logged}
         self.duration = system.top.duration / clock.PER_SECOND
         self._is_closed = False
@@ -40,11 +51,12 @@ class Simulation:
 
     @property
     def time(self) -> float:
-        """In seconds."""
+        """The time that has been reached, in seconds."""
         return self._master.now / clock.PER_SECOND
 
     @property
     def values(self) -> dict[str, float]:
+        """The present value of each logged signal, in its unit."""
         row = np.zeros(len(self._names))
         self._tap.read(row)
         return dict(zip(self._names, row.tolist(), strict=True))
@@ -57,34 +69,44 @@ class Simulation:
     def step(
         self, duration: float | str, inputs: Mapping[str, float | str] | None = None
     ) -> dict[str, float]:
-        """Hold the inputs for a duration, but not past the scenario's end, and return the values then."""
-        master, wiring, span = self._master, self._system.wiring, clock.ticks(duration)
+        """Advance the simulation, but not past the scenario's end, and return the values then.
+
+        Args:
+            duration: How far to advance, in seconds or as a text such as "15 min".
+            inputs: New values, which hold until they are set again. Each is a number in its input's unit,
+                or a text with any unit of that kind.
+        """
+        master = self._master
+        span = clock.ticks(duration)
         if self._is_closed or master.now >= master.end or span <= 0:
             raise InputError(
                 "A step needs a duration above zero, "
                 "and a simulation that is not closed, stopped or at its end."
             )
-        changes = {}
-        for name, value in (inputs or {}).items():
-            with about(name):
-                end = wiring.signal(name)
-                port = wiring.port(end)
-                if end not in wiring.constants:
-                    raise InputError(
-                        "this is an output, or has a connection. Name it in Simulation(..., inputs=[...])."
-                    )
-                changes[end] = amount("its value", value, port.unit)
-                if not port.min <= changes[end] <= port.max:
-                    raise InputError(
-                        f"{changes[end]:g} is outside its range, {port.min:g} to {port.max:g} {port.unit}."
-                    )
-        master.set_constants(changes)
+        master.set_constants(dict(self._checked_input(name, value) for name, value in (inputs or {}).items()))
         try:
             master.run_until(master.now + span, is_instant=True)
         except BaseException:  # It has stopped within an instant, and cannot go on from there.
             self._is_closed = True
             raise
         return self.values
+
+    def _checked_input(self, name: str, value: float | str) -> tuple[End, float]:
+        """Return an input that may be set, with the value as a number of its unit and within its range."""
+        wiring = self._system.wiring
+        with about(name):
+            end = wiring.signal(name)
+            if end not in wiring.constants:
+                raise InputError(
+                    "this is an output, or has a connection. Name it in Simulation(..., inputs=[...])."
+                )
+            port = wiring.port(end)
+            number = amount("its value", value, port.unit)
+            if not port.min <= number <= port.max:
+                raise InputError(
+                    f"{number:g} is outside its range, {port.min:g} to {port.max:g} {port.unit}."
+                )
+        return end, number
 
     def kpis(self) -> dict[str, float]:
         """Return the KPIs over the scored time so far; NaN before that begins."""
@@ -96,6 +118,7 @@ class Simulation:
         return accrued | {SOLVER_FAILURES: solver_failures(self._system)}
 
     def close(self) -> None:
+        """Release the FMUs and connections that the components hold."""
         self._is_closed = True
         self._master.close()
 

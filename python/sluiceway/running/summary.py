@@ -5,14 +5,13 @@ from dataclasses import asdict
 from datetime import UTC, datetime
 from importlib import metadata
 from pathlib import Path
-from typing import Any
 
 from sluiceway import cache
 from sluiceway.cosim import clock
 from sluiceway.results.plots import StoredPlot
 from sluiceway.results.recording import Recorder
 from sluiceway.results.run import FORMAT
-from sluiceway.results.summary import ComponentEntry, Dating, Provenance, SolverHealth, Summary
+from sluiceway.results.summary import ComponentEntry, Provenance, SolverHealth, Summary
 from sluiceway.scenario.system import System
 from sluiceway.scoring.kpi_results import SOLVER_FAILURES, KpiResult
 from sluiceway.scoring.permit_results import PermitResult
@@ -52,8 +51,7 @@ class SummaryWriter:
         self._folder = folder
         self._at_start = _summary_at_start(name, system, identity, data)
         self._fmu_digests: dict[str, str] = {}
-        # Further keys of `Provenance`. The runner adds "wall_seconds" when the run has finished.
-        self.provenance: dict[str, Any] = {}
+        self.wall_seconds: float | None = None  # The runner sets this when the run has finished.
 
     def add_fmus(self) -> None:
         """Note the digest of each plant's FMU. Call this when the plants have started, and so are built."""
@@ -101,11 +99,13 @@ class SummaryWriter:
     def _provenance(self) -> Provenance:
         """Return the provenance, with what has become known since the start."""
         at_start = self._at_start.provenance
-        since_start = {
+        since_start: dict[str, object] = {
             "sha256": at_start.sha256 | self._fmu_digests,
             "front_ends": self._system.context.dependencies.front_ends,
         }
-        return at_start.model_copy(update=since_start | self.provenance)
+        if self.wall_seconds is not None:
+            since_start["wall_seconds"] = self.wall_seconds
+        return at_start.model_copy(update=since_start)
 
 
 def _summary_at_start(name: str, system: System, identity: str, data: Path | None) -> Summary:
@@ -128,7 +128,7 @@ def _summary_at_start(name: str, system: System, identity: str, data: Path | Non
         title=top.title or name,
         description=top.description,
         duration=system.master.end / clock.PER_SECOND,
-        **Dating.model_validate(system.dating).as_json(),
+        **system.dating.as_json(),
         score_from=system.scorer.first / clock.PER_SECOND,
         signals={str(end): system.wiring.port(end).unit for end in system.logged},
         components=_hierarchy(system),

@@ -56,7 +56,7 @@ KINDS = {
     ),
     "actuator": ComponentKind(
         "blocks.instruments:ActuatorSettings",
-        "A drive with lag and limits",
+        "A drive with a lag",
         inputs="input",
         outputs="output",
     ),

@@ -13,12 +13,14 @@ from sluiceway.cosim.wiring import Connection, End, Wiring
 from sluiceway.dates import Calendar
 from sluiceway.errors import InputError, suggest
 from sluiceway.results.plots import Plot
+from sluiceway.results.summary import Dating
 from sluiceway.scenario import watching
 from sluiceway.scenario.components import build_components
 from sluiceway.scenario.files import Document, is_bundled
 from sluiceway.scenario.parsing import parse
 from sluiceway.scenario.schema import ConnectionKeys, Top
 from sluiceway.scoring.assessment import Assessment
+from sluiceway.scoring.kpi_results import SOLVER_FAILURES
 from sluiceway.scoring.scorer import Scorer
 
 MAX_STEPS = 1_000_000_000
@@ -81,23 +83,6 @@ class System:
                 advantages.append(f"{target.component} knows the true state")
         return list(dict.fromkeys(advantages))
 
-    def hierarchy(self) -> dict[str, dict[str, Any]]:
-        return {
-            name: {
-                "kind": self.top.components[name]["kind"],
-                "layer": each.layer,
-                "period": each.period and each.period / clock.PER_SECOND,
-                "reads": sorted(
-                    {
-                        source.component
-                        for target, source in self.wiring.links.items()
-                        if target.component == name
-                    }
-                ),
-            }
-            for name, each in self.wiring.components.items()
-        }
-
     def kpis(self) -> dict[str, dict[str, Any]]:
         failures = sum(each.failures for each in self.master.journal.health.values())
         description = "Steps at which an optimiser's last fallback acted"
@@ -125,11 +110,11 @@ class System:
         self.context.tables.shelf.clear()  # Each component has taken its columns by now.
         return wiring
 
-    def _dating(self) -> dict[str, Any]:
+    def _dating(self) -> Dating:
         """Return the date of time zero. Without a `start`, it is the first date of the first dated table."""
         first_dates = self.context.tables.first_dates
         if self.context.calendar.start is not None or not first_dates:
-            return self.context.calendar.store()
+            return Dating(**self.context.calendar.store())
         if len({dated.first for dated in first_dates.values()}) > 1:
             beginnings = ", ".join(
                 f"{name} at {Calendar(dated.first, dated.zone).describe(0)}"
@@ -140,7 +125,8 @@ class System:
                 'yet each first row is taken as time zero. Give the scenario a "start" to line them up.'
             )
         name, dated = next(iter(first_dates.items()))
-        return Calendar(dated.first, dated.zone).store() | {"start_from": name, "start_doubt": dated.doubt}
+        calendar = Calendar(dated.first, dated.zone)
+        return Dating(**calendar.store(), start_from=name, start_doubt=dated.doubt)
 
     def _prepare_sources_for_settling(self) -> None:
         """Let each source choose the constant values that it gives before time zero."""
@@ -205,8 +191,8 @@ def _checked_top(document: Document) -> Top:
     top = parse(Top, document)
     if not 0 < len(top.components) <= MAX_COMPONENTS:
         raise InputError(f"a scenario needs between 1 and {MAX_COMPONENTS} components.")
-    if "solver_failures" in top.kpis:
-        raise InputError("kpis.solver_failures: every run has this KPI already. Choose another name.")
+    if SOLVER_FAILURES in top.kpis:
+        raise InputError(f"kpis.{SOLVER_FAILURES}: every run has this KPI already. Choose another name.")
     return top
 
 

@@ -32,8 +32,8 @@ from sluiceway.cosim.settings import about
 from sluiceway.errors import InputError, SluicewayError, suggest
 from sluiceway.results.folders import default_folder, locked
 from sluiceway.results.run import REPORT, SCENARIO, SUMMARY
-from sluiceway.running.runner import scenario_text
 from sluiceway.running.scenario import Scenario, build_system, definition_of
+from sluiceway.scenario.writing import scenario_text
 
 _MOST_STARTS = 1000
 _DRAWN = 400  # further times at which the report shows the model

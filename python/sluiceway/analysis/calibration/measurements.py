@@ -48,7 +48,7 @@ class Sources(NamedTuple):
 
 
 def calendar_of(system: System) -> Calendar:
-    return Calendar.of(system.dating.get("start"), system.dating.get("timezone"))
+    return system.dating.calendar
 
 
 def moment(given: float | str, system: System) -> float:
@@ -79,8 +79,8 @@ def _signal_of(column: str, wiring: Wiring) -> str | None:
 def _times(table: Reading, system: System, remarks: list[str]) -> Floats:
     calendar, duration = calendar_of(system), system.top.duration / clock.PER_SECOND
     if table.dated and calendar.start is not None:
-        if doubt := system.dating.get("start_doubt"):
-            raise InputError(f"in the table {system.dating['start_from']}, {doubt}")
+        if doubt := system.dating.start_doubt:
+            raise InputError(f"in the table {system.dating.start_from}, {doubt}")
         remarks.append(f"it is lined up by date. The run starts at {calendar.describe(0)}.")
         return table.times + calendar.time_of(table.dated)
     if table.dated:

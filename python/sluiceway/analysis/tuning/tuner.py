@@ -19,11 +19,11 @@ from sluiceway.errors import InputError, RunError
 from sluiceway.reports.run import Run
 from sluiceway.results.folders import default_folder
 from sluiceway.results.run import REPORT, SCENARIO, SUMMARY
-from sluiceway.running.runner import scenario_text
 from sluiceway.running.scenario import Scenario, definition_of
 from sluiceway.scenario.files import dotted
 from sluiceway.scenario.schema import parse
 from sluiceway.scenario.system import System
+from sluiceway.scenario.writing import scenario_text
 
 _RUNS_A_KEY = 40
 Keys = Annotated[
