@@ -28,6 +28,17 @@ FRONT_ENDS = ["rumoca", pytest.param("omc", marks=needs_omc)]
 needs_data = pytest.mark.skipif(not DATA.is_dir(), reason=NO_IWA_FILES)
 
 
+def slow_case(*values):
+    """Return a case of a parametrised test that only the slow tier runs."""
+    return pytest.param(*values, marks=pytest.mark.slow)
+
+
+def slow_except(cases, *quick):
+    """Return the cases of a test with one parameter, of which the quick tier runs only those in `quick`."""
+    assert set(quick) <= set(cases)
+    return [case if case in quick else slow_case(case) for case in cases]
+
+
 def source_of(folder, text, model="M", front_end="auto"):
     path = folder / "M.mo"
     path.write_text(text, encoding="utf-8")

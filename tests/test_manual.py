@@ -13,6 +13,7 @@ from helpers import ROOT
 from sluiceway import Run
 
 
+@pytest.mark.slow
 def test_the_tutorial(tmp_path):
     environment = os.environ | {"PATH": f"{sysconfig.get_path('scripts')}{os.pathsep}{os.environ['PATH']}"}
     blocks = re.findall(
@@ -38,6 +39,7 @@ def test_links_in_the_manual_lead_somewhere():
     assert [each for each in links if not each.exists()] == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("origin", ["wheel", "git"])
 def test_installed_outside_the_checkout(tmp_path, origin):
     """The new environment borrows the dependencies, but not the package itself."""

@@ -29,6 +29,7 @@ def script(tmp_path, monkeypatch):
     return tmp_path / "bin" / "script"
 
 
+@pytest.mark.slow
 def test_a_scenario_exports_with_cvode_in_a_scratch_folder(tmp_path, script, monkeypatch):
     home = tmp_path / 'a"); system("x'
     home.mkdir()

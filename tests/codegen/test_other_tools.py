@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 from fmpy.validation import validate_fmu
 
-from helpers import ROOT, fmu_of
+from helpers import ROOT, fmu_of, slow_case
 from sluiceway import build
 from sluiceway.codegen import toolchain
 from sluiceway.codegen.fmu import fmi_headers
@@ -32,6 +32,7 @@ equation z^3 + z = x; der(x) = if on and x > 0.5 then -z*n*u else -0.1; assert(x
 end M;"""
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fmi", [2, 3])
 @pytest.mark.parametrize("plant", CHANGES)
 def test_each_plant_validates_and_runs_alike_in_another_importer(tmp_path, plant, fmi):
@@ -58,6 +59,7 @@ def everywhere(tmp_path_factory):
     return fmu, folder
 
 
+@pytest.mark.slow
 def test_one_fmu_has_a_binary_for_each_platform(everywhere):
     magic = {each.parent.name: each.read_bytes()[:4] for each in everywhere[1].glob("binaries/*/*")}
     mach = b"\xcf\xfa\xed\xfe"
@@ -72,6 +74,7 @@ def test_one_fmu_has_a_binary_for_each_platform(everywhere):
     assert max(int(each.split(".")[1].split()[0].rstrip(")")) for each in symbols.split("GLIBC_")[1:]) <= 17
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("wine"), reason="Wine is not installed")
 def test_the_windows_binary_gives_the_same_under_wine(everywhere, tmp_path):
     fmu, folder = everywhere
@@ -104,6 +107,7 @@ def test_the_windows_binary_gives_the_same_under_wine(everywhere, tmp_path):
     np.testing.assert_allclose(np.loadtxt(tmp_path / "out.txt"), expected, rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_zig_serves_where_there_is_no_c_compiler(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", "")
     monkeypatch.setenv("SLUICEWAY_CACHE", str(tmp_path))
@@ -112,7 +116,7 @@ def test_zig_serves_where_there_is_no_c_compiler(tmp_path, monkeypatch):
     assert fmpy.simulate_fmu(fmu, stop_time=1)["x"][-1] == pytest.approx(np.exp(-1), rel=1e-5)
 
 
-@pytest.mark.parametrize("fmi", [2, 3])
+@pytest.mark.parametrize("fmi", [2, slow_case(3)])
 def test_the_runtime_is_clean_under_the_sanitizers_whatever_is_called(tmp_path, fmi):
     with zipfile.ZipFile(fmu_of(tmp_path, RICH, fmi=fmi)) as archive:
         archive.extractall(tmp_path)

@@ -10,7 +10,7 @@ from helpers import INTEGRATOR, ROOT, TANK, modelica, needs_omc, run, source_of,
 from sluiceway import InputError, Scenario, build, inspect, validate
 from sluiceway.model.omc.program import program
 
-pytestmark = needs_omc
+pytestmark = [needs_omc, pytest.mark.slow]
 
 
 @pytest.mark.parametrize(

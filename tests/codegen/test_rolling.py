@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 from scipy.stats import poisson
 
-from helpers import fmu_of, simulate
+from helpers import fmu_of, simulate, slow_except
 from sluiceway.codegen import c_text, toolchain
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", slow_except(range(4), 0))
 def test_rolled_code_agrees_with_straight_code_to_the_last_bit(tmp_path, seed):
     random, x = np.random.default_rng(seed), ca.SX.sym("x", 120)
     forms = [
@@ -41,6 +41,7 @@ def test_rolled_code_agrees_with_straight_code_to_the_last_bit(tmp_path, seed):
     assert found[0] == pytest.approx(ca.Function("f", [x], [result])(values).full().ravel())
 
 
+@pytest.mark.slow
 def test_a_chain_of_450_tanks_follows_poissons_distribution(tmp_path):
     text = """model M Real x[450](each start=0, each fixed=true);
     equation der(x[1]) = 1 - x[1]; for i in 2:450 loop der(x[i]) = x[i - 1] - x[i]; end for; end M;"""

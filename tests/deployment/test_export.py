@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from fmpy.validation import validate_fmu
 
-from helpers import TANK, modelica, scenario, table
+from helpers import TANK, modelica, scenario, slow_case, table
 from sluiceway import InputError, Scenario, export, inspect
 from sluiceway.cli import main
 from sluiceway.cosim.wiring import End
@@ -62,7 +62,7 @@ def repeats(folder, system, step, count, components=None, tolerance=1e-9):
 
 @pytest.mark.parametrize(
     ("name", "changes", "count"),
-    [("bsm1/default-pi", {}, 1440), ("dip/hdc-two-sided", {"disturbance.case": "RSS"}, 20000)],
+    [slow_case("bsm1/default-pi", {}, 1440), ("dip/hdc-two-sided", {"disturbance.case": "RSS"}, 20000)],
 )
 def test_the_bundled_pi_and_logic_repeat_their_moves_without_python(tmp_path, name, changes, count):
     assert not repeats(tmp_path, Scenario(name).set(changes), 60, count)
@@ -160,20 +160,30 @@ def test_every_native_block_repeats_its_class(tmp_path):
     )
 
 
-def test_set_points_are_parameters_and_long_steps_lose_no_instant(tmp_path):
-    """A PI block with an error of 2 gains 2/60 each second."""
+@pytest.fixture
+def fast_pi():
     parts = {
         "feed": table(["time", "y"], (0, 0)),
         "pi": {"kind": "pi", "period": "0.1 s", "gain": 1, "integral_time": "60 s", "setpoint": 1},
     }
-    fmu = str(
-        export(scenario(parts, {"pi.measurement": "feed.y"}), tmp_path / "2 loops.fmu", platforms=["windows"])
-    )
+    return scenario(parts, {"pi.measurement": "feed.y"})
+
+
+def test_set_points_are_parameters_and_long_steps_lose_no_instant(tmp_path, fast_pi):
+    """A PI block with an error of 2 gains 2/60 each second."""
+    fmu = str(export(fast_pi, tmp_path / "2 loops.fmu"))
     result = fmpy.simulate_fmu(
         fmu, start_time=50, stop_time=110, output_interval=7.5, start_values={"pi.setpoint": 2}
     )
     assert result["pi.output"][-1] == pytest.approx(2 + 2 * 59.9 / 60)
+
+
+@pytest.mark.slow
+def test_an_export_for_windows_runs_here_too(tmp_path, fast_pi):
+    fmu = str(export(fast_pi, tmp_path / "2 loops.fmu", platforms=["windows"]))
     assert "win64" in inspect(fmu).platforms
+    result = fmpy.simulate_fmu(fmu, stop_time=60, output_interval=7.5, start_values={"pi.setpoint": 2})
+    assert result["pi.output"][-1] == pytest.approx(2 + 2 * 59.9 / 60)
 
 
 @pytest.mark.parametrize(

@@ -17,7 +17,7 @@ from asyncua import sync, ua
 from asyncua.crypto.cert_gen import setup_self_signed_certificate
 from cryptography.x509.oid import ExtendedKeyUsageOID
 
-from helpers import TANK, modelica, scenario, table
+from helpers import TANK, modelica, scenario, slow_case, table
 from sluiceway import InputError, Run, RunError, Scenario, serve
 from sluiceway.plants.opcua.keys import PASSWORD
 
@@ -72,6 +72,7 @@ def peek(url, *names):
         return [client.get_node(f"ns=2;s={name}").read_value() for name in names]
 
 
+@pytest.mark.slow
 def test_nmpc_with_a_filter_controls_a_served_plant_through_a_killed_server_and_its_own_restart(
     tmp_path, url
 ):
@@ -181,7 +182,7 @@ def beside(url, folder, may_write=True, log_period="10 min", **keys):
     return system.run(folder / "run", realtime=4000, allow_writing=may_write, report=False)
 
 
-@pytest.mark.parametrize("log_period", ["10 min", "2 min"])
+@pytest.mark.parametrize("log_period", ["10 min", slow_case("2 min")])
 def test_writes_keep_their_rate_and_bounds_and_each_has_a_heartbeat(tmp_path, url, mock, log_period):
     beside(url, tmp_path, log_period=log_period)
     moves, beats = (
@@ -195,7 +196,9 @@ def test_writes_keep_their_rate_and_bounds_and_each_has_a_heartbeat(tmp_path, ur
     assert beats == list(range(1, len(moves) + 1))
 
 
-@pytest.mark.parametrize(("in_scenario", "on_command"), [(True, False), (False, True), (False, False)])
+@pytest.mark.parametrize(
+    ("in_scenario", "on_command"), [(True, False), (False, True), slow_case(False, False)]
+)
 def test_without_both_permissions_the_server_sees_no_write(tmp_path, url, mock, in_scenario, on_command):
     result = beside(url, tmp_path, on_command, allow_writing=in_scenario)
     assert mock.written == []
@@ -207,8 +210,8 @@ def test_without_both_permissions_the_server_sees_no_write(tmp_path, url, mock, 
     ("fault", "cause"),
     [
         ({"status": ua.StatusCodes.BadSensorFailure}, "BadSensorFailure"),
-        ({"status": ua.StatusCodes.Uncertain}, "Uncertain"),
-        ({"age": 60}, "stale"),
+        slow_case({"status": ua.StatusCodes.Uncertain}, "Uncertain"),
+        slow_case({"age": 60}, "stale"),
     ],
 )
 def test_a_bad_or_stale_reading_is_a_missing_one(tmp_path, url, mock, fault, cause):
@@ -227,6 +230,7 @@ def test_a_refused_write_ends_all_writing_and_the_log_has_what_was_taken(tmp_pat
     assert "ends until the run is resumed" in "".join(result.summary["warnings"])
 
 
+@pytest.mark.slow
 def test_a_whole_tag_gets_the_nearest_value(tmp_path, url, mock):
     mock.get_node("ns=2;s=heartbeat").write_value(ua.Variant(1, ua.VariantType.Int16))
     mock.written.clear()
@@ -240,10 +244,10 @@ def test_a_whole_tag_gets_the_nearest_value(tmp_path, url, mock):
 @pytest.mark.parametrize(
     ("node", "keys", "cause"),
     [
-        ("heartbeat", {"max": 1e5, "max_change": 1}, "whole numbers from -32768 to 32767"),
+        slow_case("heartbeat", {"max": 1e5, "max_change": 1}, "whole numbers from -32768 to 32767"),
         ("heartbeat", {}, "max_change at 1 or more"),
-        ("plant.h", {}, "does not let us write"),
-        ("nothing", {}, "no number at"),
+        slow_case("plant.h", {}, "does not let us write"),
+        slow_case("nothing", {}, "no number at"),
     ],
 )
 def test_a_tag_that_cannot_take_its_moves_is_refused_before_any_write(tmp_path, url, mock, node, keys, cause):
@@ -253,6 +257,7 @@ def test_a_tag_that_cannot_take_its_moves_is_refused_before_any_write(tmp_path, 
     assert mock.written == []
 
 
+@pytest.mark.slow
 def test_a_move_that_comes_too_late_is_not_written(tmp_path, url, mock):
     (tmp_path / "slow.py").write_text(
         "import time, sluiceway\nclass Slow(sluiceway.Controller):\n inputs = {}\n outputs = {'u': ''}\n"
@@ -285,6 +290,7 @@ def test_a_served_plant_takes_only_its_inputs_within_their_range(tmp_path, url):
             beside(url, tmp_path, read={"h": {"node": "ns=2;s=plant.h", "unit": "cm"}})
 
 
+@pytest.mark.slow
 def test_an_encrypted_connection_needs_a_trusted_certificate_and_the_password(tmp_path, url, monkeypatch):
     files = {
         name: (tmp_path / f"{name}.der", tmp_path / f"{name}.pem")

@@ -23,6 +23,7 @@ with EcosSimulation(ssp_path=sys.argv[1], step_size=60) as simulation:
 np.save("ecos.npy", rows)"""
 
 
+@pytest.mark.slow
 def test_bsm1_under_default_control_runs_alike_in_fmpy_in_ecos_and_here(tmp_path):
     names = ["EQI", "AE", "PE", "effluent.S_NH", "TN"]
     system = Scenario("bsm1/default-pi").set({"duration": "2 d", "log_period": "1 min"})

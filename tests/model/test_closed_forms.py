@@ -8,7 +8,7 @@ from scipy.linalg import expm
 from scipy.optimize import brentq
 from scipy.special import lambertw
 
-from helpers import INTERFACES, fmu_of, simulate
+from helpers import INTERFACES, fmu_of, simulate, slow_except
 
 A = np.array([[-1.0, 2.0], [-3.0, -4.0]])
 
@@ -186,6 +186,27 @@ CASES = {
     "varying_delay": ("Real y = delay(time, 0.5 + time/10, 1.0);", lambda t: np.maximum(0.9 * t - 0.5, 0)),
 }
 
+# The quick tier has one case of each feature of the language and of the integrator.
+QUICK = [
+    "decay",
+    "stiff",
+    "matrix_algebra",
+    "slices",
+    "function_with_loop_and_branch",
+    "while_loop",
+    "recursion",
+    "records",
+    "algorithm_section",
+    "acausal_circuit",
+    "steady_start_and_free_parameter",
+    "linear_loop",
+    "nonlinear_loop_in_the_dynamics",
+    "short_pulse",
+    "state_event",
+    "roundings",
+    "enumeration",
+    "delayed_feedback",
+]
 SECOND_OPINION = [
     "decay",
     "matrix_algebra",
@@ -203,7 +224,7 @@ def text_of(case):
     return f"model M\n{CASES[case][0]}\nend M;"
 
 
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize("case", slow_except(CASES, *QUICK))
 def test_model_gives_its_closed_form(case, tmp_path):
     fmu = fmu_of(tmp_path, text_of(case))
     assert validate_fmu(fmu) == []
@@ -214,7 +235,8 @@ def test_model_gives_its_closed_form(case, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "case", ["decay", "state_event", "short_pulse", "delayed_feedback", "nonlinear_loop"]
+    "case",
+    slow_except(["decay", "state_event", "short_pulse", "delayed_feedback", "nonlinear_loop"], "state_event"),
 )
 def test_fmi_3_gives_the_same(case, tmp_path):
     fmu = fmu_of(tmp_path, text_of(case), fmi=3)
@@ -224,7 +246,7 @@ def test_fmi_3_gives_the_same(case, tmp_path):
         np.testing.assert_allclose(result["y"], CASES[case][1](result["time"]), 2e-5, 2e-6, err_msg=interface)
 
 
-@pytest.mark.parametrize("case", SECOND_OPINION)
+@pytest.mark.parametrize("case", slow_except(SECOND_OPINION, "decay"))
 def test_model_agrees_with_rumocas_simulator(case, tmp_path):
     ours = simulate(fmu_of(tmp_path, text_of(case)), 3, 0.5)
     model = rumoca.Session().loads(text_of(case), model="M")

@@ -7,7 +7,6 @@ from fmpy.validation import validate_fmu
 from scipy.special import ellipj, ellipk
 
 from helpers import (
-    FRONT_ENDS,
     INTERFACES,
     fmu_of,
     instance,
@@ -16,6 +15,7 @@ from helpers import (
     read,
     run,
     simulate,
+    slow_except,
     start,
     table,
 )
@@ -106,6 +106,7 @@ CASES = {
     ),
     "pendulum": (PENDULUM.replace("START", "0.5"), swung),
 }
+QUICK = ["when_and_elsewhen", "reinit", "sample_and_hold", "algorithm", "joined_tanks", "pendulum"]
 ONLY_OMC = {
     "derivative_of_a_product": (
         "Real V(start=1, fixed=true), y(start=2, fixed=true); equation der(V) = 1; der(V*y) = 0;",
@@ -152,19 +153,21 @@ def check(case, folder, interfaces=INTERFACES, **options):
         np.testing.assert_allclose(result["y"], expected(result["time"]), 2e-5, 2e-6, err_msg=interface)
 
 
-@pytest.mark.parametrize("front_end", FRONT_ENDS)
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize("front_end", ["rumoca", pytest.param("omc", marks=[needs_omc, pytest.mark.slow])])
+@pytest.mark.parametrize("case", slow_except(CASES, *QUICK))
 def test_model_gives_its_closed_form(case, front_end, tmp_path):
     check(case, tmp_path, front_end=front_end)
 
 
 @needs_omc
-@pytest.mark.parametrize("case", ONLY_OMC)
+@pytest.mark.parametrize("case", slow_except(ONLY_OMC, "second_derivative"))
 def test_what_rumoca_rejects_goes_to_omc(case, tmp_path):
     check(case, tmp_path)
 
 
-@pytest.mark.parametrize("case", ["when_and_elsewhen", "reinit", "sample_from_the_start"])
+@pytest.mark.parametrize(
+    "case", slow_except(["when_and_elsewhen", "reinit", "sample_from_the_start"], "reinit")
+)
 def test_fmi_3_gives_the_same(case, tmp_path):
     check(case, tmp_path, fmi=3)
 

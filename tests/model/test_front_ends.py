@@ -9,7 +9,18 @@ import fmpy
 import numpy as np
 import pytest
 
-from helpers import fmu_of, modelica, needs_msl, needs_omc, run, simulate, source_of, table
+from helpers import (
+    fmu_of,
+    modelica,
+    needs_msl,
+    needs_omc,
+    run,
+    simulate,
+    slow_case,
+    slow_except,
+    source_of,
+    table,
+)
 from model.hierarchies import verdict
 from model.test_closed_forms import CASES as CLOSED_FORMS
 from model.test_closed_forms import text_of
@@ -36,6 +47,7 @@ def final_value(case):
     )["y"][-1]
 
 
+@pytest.mark.slow
 @needs_omc
 @pytest.mark.parametrize("case", CASES)
 def test_with_omc_each_is_right(case):
@@ -60,12 +72,13 @@ def test_without_omc_each_is_right_or_refused(case, without_omc):
 
 
 @needs_omc
-@pytest.mark.parametrize("case", CLOSED_FORMS)
+@pytest.mark.parametrize("case", slow_except(CLOSED_FORMS, "acausal_circuit"))
 def test_closed_forms_through_omc(case, tmp_path):
     result = simulate(fmu_of(tmp_path, text_of(case), front_end="omc"), 3, 0.5)
     np.testing.assert_allclose(result["y"], CLOSED_FORMS[case][1](result["time"]), 2e-5, 2e-6)
 
 
+@pytest.mark.slow
 @needs_omc
 def test_no_generated_model_is_accepted_and_flattened_otherwise_than_by_omc(tmp_path):
     found = [verdict(seed, tmp_path) for seed in range(60)]
@@ -74,7 +87,9 @@ def test_no_generated_model_is_accepted_and_flattened_otherwise_than_by_omc(tmp_
 
 
 @needs_omc
-@pytest.mark.parametrize("plant", ["NRemoval", "BSM1", "MBR", "DIP", "BSMMBR", "BSM2"])
+@pytest.mark.parametrize(
+    "plant", slow_except(["NRemoval", "BSM1", "MBR", "DIP", "BSMMBR", "BSM2"], "NRemoval")
+)
 def test_both_front_ends_give_the_same_plant(plant):
     """The ports are equal; and so are all rates and variables, at the start and at points around it."""
     models = [
@@ -161,6 +176,8 @@ def test_a_long_build_says_what_it_does(monkeypatch, capsys):
     assert "Building M: sorting" in said
 
 
-@pytest.mark.parametrize("plant", ["NRemoval", "BSM1", "MBR", "DIP", "BSMMBR", "A2O", "BSM2", "BSM2Water"])
+@pytest.mark.parametrize(
+    "plant", ["NRemoval", "BSM1", "MBR", "DIP", *map(slow_case, ["BSMMBR", "A2O", "BSM2", "BSM2Water"])]
+)
 def test_the_bundled_plants_need_no_omc(plant):
     assert facts(ModelSource(LIBRARY, f"Sluiceway.Plants.{plant}")).front_end == "rumoca"

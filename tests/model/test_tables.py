@@ -7,7 +7,18 @@ import pytest
 from scipy.interpolate import Akima1DInterpolator, PchipInterpolator, RegularGridInterpolator
 from scipy.io import savemat
 
-from helpers import INTERFACES, fmu_of, modelica, needs_msl, needs_omc, run, scenario, simulate, source_of
+from helpers import (
+    INTERFACES,
+    fmu_of,
+    modelica,
+    needs_msl,
+    needs_omc,
+    run,
+    scenario,
+    simulate,
+    slow_except,
+    source_of,
+)
 from model.omc_judge import differences
 from sluiceway import InputError, RunError, sweep
 
@@ -51,7 +62,7 @@ METHODS = {
 
 
 @pytest.mark.parametrize("kind", ["CombiTimeTable", "CombiTable1D"])
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", slow_except(METHODS, "1, 1", "2, 1"))
 def test_interpolation(tmp_path, kind, method):
     text = with_table(kind, f'"NoName", "NoName", {MATRIX}, {method}')
     for interface in INTERFACES:
@@ -91,6 +102,7 @@ def test_a_long_file_with_one_narrow_peak_is_inside_the_fmu(tmp_path, name):
     assert simulate(fmu, 9000, 9000)["area"][-1] == pytest.approx(1000)
 
 
+@pytest.mark.slow
 def test_a_changed_file_is_read_again_and_travels_with_a_sweep(tmp_path):
     kpis = {"area": {"kind": "final", "of": "plant.area"}}
     for level in (1.0, 2.0):
@@ -140,6 +152,7 @@ def test_no_extrapolation_stops_the_run(tmp_path):
         run(tmp_path, {"plant": from_file(tmp_path, "feed.txt", 4)}, duration="3 s")
 
 
+@pytest.mark.slow
 @needs_msl
 def test_every_method_equals_the_standard_librarys_own(tmp_path):
     smooth = (

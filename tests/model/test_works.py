@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import sluiceway
-from helpers import FRONT_ENDS, ROOT, needs_omc, run
+from helpers import ROOT, needs_omc, run, slow_except
 from sluiceway import InputError
 from sluiceway.model.loading import load
 from sluiceway.model.sources import ModelSource
@@ -26,7 +26,7 @@ def example(folder, name, duration, wires=None, log=("*",), **keys):
 
 
 @needs_omc
-@pytest.mark.parametrize("name", EXAMPLES)
+@pytest.mark.parametrize("name", slow_except(EXAMPLES, "OwnBiology"))
 def test_both_front_ends_give_the_same_example(name):
     found = []
     for front_end in ("rumoca", "omc"):
@@ -57,6 +57,7 @@ def test_a_primary_clarifier_keeps_the_solids_balance(tmp_path):
     assert end.TSS * 18346 + end.sludge * 100 == pytest.approx(215.49 * 18446)
 
 
+@pytest.mark.slow
 def test_a_dose_adds_its_mass_and_iron_binds_phosphate(tmp_path):
     names = [f"plant.contact.water.{each}" for each in ("X_MeOH", "X_MeP", "TP")]
     end = example(tmp_path, "Dosing", "1 d", log=["*", *names]).iloc[-1]
@@ -69,6 +70,7 @@ def test_a_dose_adds_its_mass_and_iron_binds_phosphate(tmp_path):
     assert phosphate > 3
 
 
+@pytest.mark.slow
 def test_sludge_age_energy_and_a_cold_winter(tmp_path):
     warm, cold = (
         example(tmp_path, "ActivatedSludge", "1 h", {"plant.influent.T": each}, settle="auto").iloc[-1]
@@ -81,6 +83,7 @@ def test_sludge_age_energy_and_a_cold_winter(tmp_path):
     assert cold.ammonium > 2 * warm.ammonium
 
 
+@pytest.mark.slow
 def test_a_basin_fills_at_the_difference_and_then_spills(tmp_path):
     signals = example(tmp_path, "Equalisation", "12 h", log_period="1 h")
     assert signals.V[7200] == pytest.approx(1000 + 6446 / 12)
@@ -93,6 +96,7 @@ def test_a_batch_reactor_fills_nitrifies_and_decants(tmp_path):
     assert signals.ammonium[16200] < 0.2 * signals.ammonium[5400]
 
 
+@pytest.mark.slow
 def test_at_15_degrees_the_benchmark_has_its_published_effluent(tmp_path):
     end = example(tmp_path, "Benchmark", "1 d", settle="auto").iloc[-1]
     found = [end[f"effluent.{each}"] for each in ("S_NH", "S_NO", "S_O", "TSS")]
@@ -111,7 +115,7 @@ def test_each_biology_conserves_all_four(biology):
     assert sluiceway.describe(f"{biology}.Biology").count("It conserves") == 4
 
 
-@pytest.mark.parametrize("front_end", FRONT_ENDS)
+@pytest.mark.parametrize("front_end", ["rumoca", pytest.param("omc", marks=[needs_omc, pytest.mark.slow])])
 def test_the_manuals_models_run_and_a_wrong_matrix_is_named(tmp_path, front_end):
     small, mine = re.findall(r"```modelica\n(.*?)```", (ROOT / "docs/works.md").read_text(), re.DOTALL)
     (tmp_path / "Small.mo").write_text(small)

@@ -12,7 +12,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from helpers import INTEGRATOR, TANK, modelica, run, source_of, table
+from helpers import INTEGRATOR, TANK, modelica, run, slow_except, source_of, table
 from sluiceway import Run, cache
 from sluiceway.codegen.fmu import cached_fmu
 
@@ -45,7 +45,7 @@ def stop_at_random(name, folder, how):
         return process.wait()
 
 
-@pytest.mark.parametrize("name", STUDIES)
+@pytest.mark.parametrize("name", slow_except(STUDIES, "nremoval/full"))
 def test_a_killed_run_resumes_to_the_unbroken_result(tmp_path, name):
     """Pitfall 12."""
     subprocess.run(command(name, tmp_path / "whole"), check=True)
@@ -98,6 +98,7 @@ def test_runs_share_the_cache_and_a_damaged_entry_is_rebuilt(tmp_path, monkeypat
     }
 
 
+@pytest.mark.slow
 def test_a_million_steps_and_a_thousand_resets_take_no_more_memory(tmp_path):
     """Pitfall 10, with a delay's history. The child measures its own peak."""
     fmu = cached_fmu(

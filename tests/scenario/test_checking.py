@@ -8,7 +8,7 @@ import tomli_w
 from hypothesis import given
 from hypothesis import strategies as st
 
-from helpers import INTEGRATOR, TANK, fmu_of, modelica, run, scenario, table
+from helpers import INTEGRATOR, TANK, fmu_of, modelica, run, scenario, slow_case, table
 from sluiceway import InputError, Scenario, scenarios
 from sluiceway.cli import main
 from sluiceway.codegen import toolchain
@@ -117,7 +117,12 @@ def test_exit_statuses(document, tmp_path, capsys):
     assert "Traceback" not in capsys.readouterr().err
 
 
-@pytest.mark.parametrize("name", scenarios())
+LARGE_STUDIES = ("a2o/", "bsm2/", "bsm-mbr/", "works/")
+
+
+@pytest.mark.parametrize(
+    "name", [slow_case(name) if name.startswith(LARGE_STUDIES) else name for name in scenarios()]
+)
 def test_every_bundled_scenario_is_sound(name):
     if name.startswith("tilburg/"):
         with pytest.raises(InputError, match="--data"):

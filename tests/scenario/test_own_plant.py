@@ -116,6 +116,7 @@ def test_a_copy_keeps_its_comments_and_files_and_means_the_same(tmp_path, name):
     assert copied == bundled
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["intermittent", "nmpc"])
 def test_the_works_controllers_move_the_air(tmp_path, name):
     """The tutorial runs the other three."""

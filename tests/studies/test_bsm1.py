@@ -19,6 +19,7 @@ def fmu(tmp_path_factory):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("own_tolerance", "settler_error"), [(1e-6, 2e-4), (1e-9, 2e-6)])
 def test_the_own_integrator_agrees_with_cvode(fmu, own_tolerance, settler_error):
     """Two days of storm. The kinks of the settler's fluxes make its solids less exact than the rest."""
@@ -53,6 +54,7 @@ def test_the_steady_state_is_reached_from_far_away(fmu):
     )
 
 
+@pytest.mark.slow
 def test_storm_runs_under_default_control_and_one_parameter_reaches_all_tanks(tmp_path):
     storm = Scenario("bsm1/default-pi").set({"influent.weather": "storm"}).run(tmp_path / "a", report=False)
     assert storm.signals("influent.Q").max().item() > 55000
@@ -83,6 +85,7 @@ def test_influent_without_nitrogen_and_a_day_without_air(tmp_path):
     assert any("S_NH falls to -" in each for each in starved.summary["warnings"])
 
 
+@pytest.mark.slow
 def test_the_cascade_and_economic_nmpc_save_energy_over_default_control(tmp_path):
     """A short form of the study: the third day, a weekday, before the predictor knows the week."""
     short = {"duration": "3 d", "score_last": "1 d", "settle": "10 d"}

@@ -54,6 +54,7 @@ def published():
     yield from ((f"digester.reactor.{name}", inside[row]) for name, row in further)
 
 
+@pytest.mark.slow
 @needs_data
 def test_the_steady_state_is_the_published_one_in_every_stream(tmp_path):
     wanted = {f"plant.{name}": float(text) for name, text in published()}
@@ -64,6 +65,7 @@ def test_the_steady_state_is_the_published_one_in_every_stream(tmp_path):
     assert found.iloc[-1][list(wanted)].to_dict() == pytest.approx(wanted, rel=1e-3, abs=1e-9)
 
 
+@pytest.mark.slow
 def test_the_steady_indices_are_the_published_ones(tmp_path):
     kpis = Scenario("bsm2/open-loop").set(STEADY).run(tmp_path, report=False).kpis
     wanted = {
@@ -151,6 +153,7 @@ def test_both_interfaces_conserve_cod_nitrogen_and_charge(convert, seed, ph):
     assert np.delete(made, 9).min() >= -1e-12
 
 
+@pytest.mark.slow
 def test_the_reject_tank_keeps_its_balances_as_it_fills_and_empties(tmp_path):
     parts = {
         "plant": {"kind": "modelica", "model": "Sluiceway.Works.Examples.SludgeLine"},
@@ -173,6 +176,7 @@ def test_the_reject_tank_keeps_its_balances_as_it_fills_and_empties(tmp_path):
     assert loads[1] + volume[-1] * held[-1] == pytest.approx(loads[0], rel=0.02)
 
 
+@pytest.mark.slow
 def test_the_stand_in_has_the_benchmarks_means_and_seasons(tmp_path):
     year = long_term.generate()[245 * 96 :]
     loads = (year[:, :13] * year[:, 13:14]).mean(axis=0)
@@ -185,6 +189,7 @@ def test_the_stand_in_has_the_benchmarks_means_and_seasons(tmp_path):
         Scenario("bsm2/open-loop").set({"duration": "700 d"}).check()
 
 
+@pytest.mark.slow
 def test_the_cascade_and_economic_nmpc_cost_less_than_default_control(tmp_path):
     week = {"duration": "5 d", "score_last": "3 d"}
     default, cascade, economic = (

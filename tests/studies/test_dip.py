@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from helpers import ROOT, fmu_of, instance, modelica, read, run, source_of, start, table
+from helpers import ROOT, fmu_of, instance, modelica, read, run, slow_case, source_of, start, table
 from sluiceway import Scenario, compare, meshing
 
 LIMITS = {
@@ -16,7 +16,7 @@ CASES = ["SOC", "HR", "RSS", "ISD", "DHV"]
 
 
 @pytest.mark.parametrize(
-    ("name", "case"), [*((n, c) for n in ("hdc", "hdc-two-sided") for c in CASES), ("mpc", "DHV")]
+    ("name", "case"), [*((n, c) for n in ("hdc", "hdc-two-sided") for c in CASES), slow_case("mpc", "DHV")]
 )
 def test_the_limits_of_table_i(tmp_path, name, case):
     """`make study-dip` runs the MPC in all cases."""

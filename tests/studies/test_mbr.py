@@ -34,6 +34,7 @@ def test_the_buffer_spills_what_it_cannot_hold(tmp_path):
     assert result["spilled"] + result["top"] == pytest.approx(900 + 3000, abs=0.2)
 
 
+@pytest.mark.slow
 def test_scheduling_mends_what_open_loop_breaks(tmp_path):
     open_loop, scheduled = (
         Scenario(f"mbr/{name}").run(tmp_path / name, report=False) for name in ("open-loop", "scheduled")

@@ -39,6 +39,7 @@ def kpis(folder, name, changes=None, data=None):
     return result.kpis
 
 
+@pytest.mark.slow
 @needs_data
 @pytest.mark.parametrize(
     ("name", "paper"), [("fixed", 1729.0), ("static-rto", 1405.0), ("dynamic-rto", 1438.2), ("full", 1432.9)]
@@ -56,6 +57,7 @@ def test_pi_loops_need_more_air_than_nmpc_for_as_little_ammonium(tmp_path):
     assert loops["OCI"] > nmpc["OCI"]
 
 
+@pytest.mark.slow
 def test_where_the_optimum_moves_rto_beats_every_constant_set_point(tmp_path):
     def held(setpoints):
         keys = dict(zip(("connections.air.setpoint", "connections.recycle.setpoint"), setpoints, strict=True))
