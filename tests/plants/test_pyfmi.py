@@ -13,7 +13,8 @@ from helpers import TANK, fmu_of, modelica, run, scenario, table
 from sluiceway.codegen.platforms import native
 from sluiceway.errors import InputError, RunError
 from sluiceway.plants.fmu import archive
-from sluiceway.plants.fmu.instance import Instance, typed
+from sluiceway.plants.fmu.importer import typed
+from sluiceway.plants.fmu.instance import Instance
 from sluiceway.plants.fmu.interface import Interface
 from sluiceway.plants.fmu.pyfmi_instance import PyfmiInstance
 

@@ -10,22 +10,29 @@ import numpy as np
 from sluiceway.arrays import Floats
 from sluiceway.errors import RunError
 
-Rates = Callable[[float, Floats], Floats]  # NaN where the model has none
+Rates = Callable[[float, Floats], Floats]  # from a time and the states; NaN where the model has none
 
-_ONE_STEP = 2
+_ONE_STEP = 2  # CVODE's task CV_ONE_STEP
+# What a function for the rates answers to CVODE.
+_SUCCESS = 0
+_TRY_A_SHORTER_STEP = 1
 
 
 class Solver(Protocol):
-    def restart(self, time: float, states: Floats, nominals: Floats) -> None: ...
+    """An integrator for the states of a Model Exchange FMU. Call `restart` first, and after each event."""
+
+    def restart(self, time: float, states: Floats, nominals: Floats) -> None:
+        """Start afresh from these states. Their typical sizes, `nominals`, scale the absolute tolerance."""
 
     def step(self, stop: float) -> float:
-        """Return the time that one step reaches. It never looks past `stop`."""
+        """Take one step, and return the time that it reaches. The solver never looks past `stop`."""
 
-    def at(self, time: float) -> Floats: ...
+    def at(self, time: float) -> Floats:
+        """Return the states at a time within the last step."""
 
 
 def has_cvode() -> bool:
-    """FMPy brings none for Linux on Arm and for Intel Macs."""
+    """Return whether FMPy brings CVODE for this machine. It has none for Linux on Arm and for Intel Macs."""
     try:
         importlib.import_module("fmpy.sundials")
     except OSError:
@@ -34,12 +41,17 @@ def has_cvode() -> bool:
 
 
 def solver_for(rates: Rates, count: int, tolerance: float) -> Solver:
-    return (
-        Stateless() if not count else Cvode(rates, count, tolerance) if has_cvode() else Bdf(rates, tolerance)
-    )
+    """Return the best solver on this machine for `count` states with these rates, at a relative tolerance."""
+    if not count:
+        return Stateless()
+    if has_cvode():
+        return Cvode(rates, count, tolerance)
+    return Bdf(rates, tolerance)
 
 
 class Stateless:
+    """The `Solver` of a model without states, which reaches any time in one step."""
+
     def restart(self, time: float, states: Floats, nominals: Floats) -> None:
         pass
 
@@ -51,70 +63,111 @@ class Stateless:
 
 
 class Cvode:
-    """FMPy sets CVODE up. Its own stepping hides the inner steps, so this calls the library itself."""
+    """CVODE as a `Solver`.
+
+    FMPy sets CVODE up. FMPy's own stepping hides the inner steps, so this class calls the library itself.
+    """
 
     def __init__(self, rates: Rates, count: int, tolerance: float) -> None:
         from fmpy import sundials
 
-        def view(vector: Any) -> Floats:
+        def as_array(vector: Any) -> Floats:
+            """Return a view of one of CVODE's vectors."""
             return np.ctypeslib.as_array(sundials.NV_DATA_S(vector), (count,))
 
-        class Own(sundials.CVodeSolver):  # type: ignore[misc]
-            def f(self, time: float, states: Any, result: Any, _: object) -> int:
-                view(result)[:] = found = rates(time, view(states))
-                return int(not np.isfinite(found).all())  # 1 asks for a shorter step.
+        class CvodeWithRates(sundials.CVodeSolver):  # type: ignore[misc]
+            """FMPy's solver, with our rates in place of its calls to an FMU."""
 
-        def ones(values: Any, _: int) -> None:
+            def f(self, time: float, states: Any, result: Any, _user_data: object) -> int:
+                """Write the rates into `result`, when CVODE asks for them."""
+                values = rates(time, as_array(states))
+                as_array(result)[:] = values
+                return _SUCCESS if np.isfinite(values).all() else _TRY_A_SHORTER_STEP
+
+        def fill_with_ones(values: Any, _count: int) -> None:
+            """Stand in for the states and their nominals, which `restart` gives."""
             np.ctypeslib.as_array(values, (count,))[:] = 1
 
-        self._sundials, self._tolerance = sundials, tolerance
-        self._own = Own(count, 0, ones, None, None, None, ones, None, None, 0.0, relativeTolerance=tolerance)
-        self._states, self._memory = view(self._own.x), ctypes.c_void_p(self._own.cvode_mem)
+        self._sundials = sundials
         self._library = importlib.import_module("fmpy.sundials.libraries").sundials_cvode
+        self._tolerance = tolerance
+        self._cvode = CvodeWithRates(
+            nx=count,
+            nz=0,
+            get_x=fill_with_ones,
+            set_x=None,
+            get_dx=None,
+            get_z=None,
+            get_nominals=fill_with_ones,
+            set_time=None,
+            input=None,
+            startTime=0.0,
+            relativeTolerance=tolerance,
+        )
+        self._states = as_array(self._cvode.x)
+        self._memory = ctypes.c_void_p(self._cvode.cvode_mem)
 
     def restart(self, time: float, states: Floats, nominals: Floats) -> None:
-        own = self._own
-        self._states[:], own.npabstol[:] = states, nominals * self._tolerance
-        self._sundials.CVodeReInit(own.cvode_mem, time, own.x)
-        self._sundials.CVodeSVtolerances(own.cvode_mem, self._tolerance, own.abstol)
+        cvode = self._cvode
+        self._states[:] = states
+        cvode.npabstol[:] = nominals * self._tolerance
+        self._sundials.CVodeReInit(cvode.cvode_mem, time, cvode.x)
+        self._sundials.CVodeSVtolerances(cvode.cvode_mem, self._tolerance, cvode.abstol)
 
     def step(self, stop: float) -> float:
-        own, reached = self._own, ctypes.c_double()
+        cvode = self._cvode
+        reached = ctypes.c_double()
         self._library.CVodeSetStopTime(self._memory, ctypes.c_double(stop))
-        if self._sundials.CVode(own.cvode_mem, stop, own.x, ctypes.byref(reached), _ONE_STEP) < 0:
-            raise RunError(f"CVODE failed: {own.error_info[-1] if own.error_info else 'it gives no cause'}")
+        status = self._sundials.CVode(cvode.cvode_mem, stop, cvode.x, ctypes.byref(reached), _ONE_STEP)
+        if status < 0:
+            cause = cvode.error_info[-1] if cvode.error_info else "it gives no cause"
+            raise RunError(f"CVODE failed: {cause}")
         return reached.value
 
     def at(self, time: float) -> Floats:
-        self._library["CVodeGetDky"](self._memory, ctypes.c_double(time), 0, self._own.x)
+        # The derivative of order 0 is the states themselves.
+        self._library["CVodeGetDky"](self._memory, ctypes.c_double(time), 0, self._cvode.x)
         return self._states.copy()
 
 
 class Bdf:
-    """SciPy's, which is the same kind of method, but slower."""
+    """SciPy's BDF as a `Solver`. It is the same kind of method as CVODE's, but slower."""
 
     def __init__(self, rates: Rates, tolerance: float) -> None:
-        self._rates, self._tolerance = rates, tolerance
+        self._rates = rates
+        self._tolerance = tolerance
+        self._method: Any = None  # The first step after a restart makes it, as it needs a stop.
 
     def restart(self, time: float, states: Floats, nominals: Floats) -> None:
-        self._start, self._method = (time, states, nominals * self._tolerance), None
+        self._start_time = time
+        self._start_states = states
+        self._absolute_tolerances = nominals * self._tolerance
+        self._method = None
 
     def step(self, stop: float) -> float:
         from scipy.integrate import BDF
 
-        time, states, absolute = self._start
-        method: Any = self._method or BDF(
-            self._rates, time, states, stop, rtol=self._tolerance, atol=absolute
-        )
-        self._method, method.t_bound, method.status = method, stop, "running"
+        if self._method is None:
+            self._method = BDF(
+                self._rates,
+                self._start_time,
+                self._start_states,
+                stop,
+                rtol=self._tolerance,
+                atol=self._absolute_tolerances,
+            )
+        method = self._method
+        # SciPy counts a method as finished at its bound. This lets it go on to the next stop.
+        method.t_bound = stop
+        method.status = "running"
         try:
-            message = method.step()
+            failure = method.step()
         except ValueError as error:  # from a Jacobian that is not finite
-            message = str(error)
-        if message:
-            raise RunError(f"the solver failed: {message}")
-        self._course = method.dense_output()
+            failure = str(error)
+        if failure:
+            raise RunError(f"the solver failed: {failure}")
+        self._interpolant = method.dense_output()
         return float(method.t)
 
     def at(self, time: float) -> Floats:
-        return np.asarray(self._course(time))
+        return np.asarray(self._interpolant(time))

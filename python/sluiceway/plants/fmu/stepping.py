@@ -1,26 +1,35 @@
-"""Advancing an FMU that brings its own solver."""
+"""The protocol by which a plant advances its FMU, and its form for an FMU that brings its own solver."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Protocol
 
 import numpy as np
 
 from sluiceway.arrays import Floats
-from sluiceway.plants.fmu.instance import AnyInstance
+from sluiceway.plants.fmu.importer import AnyInstance
 from sluiceway.plants.fmu.interface import FmuScalar
 
 
 class Stepping(Protocol):
-    """Times and slopes are in the FMU's own time unit."""
+    """A way to advance an FMU. Times and slopes are in the FMU's own unit of time."""
 
     def begin(self, time: float) -> None:
         """Go on from the end of the initialisation, or from a restored state."""
 
-    def advance(self, start: float, end: float) -> None: ...
+    def advance(self, start: float, end: float) -> None:
+        """Give the FMU the present inputs and their slopes, and take it from `start` to `end`."""
 
 
 class CoSimulation:
-    """An FMU that cannot interpolate gets a ramping input's mean over the step."""
+    """The `Stepping` that lets an FMU's own solver take each step.
+
+    Args:
+        instance: The FMU.
+        inputs: Its input variables.
+        u: Their values at the start of a step. The caller fills this array before each step.
+        slopes: Their slopes, likewise, or None if no input ramps.
+        interpolates: Whether the FMU follows slopes. If not, it gets a ramping input's mean over the step.
+    """
 
     def __init__(
         self,
@@ -30,22 +39,22 @@ class CoSimulation:
         slopes: Floats | None,
         interpolates: bool,
     ) -> None:
-        self._u, self._slopes = u, slopes
-        self._averages = slopes is not None and not interpolates
+        self._u = u
+        self._slopes_to_average = None if interpolates else slopes
         self._means = np.zeros(len(u))
-        self._write = instance.writer(inputs, self._means if self._averages else u)
-        self._write_slopes = (
-            instance.slope_writer(inputs, slopes) if slopes is not None and interpolates else None
-        )
+        self._write_inputs = instance.writer(inputs, u if self._slopes_to_average is None else self._means)
+        self._write_slopes: Callable[[], None] | None = None
+        if interpolates and slopes is not None:
+            self._write_slopes = instance.slope_writer(inputs, slopes)
         self._step = instance.stepper()
 
     def begin(self, time: float) -> None:
         pass
 
     def advance(self, start: float, end: float) -> None:
-        if self._averages and self._slopes is not None:
-            np.add(self._u, self._slopes * ((end - start) / 2), out=self._means)
-        self._write()
+        if self._slopes_to_average is not None:
+            np.add(self._u, self._slopes_to_average * ((end - start) / 2), out=self._means)
+        self._write_inputs()
         if self._write_slopes:
             self._write_slopes()
         self._step(start, end - start)
