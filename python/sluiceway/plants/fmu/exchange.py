@@ -79,7 +79,8 @@ class ModelExchange:
 
     def advance(self, start: float, end: float) -> None:
         self._step_start = start
-        if not self._has_ended and not np.allclose(self._applied, self._u, rtol=_SAME_INPUT, atol=0):
+        has_jumped = not np.isclose(self._applied, self._u, rtol=_SAME_INPUT, atol=0).all()
+        if has_jumped and not self._has_ended:
             self._applied[:] = self._u
             self._handle_event(start, sets_inputs=True)
         self._integrate(start, end)

@@ -73,8 +73,8 @@ class PlantSettings(Settings):
     )
     importer: Literal["fmpy", "pyfmi"] = Field(
         default="fmpy",
-        description="The library that loads the FMU. PyFMI must be installed apart, and takes neither "
-        "co-simulation nor arrays of FMI 3.",
+        description="The library that loads the FMU. PyFMI must be installed apart, and runs FMI 3 "
+        "only in Model Exchange and without arrays.",
     )
 
     def plant(
