@@ -1,7 +1,7 @@
 """Writing the file model.c of an FMU, which the runtime includes.
 
 It holds the model's sizes as macros, its functions, its tables, and the solver of its linear systems. Each
-function model_*(in, out) maps the vector of knowns to a vector of results. See runtime/instance.h.
+function model_*(in, out) maps the vector of knowns to a vector of results. See runtime/core.c.
 """
 
 from collections.abc import Iterator, Mapping, Sequence

@@ -18,7 +18,7 @@ from sluiceway.cosim.settings import Number, Period
 from sluiceway.optimization.horizon import Course
 from sluiceway.optimization.limits import Limit, path_limits
 from sluiceway.optimization.terms import Bound, Terms
-from sluiceway.prediction.dynamics import Dynamics
+from sluiceway.prediction.dynamics import BaseDynamics
 
 _LEAST_WEIGHT = 1e-12  # of a whole window, so that one without any flow divides by no zero
 
@@ -79,7 +79,9 @@ class WindowLimit(NamedTuple):
         terms.limit(self.bound, means, slopes / total_weights[:, None], end_times, shares=1 / len(ends))
 
 
-def window_limits(averages: Mapping[str, AverageLimit], period: int, dynamics: Dynamics) -> list[WindowLimit]:
+def window_limits(
+    averages: Mapping[str, AverageLimit], period: int, dynamics: BaseDynamics
+) -> list[WindowLimit]:
     """Return each side of the limits in `averages`, for a controller whose period has so many ticks."""
     limits = []
     for name, keys in averages.items():

@@ -23,7 +23,7 @@ from sluiceway.optimization.moves import Move, Moves
 from sluiceway.optimization.sparse_program import Case, FirstMoves, SparseProgram
 from sluiceway.plants.fmu.kinds import ControllerModel
 from sluiceway.prediction.choice import dynamics_of
-from sluiceway.prediction.dynamics import Dynamics
+from sluiceway.prediction.dynamics import BaseDynamics
 from sluiceway.prediction.linear_model import LinearModel, sampled
 
 _MOST_ENTRIES = 20_000_000  # of the model's matrices over the horizon
@@ -160,7 +160,7 @@ class LinearMpc(Component):
         self._disturbance = np.zeros(state_count)  # adds to the state in each period
         self._is_first = True
 
-    def _other_input_ports(self, dynamics: Dynamics) -> list[Port]:
+    def _other_input_ports(self, dynamics: BaseDynamics) -> list[Port]:
         """Return a port for each input that is not moved. A held discrete variable's must be connected."""
         ports = []
         for index in self._other_inputs:

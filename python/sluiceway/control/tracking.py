@@ -9,7 +9,7 @@ from sluiceway.arrays import Floats
 from sluiceway.cosim.component import Port
 from sluiceway.cosim.settings import Quantity, Section, Weight, about, amount
 from sluiceway.errors import InputError
-from sluiceway.prediction.dynamics import Dynamics
+from sluiceway.prediction.dynamics import BaseDynamics
 
 
 class Tracked(Section):
@@ -30,7 +30,7 @@ class Tracked(Section):
     )
 
 
-def setpoint_ports(track: Mapping[str, Tracked], dynamics: Dynamics) -> list[Port]:
+def setpoint_ports(track: Mapping[str, Tracked], dynamics: BaseDynamics) -> list[Port]:
     """Return the input `setpoint.NAME` of each tracked variable, with the scenario's value as its default."""
     if not track:
         raise InputError('"track" must name a variable.')

@@ -19,7 +19,7 @@ from sluiceway.arrays import Floats
 from sluiceway.errors import RunError
 from sluiceway.optimization.horizon import Situation
 from sluiceway.optimization.moves import Moves
-from sluiceway.prediction.dynamics import Dynamics
+from sluiceway.prediction.dynamics import BaseDynamics
 from sluiceway.prediction.rollout import Prediction
 
 # From a prediction's outputs to an index, and its derivative by each of them.
@@ -50,7 +50,7 @@ class Foresight:
 
     def __init__(
         self,
-        dynamics: Dynamics,
+        dynamics: BaseDynamics,
         moves: Moves,
         situation: Situation,
         span: float,

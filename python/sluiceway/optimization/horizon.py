@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from sluiceway.arrays import Floats, Indices
 from sluiceway.optimization.moves import Moves
 from sluiceway.optimization.terms import Terms
-from sluiceway.prediction.dynamics import Dynamics
+from sluiceway.prediction.dynamics import BaseDynamics
 from sluiceway.prediction.rollout import Prediction, Seeds
 
 RESOLUTION = 1e-5  # an error below this share of a variable is not worth a move
@@ -66,7 +66,9 @@ class Horizon:
     is the integrator's longest step in seconds, before any refinement.
     """
 
-    def __init__(self, dynamics: Dynamics, moves: Moves, spans: Floats, blocks: Indices, step: float) -> None:
+    def __init__(
+        self, dynamics: BaseDynamics, moves: Moves, spans: Floats, blocks: Indices, step: float
+    ) -> None:
         self.dynamics = dynamics
         self.moves = moves
         self.spans = spans

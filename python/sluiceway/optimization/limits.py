@@ -9,7 +9,7 @@ from pydantic import Field
 from sluiceway.cosim.settings import Number, Quantity, Section, Weight, about, amount
 from sluiceway.errors import InputError
 from sluiceway.optimization.terms import Bound
-from sluiceway.prediction.dynamics import Dynamics
+from sluiceway.prediction.dynamics import BaseDynamics
 
 _LEAST_SCALE = 0.1  # of the variable's nominal value: the scale of a limit whose level is near zero
 
@@ -84,7 +84,7 @@ class PathLimit(NamedTuple):
         return self.with_level(self.bound.level * self.relax**exponent)
 
 
-def path_limits(settings: Mapping[str, LimitRange], dynamics: Dynamics) -> list[PathLimit]:
+def path_limits(settings: Mapping[str, LimitRange], dynamics: BaseDynamics) -> list[PathLimit]:
     """Return each side of the limits in `settings`, and add their variables to the outputs of `dynamics`."""
     limits = []
     for name, keys in settings.items():

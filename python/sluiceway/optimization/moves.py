@@ -13,7 +13,7 @@ from sluiceway.cosim.component import Port
 from sluiceway.cosim.settings import Quantity, Section, Unit, Weight, about, amount
 from sluiceway.errors import InputError
 from sluiceway.model.model import Variable
-from sluiceway.prediction.dynamics import Dynamics
+from sluiceway.prediction.dynamics import BaseDynamics
 
 
 class MoveKeys(Section):
@@ -98,7 +98,7 @@ class Moves:
     variables is called a point.
     """
 
-    def __init__(self, settings: Mapping[str, MoveKeys], dynamics: Dynamics) -> None:
+    def __init__(self, settings: Mapping[str, MoveKeys], dynamics: BaseDynamics) -> None:
         if not settings:
             raise InputError("moves: name at least one input to move.")
         self.columns: list[int] = []  # where the moves are among the model's inputs

@@ -1,17 +1,15 @@
 """Choosing the model that a controller's keys ask for: a Modelica model, or an FMU."""
 
-from typing import cast
-
 from sluiceway.cosim.context import Context
 from sluiceway.errors import InputError
 from sluiceway.plants.fmu.kinds import ControllerModel
 from sluiceway.plants.model_keys import ModelKeys
-from sluiceway.prediction.dynamics import DelayUse, Dynamics
+from sluiceway.prediction.dynamics import BaseDynamics, DelayUse, Dynamics
 from sluiceway.prediction.fmu_dynamics import FmuDynamics
 
 
-def dynamics_of(keys: ControllerModel, context: Context, delays: DelayUse = "refuse") -> Dynamics:
-    """Load the model of a controller or a filter. Use only what BaseDynamics offers of the result.
+def dynamics_of(keys: ControllerModel, context: Context, delays: DelayUse = "refuse") -> BaseDynamics:
+    """Load the model of a controller or a filter.
 
     Args:
         keys: The component's keys that name its model.
@@ -25,8 +23,7 @@ def dynamics_of(keys: ControllerModel, context: Context, delays: DelayUse = "ref
         return Dynamics(keys, context, delays)
     if keys.model or keys.source or keys.structure:
         raise InputError('give either "fmu" or "model". To drop an inherited key, set it to false.')
-    # The optimisers' signatures name Dynamics, though they need no more than a BaseDynamics.
-    return cast(Dynamics, FmuDynamics(keys.fmu, keys, context))
+    return FmuDynamics(keys.fmu, keys, context)
 
 
 def other_parameters(keys: ControllerModel, context: Context) -> list[str] | None:

@@ -13,7 +13,7 @@ from sluiceway.cosim.settings import Count, Positive, Quantity, Section, about, 
 from sluiceway.errors import InputError
 from sluiceway.optimization.limits import Enforcement, LimitRange, PathLimit, path_limits
 from sluiceway.optimization.moves import Moves
-from sluiceway.prediction.dynamics import Dynamics
+from sluiceway.prediction.dynamics import BaseDynamics
 
 _PREMIUM = 1.1  # a day in a strategy costs at least this many days in the next less urgent one
 _MOST_STRATEGIES = 8
@@ -120,7 +120,7 @@ class Strategy:
 
 
 def compile_strategies(
-    keys: Mapping[str, StrategyKeys], ratio: float, dynamics: Dynamics, moves: Moves
+    keys: Mapping[str, StrategyKeys], ratio: float, dynamics: BaseDynamics, moves: Moves
 ) -> list[Strategy]:
     """Turn a scenario's strategies into costs, limits and bounds, and return them, the most urgent first.
 
@@ -145,7 +145,7 @@ def compile_strategies(
 
 
 def _compile_strategy(
-    name: str, keys: StrategyKeys, weight: float, day_price: float, dynamics: Dynamics, moves: Moves
+    name: str, keys: StrategyKeys, weight: float, day_price: float, dynamics: BaseDynamics, moves: Moves
 ) -> Strategy:
     """Return one strategy, whose aims all have this weight."""
     costs = []
@@ -164,7 +164,7 @@ def _compile_strategy(
     return Strategy(name, keys.priority, day_price, costs, limits, lower / moves.scale, upper / moves.scale)
 
 
-def _costs(variable: str, aim: Aim, weight: float, dynamics: Dynamics) -> list[Cost]:
+def _costs(variable: str, aim: Aim, weight: float, dynamics: BaseDynamics) -> list[Cost]:
     """Return the costs of an aim on a variable: a squared one for each level, or else a linear one."""
     column = dynamics.watch(variable)
     if aim.above is None and aim.below is None:

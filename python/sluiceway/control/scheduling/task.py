@@ -11,7 +11,7 @@ from sluiceway.control.scheduling.strategies import Strategy
 from sluiceway.cosim.trajectory import Trajectory
 from sluiceway.optimization.moves import Moves
 from sluiceway.optimization.outcome import SolverChoice
-from sluiceway.prediction.dynamics import Dynamics
+from sluiceway.prediction.dynamics import BaseDynamics
 from sluiceway.prediction.rollout import Prediction, Seeds
 
 INSTANT = 1e-9  # seconds: a prediction this short gives the present outputs
@@ -21,7 +21,7 @@ INSTANT = 1e-9  # seconds: a prediction this short gives the present outputs
 class Task:
     """What one plan starts from. All times but `time` are in seconds from that start."""
 
-    dynamics: Dynamics
+    dynamics: BaseDynamics
     moves: Moves
     strategies: Sequence[Strategy]
     time: float  # of the run, in seconds

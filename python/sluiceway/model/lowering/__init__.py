@@ -23,8 +23,9 @@ It takes a `syntax.FlatModel`, whichever front end flattened it, and gives a `mo
 
 Passes 2, 3 and 5, and the bindings of parameters in pass 1, share one symbolic interpreter:
 
-- `evaluator` evaluates an expression. It takes pure operators from `builtins`, and those that make or
-  use events from `event_operators`, which records them in `Symbols` and its `memory`.
+- `evaluator` evaluates an expression at a `spot`. It takes pure operators from `builtins`, and those that
+  make or use events from `event_operators`, which records them in `Symbols` and its `memory`.
+- `when_clauses` evaluates the conditions of when-equations and when-statements.
 - `functions` inlines a call. It runs the body with `algorithms` and `assignments`, or leaves an external
   function to `externals`.
 - `elements` names the elements and fields of variables. `model.values` says what a value can be.

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 
 from sluiceway.model import syntax as s
 from sluiceway.model import values as v
-from sluiceway.model.lowering import event_operators
+from sluiceway.model.lowering import when_clauses
 from sluiceway.model.lowering.assignments import assign
 from sluiceway.model.lowering.evaluator import Evaluator
 from sluiceway.model.values import Unsupported, Value
@@ -80,7 +80,7 @@ def _statement(here: Evaluator, statement: s.Statement, exits: _Exits) -> Evalua
         case s.Assert():
             here.add_assert(statement)
         case s.Reinit():
-            event_operators.reinit(here, statement)
+            when_clauses.reinit(here, statement)
         case s.Jump("break"):
             exits.breaks.append(here)
             return None
@@ -119,7 +119,7 @@ def _if(start: Evaluator, statement: s.If, exits: _Exits) -> Evaluator | None:
 def _when(start: Evaluator, clause: s.When, exits: _Exits) -> Evaluator:
     """Run a when-statement (Modelica §11.2.7): the first branch that rises gives the variables' values."""
     scope = start.scope
-    for branch in reversed(event_operators.when_branches(start, clause)):
+    for branch in reversed(when_clauses.when_branches(start, clause)):
         end = _block(branch.inside, branch.body, exits) or branch.inside
         scope = {name: v.select(branch.rises, end.scope[name], value) for name, value in scope.items()}
     return start.where(scope=scope)

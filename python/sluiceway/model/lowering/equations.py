@@ -7,7 +7,7 @@ import casadi as ca
 
 from sluiceway.model import syntax as s
 from sluiceway.model import values as v
-from sluiceway.model.lowering import algorithms, event_operators, functions
+from sluiceway.model.lowering import algorithms, functions, when_clauses
 from sluiceway.model.lowering.elements import element_name, spread
 from sluiceway.model.lowering.evaluator import Evaluator
 from sluiceway.model.lowering.rows import Row
@@ -19,7 +19,7 @@ _ANY_SUBSCRIPTS = r"\[[\d,]+\]"
 
 def evaluate(symbols: Symbols, expression: s.Expression, place: s.Place) -> Value:
     """Evaluate an expression that stands outside any equation, such as a binding or an attribute."""
-    return Evaluator(symbols, functions.call, place).value(expression)
+    return Evaluator(symbols, place, call=functions.call).value(expression)
 
 
 def attribute(symbols: Symbols, declaration: s.Declaration, name: str) -> list[Value]:
@@ -63,7 +63,7 @@ def _binding_rows(symbols: Symbols, declaration: s.Declaration) -> list[Row]:
 
 def _section_rows(symbols: Symbols, section: s.Equations, makes_events: bool) -> list[Row]:
     """Return the rows of a section's equations and algorithms, and add its asserts to the symbol table."""
-    top = Evaluator(symbols, functions.call, symbols.flat.place, makes_events=makes_events)
+    top = Evaluator(symbols, symbols.flat.place, call=functions.call, makes_events=makes_events)
     asserts = [statement for statement in section.equations if isinstance(statement, s.Assert)]
     equations = [statement for statement in section.equations if not isinstance(statement, s.Assert)]
     rows = _block_rows(top, equations)
@@ -98,7 +98,7 @@ def _statement_rows(here: Evaluator, statement: s.Statement) -> list[Row]:
         case s.Assert():
             here.add_assert(statement)
         case s.Reinit():
-            event_operators.reinit(here, statement)
+            when_clauses.reinit(here, statement)
         case s.For(iterator, values, body):
             for value in here.loop_values(values):
                 rows += _block_rows(here.with_variable(iterator, value), body)
@@ -185,7 +185,7 @@ def _when_rows(here: Evaluator, clause: s.When) -> list[Row]:
     """
     symbols = here.symbols
     rows: dict[str, Row] = {}
-    for branch in reversed(event_operators.when_branches(here, clause)):
+    for branch in reversed(when_clauses.when_branches(here, clause)):
         for variable, value, place in _block_rows(branch.inside, branch.body):
             if not variable.is_symbolic() or variable.name() not in symbols.unknowns:
                 raise place.error("in a when-clause, the left side of an equation must be a variable.")
@@ -202,8 +202,8 @@ def _algorithm_rows(here: Evaluator, algorithm: s.Algorithm) -> list[Row]:
     A discrete variable enters the algorithm with its previous value, and any other with its start value.
     """
     symbols = here.symbols
-    when_clauses = [node for node in s.walk(algorithm.body) if isinstance(node, s.When)]
-    set_in_when = set(_assigned_names(symbols, when_clauses))
+    clauses = [node for node in s.walk(algorithm.body) if isinstance(node, s.When)]
+    set_in_when = set(_assigned_names(symbols, clauses))
     scope = {}
     for name in _assigned_names(symbols, algorithm.body):
         declaration = symbols.flat.declarations[name]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from sluiceway.model import values as v
 from sluiceway.model.lowering import event_operators
 from sluiceway.model.lowering.builtins import FUNCTIONS, RELATIONS, SIZE_ARGUMENTS
 from sluiceway.model.lowering.elements import array_name, element_of
-from sluiceway.model.lowering.symbols import Assertion, Symbols
+from sluiceway.model.lowering.spot import Spot
 from sluiceway.model.values import Unsupported, Value
 
 _CLOCKED = ("Clock", "previous", "hold", "subSample", "superSample")
@@ -27,41 +27,11 @@ _WARNING_LEVEL = 1  # the number of AssertionLevel.warning
 
 
 @dataclasses.dataclass(frozen=True)
-class Evaluator:
-    """One spot of a model, at which expressions can be evaluated.
+class Evaluator(Spot):
+    """A spot of a model at which expressions can be evaluated."""
 
-    A spot never changes. To enter a branch, a loop or a function, or to assign a variable, is to make
-    another spot with `where`. What evaluating finds out about the whole model goes into `symbols`.
-    """
-
-    symbols: Symbols
     # This is `functions.call`. It is passed in, since running a function's body needs an Evaluator in turn.
-    call: Callable[[Evaluator, str, list[Value], dict[str, Value]], Value]
-    place: s.Place
-    # The names that hide the model's: iterators, a function's variables, or what an algorithm assigns.
-    scope: Mapping[str, Value] = dataclasses.field(default_factory=dict)
-    guard: Value = True  # the condition under which this spot is reached
-    makes_events: bool = True  # false in functions, noEvent, asserts, when-clauses and initial equations
-    depth: int = 0  # of function calls
-    is_in_when: bool = False
-
-    def where(self, **changes: Value) -> Evaluator:
-        """Return a spot like this one, with other values for the named fields."""
-        return dataclasses.replace(self, **changes)
-
-    def with_variable(self, name: str, value: Value) -> Evaluator:
-        """Return a spot like this one, in whose scope a name has the given value."""
-        return self.where(scope={**self.scope, name: value})
-
-    def split(self, condition: Value) -> tuple[Evaluator | None, Evaluator | None]:
-        """Return the spots where a condition holds and where it does not; None if one is never reached."""
-        if not v.is_symbolic(condition):
-            return (self, None) if condition else (None, self)
-        return self._guarded(condition), self._guarded(v.negation(condition))
-
-    def _guarded(self, condition: Value) -> Evaluator:
-        """Return the spot that is reached from this one only if a condition holds."""
-        return self.where(guard=v.both(self.guard, condition))
+    call: Callable[[Evaluator, str, list[Value], dict[str, Value]], Value] = dataclasses.field(kw_only=True)
 
     def value(self, expression: s.Expression) -> Value:
         """Evaluate an expression. A function with several outputs gives its first (Modelica §12.4.3)."""
@@ -90,12 +60,6 @@ class Evaluator:
             self.symbols.unrolled_rounds, limits.MAX_ROUNDS, "or more rounds in its loops", self.place
         )
         return values
-
-    def require(self, condition: Value, message: Value, is_warning: bool = False) -> None:
-        """Add a run-time check, which applies only where this spot is reached."""
-        holds = v.either(v.negation(self.guard), condition)
-        if v.is_symbolic(holds) or not holds:
-            self.symbols.assertions.append(Assertion(holds, message, is_warning, self.place, self.is_in_when))
 
     def add_assert(self, statement: s.Assert) -> None:
         """Add the run-time check of an assert (Modelica §8.3.7). Its condition makes no events."""
@@ -222,7 +186,7 @@ class Evaluator:
         if name in _REFUSED:
             raise Unsupported(f"{name}() is not supported. {_REFUSED[name]}")
         if name in ("pre", "edge", "change"):
-            return event_operators.with_previous(self, name, expressions[0])
+            return self._with_previous(name, expressions[0])
         if name == "terminal":
             self.symbols.warn(
                 self.place, "terminal() is always false here, as an FMU is not told of its end."
@@ -262,6 +226,20 @@ class Evaluator:
             sizes = SIZE_ARGUMENTS[name]
             arguments[sizes] = [self.symbols.known(size, "a size or a range") for size in arguments[sizes]]
         return FUNCTIONS[name](*arguments)
+
+    def _with_previous(self, name: str, expression: s.Expression) -> Value:
+        """Evaluate pre(), edge() or change() of a variable (Modelica §3.7.5)."""
+        # In an algorithm the scope may hold a new value of the variable, but pre() needs its symbol.
+        declarations = self.symbols.flat.declarations
+        iterators = {key: value for key, value in self.scope.items() if key not in declarations}
+        variable = self.where(scope=iterators).value(expression)
+        previous = v.elementwise(functools.partial(event_operators.pre, self), variable)
+        if name == "pre":
+            return previous
+        present = self.value(expression)
+        if name == "change":
+            return FUNCTIONS["<>"](present, previous)
+        return FUNCTIONS["and"](present, FUNCTIONS["not"](previous))
 
     def _sum_of_arrays(self, terms: Value) -> Value:
         """Evaluate `sum(term for i in ...)` whose terms are arrays (Modelica §10.3.4)."""

@@ -1,26 +1,16 @@
-"""The operators that make events or look into the past: relations, roundings, pre, sample, delay and when.
+"""The operators that make events or look into the past: relations, roundings, pre, sample and delay.
 
-Each is evaluated at a spot of the model, `here`. It records a mode, a memory, a delay or a jump in the
+Each is evaluated at a spot of the model, `here`. It records a mode, a memory or a delay in the
 symbol table, and gives an expression in the symbols that stand for those.
 """
 
-from __future__ import annotations
-
-from collections.abc import Sequence
-from functools import partial
-from typing import TYPE_CHECKING, NamedTuple
-
 import casadi as ca
 
-from sluiceway.model import syntax as s
 from sluiceway.model import values as v
 from sluiceway.model.lowering.builtins import FUNCTIONS, RELATIONS
-from sluiceway.model.lowering.memory import StateJump
+from sluiceway.model.lowering.spot import Spot
 from sluiceway.model.lowering.symbols import DelayedSignal
 from sluiceway.model.values import Unsupported, Value
-
-if TYPE_CHECKING:
-    from sluiceway.model.lowering.evaluator import Evaluator
 
 ROUNDINGS = ("floor", "ceil", "integer", "div", "mod", "rem")
 
@@ -28,15 +18,7 @@ _SAMPLE_SLACK = 1e-12  # in intervals: a start that is this little after a sampl
 _BEFORE_SAMPLING = -0.5  # in intervals: midway between two whole numbers, so that it makes no event
 
 
-class WhenBranch(NamedTuple):
-    """One branch of a when-clause, with its condition evaluated."""
-
-    rises: Value  # whether one of its conditions has just become true
-    inside: Evaluator  # the spot of its body, which is reached if it rises and no earlier branch does
-    body: Sequence[s.Statement]
-
-
-def relation(here: Evaluator, operator: str, left: Value, right: Value) -> Value:
+def relation(here: Spot, operator: str, left: Value, right: Value) -> Value:
     """Compare two scalars by <, <=, > or >=. The result changes only at an event (Modelica §8.5)."""
     literal = RELATIONS[operator](left, right)
     if not _needs_mode(here, literal):
@@ -46,7 +28,7 @@ def relation(here: Evaluator, operator: str, left: Value, right: Value) -> Value
     return here.symbols.hold(literal, lambda held: [(2 * held - 1) * margin], here.place)
 
 
-def rounding(here: Evaluator, name: str, value: Value, divisor: Value = 1) -> Value:
+def rounding(here: Spot, name: str, value: Value, divisor: Value = 1) -> Value:
     """Evaluate one of the ROUNDINGS of a scalar, in terms of floor() (Modelica §3.7.2)."""
     if name == "ceil":
         return -_floor(here, -value)
@@ -59,7 +41,7 @@ def rounding(here: Evaluator, name: str, value: Value, divisor: Value = 1) -> Va
     return whole
 
 
-def _floor(here: Evaluator, value: Value) -> Value:
+def _floor(here: Spot, value: Value) -> Value:
     """Round a scalar down. The result changes only at an event, when the value leaves its interval."""
     literal = v.settled(ca.floor(ca.SX(value)))
     if not _needs_mode(here, literal):
@@ -67,27 +49,12 @@ def _floor(here: Evaluator, value: Value) -> Value:
     return here.symbols.hold(literal, lambda held: [value - held, held + 1 - value], here.place)
 
 
-def _needs_mode(here: Evaluator, literal: Value) -> bool:
+def _needs_mode(here: Spot, literal: Value) -> bool:
     """Tell whether a relation or a rounding must be held between events, and not be taken literally."""
     return here.makes_events and not here.symbols.is_parametric(literal)
 
 
-def with_previous(here: Evaluator, name: str, expression: s.Expression) -> Value:
-    """Evaluate pre(), edge() or change() of a variable (Modelica §3.7.5)."""
-    # In an algorithm the scope may hold a new value of the variable, but pre() needs its symbol.
-    declarations = here.symbols.flat.declarations
-    iterators = {key: value for key, value in here.scope.items() if key not in declarations}
-    variable = here.where(scope=iterators).value(expression)
-    previous = v.elementwise(partial(_pre, here), variable)
-    if name == "pre":
-        return previous
-    present = here.value(expression)
-    if name == "change":
-        return FUNCTIONS["<>"](present, previous)
-    return FUNCTIONS["and"](present, FUNCTIONS["not"](previous))
-
-
-def _pre(here: Evaluator, variable: Value) -> Value:
+def pre(here: Spot, variable: Value) -> Value:
     """Return what a scalar variable was before the event. A parameter was what it is."""
     if here.symbols.is_parametric(variable):
         return variable
@@ -96,7 +63,7 @@ def _pre(here: Evaluator, variable: Value) -> Value:
     return here.symbols.events.pre(variable, here.place)
 
 
-def sample(here: Evaluator, first: Value, interval: Value) -> Value:
+def sample(here: Spot, first: Value, interval: Value) -> Value:
     """Evaluate sample(first, interval), with both in seconds (Modelica §3.7.5).
 
     The samples are numbered from zero. The result is true while the number of the latest sample is above
@@ -122,7 +89,7 @@ def sample(here: Evaluator, first: Value, interval: Value) -> Value:
     return v.both(v.negation(is_initial), latest > remembered)
 
 
-def delay(here: Evaluator, signal: Value, time: Value, longest: Value = None) -> Value:
+def delay(here: Spot, signal: Value, time: Value, longest: Value = None) -> Value:
     """Evaluate delay(signal, time, longest) of a scalar, with both times in seconds (Modelica §3.7.4)."""
     symbols = here.symbols
     if longest is None:
@@ -134,43 +101,3 @@ def delay(here: Evaluator, signal: Value, time: Value, longest: Value = None) ->
     symbol = ca.SX.sym(f"delay({len(symbols.delays)})")
     symbols.delays.append(DelayedSignal(symbol, signal, time, longest, here.place))
     return symbol
-
-
-def when_branches(here: Evaluator, clause: s.When) -> list[WhenBranch]:
-    """Evaluate the conditions of a when-clause (Modelica §8.3.5). A vector rises if any element does."""
-    branches = []
-    no_earlier_rises = True
-    for condition, body in clause.branches:
-        rises = False
-        for element in v.scalars(here.value(condition)):
-            element_rises = here.symbols.events.rises(element, _acts_at_start(condition), here.place)
-            rises = v.either(rises, element_rises)
-        guard = v.both(here.guard, v.both(no_earlier_rises, rises))
-        inside = here.where(guard=guard, makes_events=False, is_in_when=True)
-        branches.append(WhenBranch(rises, inside, body))
-        no_earlier_rises = v.both(no_earlier_rises, v.negation(rises))
-    return branches
-
-
-def _acts_at_start(condition: s.Expression) -> bool:
-    """Tell whether a condition is initial(), or has it in a vector or an `or` (Modelica §8.6)."""
-    match condition:
-        case s.Builtin("initial"):
-            return True
-        case s.Builtin("{}" | "or", parts):
-            return any(map(_acts_at_start, parts))
-    return False
-
-
-def reinit(here: Evaluator, statement: s.Reinit) -> None:
-    """Record the jumps of a reinit() (Modelica §8.3.6). They do not happen during the initialisation."""
-    if not here.is_in_when:
-        raise Unsupported("reinit() must stand in a when-clause.")
-    events = here.symbols.events
-    is_due = v.both(here.guard, v.negation(events.initial))
-    states = v.scalars(here.value(statement.target))
-    values = v.scalars(here.value(statement.value))
-    for state, value in zip(states, values, strict=True):
-        if not here.symbols.is_variable(state):
-            raise Unsupported("reinit() takes a state, not an expression.")
-        events.jumps.append(StateJump(state.name(), value, is_due, here.place))

@@ -7,7 +7,7 @@ from xml.etree.ElementTree import Element
 from sluiceway.errors import InputError
 from sluiceway.scenario.files import Document
 from sluiceway.scenario.ssp.elements import number_of
-from sluiceway.scenario.ssp.structure import ElementPath, PackedFmu, SystemStructure, Terminal
+from sluiceway.scenario.ssp.structure import ElementPath, PackedFmu, SspTerminal, SystemStructure
 
 _MODES = {"ModelExchange": "model-exchange", "CoSimulation": "co-simulation"}
 
@@ -53,7 +53,7 @@ def _component_keys(fmu: PackedFmu) -> Document:
 
 
 def _set_terminal(
-    document: Document, terminal: Terminal, structure: SystemStructure, names: dict[ElementPath, str]
+    document: Document, terminal: SspTerminal, structure: SystemStructure, names: dict[ElementPath, str]
 ) -> None:
     """Add to the scenario what an FMU's variable gets: a connection, a constant input or a parameter."""
     component = names[terminal.path]

@@ -20,7 +20,7 @@ _FMU_TYPE = "application/x-fmu-sharedlibrary"
 ElementPath = tuple[str, ...]
 
 
-class Terminal(NamedTuple):
+class SspTerminal(NamedTuple):
     """A connector of a system or a component, or a variable of a component's FMU."""
 
     path: ElementPath
@@ -41,7 +41,7 @@ class PackedFmu(NamedTuple):
 class Feed(NamedTuple):
     """The connection that ends at a terminal."""
 
-    start: Terminal
+    start: SspTerminal
     transformation: Transformation
 
 
@@ -53,13 +53,13 @@ class SystemStructure:
         self.title = root.get("description") or root.get("name", "")
         self.experiment = root.find("{*}DefaultExperiment")
         self.fmus: dict[ElementPath, PackedFmu] = {}
-        self.feeds: dict[Terminal, Feed] = {}
-        self.values: dict[Terminal, BoundValue] = {}
+        self.feeds: dict[SspTerminal, Feed] = {}
+        self.values: dict[SspTerminal, BoundValue] = {}
         self.warnings: list[str] = []
         self._home = path.parent
         self._declared_units = elements.declared_units(root)
-        self._connector_units: dict[Terminal, str] = {}
-        self._connector_kinds: dict[Terminal, str] = {}
+        self._connector_units: dict[SspTerminal, str] = {}
+        self._connector_kinds: dict[SspTerminal, str] = {}
 
         system = root.find("{*}System")
         if system is None:
@@ -68,13 +68,13 @@ class SystemStructure:
         if not self.fmus:
             raise InputError(f"{path.name} has no component.")
 
-    def scalar(self, terminal: Terminal) -> FmuScalar | None:
+    def scalar(self, terminal: SspTerminal) -> FmuScalar | None:
         """Return the FMU's variable at a terminal, or None if there is none, as for a system's connector."""
         if terminal.path not in self.fmus:
             return None
         return self.fmus[terminal.path].interface.scalars.get(terminal.name)
 
-    def origin(self, terminal: Terminal) -> tuple[Terminal, units.Conversion]:
+    def origin(self, terminal: SspTerminal) -> tuple[SspTerminal, units.Conversion]:
         """Follow the connections to a terminal back to their start. Return that, and their whole map."""
         chain = [terminal]
         while chain[-1] in self.feeds and len(chain) <= len(self.feeds):  # The count ends a circle.
@@ -90,7 +90,7 @@ class SystemStructure:
             unit = self._unit(end) or unit
         return origin, conversion
 
-    def value(self, terminal: Terminal) -> float | bool | str | None:
+    def value(self, terminal: SspTerminal) -> float | bool | str | None:
         """Return the value that reaches a terminal from a binding, through any connections, or None."""
         origin, conversion = self.origin(terminal)
         if origin not in self.values:
@@ -101,14 +101,14 @@ class SystemStructure:
         to_origin = bound.transformation.between(bound.unit, self._unit(origin))
         return float(conversion(to_origin(bound.value)))
 
-    def _unit(self, terminal: Terminal) -> str:
+    def _unit(self, terminal: SspTerminal) -> str:
         """Return the unit of a terminal. Its connector's wins over its FMU's."""
         if connector_unit := self._connector_units.get(terminal):
             return connector_unit
         scalar = self.scalar(terminal)
         return scalar.unit if scalar and is_readable(scalar.unit) else ""
 
-    def _exists(self, terminal: Terminal) -> bool:
+    def _exists(self, terminal: SspTerminal) -> bool:
         """Tell whether an FMU has this variable, or a system this connector."""
         if terminal.path not in self.fmus:
             return terminal in self._connector_units
@@ -137,7 +137,7 @@ class SystemStructure:
 
     def _add_connector(self, connector: Element, path: ElementPath) -> None:
         """Note a connector's kind, and its unit if that can be understood."""
-        terminal = Terminal(path, connector.get("name", ""))
+        terminal = SspTerminal(path, connector.get("name", ""))
         unit = next((child.get("unit", "") for child in connector if child.get("unit")), "")
         self._connector_kinds[terminal] = connector.get("kind", "")
         self._connector_units[terminal] = self._declared_units.get(unit, unit if is_readable(unit) else "")
@@ -152,7 +152,7 @@ class SystemStructure:
         interface = Interface(archive.description(file), file)
         self.fmus[path] = PackedFmu(file, interface, component.get("implementation", ""))
         for name, scalar in interface.scalars.items():
-            terminal = Terminal(path, name)
+            terminal = SspTerminal(path, name)
             unit = self._connector_units.get(terminal)
             if unit and scalar.unit and unit != scalar.unit:
                 self.warnings.append(
@@ -180,15 +180,15 @@ class SystemStructure:
             raise InputError(f"{end} has two connections.")
         self.feeds[end] = Feed(start, elements.transformation_of(connection))
 
-    def _end_of(self, connection: Element, side: str, path: ElementPath) -> Terminal:
+    def _end_of(self, connection: Element, side: str, path: ElementPath) -> SspTerminal:
         """Return the "start" or the "end" of a connection. Without an element, it is the system's own."""
         element = connection.get(f"{side}Element")
-        terminal = Terminal((*path, element) if element else path, connection.get(f"{side}Connector", ""))
+        terminal = SspTerminal((*path, element) if element else path, connection.get(f"{side}Connector", ""))
         if not self._exists(terminal):
             raise InputError(f"a connection names {terminal}, which does not exist.")
         return terminal
 
-    def _receives(self, terminal: Terminal, path: ElementPath) -> bool:
+    def _receives(self, terminal: SspTerminal, path: ElementPath) -> bool:
         """Tell whether a terminal takes its value from a connection within the system at `path`."""
         scalar = self.scalar(terminal)
         kind = scalar.causality if scalar else self._connector_kinds.get(terminal)
@@ -203,7 +203,7 @@ class SystemStructure:
             prefix = "".join(f"{name}." for name in inner[len(path) :])
             if inner[: len(path)] != path or not value.name.startswith(prefix):
                 continue
-            terminal = Terminal(inner, value.name.removeprefix(prefix))
+            terminal = SspTerminal(inner, value.name.removeprefix(prefix))
             if self._exists(terminal):
                 self.values[terminal] = value
                 is_used = True
