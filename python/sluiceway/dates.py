@@ -16,7 +16,15 @@ from sluiceway.units import DAY
 EPOCH = datetime(1970, 1, 1)
 Span = Literal["day", "week", "month"]
 
-_OFFSET = re.compile(r"(?:UTC|GMT|Z)?\s*(?:([-+])([01]?\d)(?::?([0-5]\d))?)?", re.IGNORECASE)
+# A zone with a fixed offset: "UTC", "Z", "UTC+01:00", "GMT-5", "+0530".
+_FIXED_ZONE = re.compile(
+    r"""
+    (?: UTC | GMT | Z )? \s*
+    (?: (?P<sign> [-+] ) (?P<hours> [01]?\d ) (?: :? (?P<minutes> [0-5]\d ) )? )?
+    """,
+    re.IGNORECASE | re.VERBOSE,
+)
+_SPAN_NAME_FORMATS = {"day": "%Y-%m-%d", "week": "%G-W%V", "month": "%Y-%m"}
 
 
 class Dated(NamedTuple):
@@ -29,12 +37,13 @@ class Dated(NamedTuple):
 
 @cache
 def zone_of(name: str) -> tzinfo:
-    if name and (fixed := _OFFSET.fullmatch(name)):
-        sign, hours, minutes = fixed.groups()
-        return timezone(
-            timedelta(hours=int(hours or 0), minutes=int(minutes or 0)) * (-1 if sign == "-" else 1)
-        )
-    if name not in (known := available_timezones()):
+    """Return the time zone of a name such as "Europe/Berlin" or "UTC+01:00"."""
+    fixed = _FIXED_ZONE.fullmatch(name)
+    if name and fixed:
+        offset = timedelta(hours=int(fixed["hours"] or 0), minutes=int(fixed["minutes"] or 0))
+        return timezone(-offset if fixed["sign"] == "-" else offset)
+    known = available_timezones()
+    if name not in known:
         raise InputError(
             f'"{name}" is not a time zone, such as Europe/Berlin or UTC+01:00. {suggest(name, sorted(known))}'
         )
@@ -42,43 +51,56 @@ def zone_of(name: str) -> tzinfo:
 
 
 def offset_name(seconds: float) -> str:
+    """Return the name of the zone that is `seconds` ahead of UTC, such as "UTC+01:00"."""
     return str(timezone(timedelta(seconds=seconds)))
 
 
 def wall_clock(seconds: float) -> datetime:
+    """Return the date and time, in no zone, that lie `seconds` after the start of 1970."""
     return EPOCH + timedelta(seconds=float(seconds))
 
 
 def offsets(wall: Floats, zone: tzinfo) -> Floats:
-    """Return the zone's offset before and after any change of the clock that touches each reading."""
+    """Return a zone's offsets from UTC, in seconds, for readings of its clock in seconds since 1970.
 
-    def at(seconds: float, fold: int) -> float:
+    Each row has the offset before and after any change of the clock that touches the reading. The two
+    differ only in an hour that is skipped or comes twice.
+    """
+
+    def offset_at(seconds: float, fold: int) -> float:
         return (zone.utcoffset(wall_clock(seconds).replace(fold=fold)) or timedelta()).total_seconds()
 
-    days, day = np.unique(wall // DAY, return_inverse=True)
-    ends = np.array([[at(each * DAY, 0), at((each + 1) * DAY, 1)] for each in days]).reshape(-1, 2)
-    found = ends[day]
-    for row in np.flatnonzero(found[:, 0] != found[:, 1]):
-        found[row] = at(wall[row], 0), at(wall[row], 1)
-    return found
+    # Asking the zone is slow, so single readings are looked up only on days whose two ends differ.
+    days, day_of_row = np.unique(wall // DAY, return_inverse=True)
+    at_ends = np.array([[offset_at(day * DAY, 0), offset_at((day + 1) * DAY, 1)] for day in days])
+    pairs = at_ends.reshape(-1, 2)[day_of_row]
+    for row in np.flatnonzero(pairs[:, 0] != pairs[:, 1]):
+        pairs[row] = offset_at(wall[row], 0), offset_at(wall[row], 1)
+    return pairs
 
 
 @dataclass(frozen=True)
 class Calendar:
-    """`start` is the instant of time zero. Without a `zone`, clocks never change."""
+    """The link between a run's times, in seconds from time zero, and dates.
+
+    `start` is the instant of time zero, or None in a run without dates. Without a `zone`, clocks never
+    change.
+    """
 
     start: float | None = None
     zone: str = ""
 
     @classmethod
     def of(cls, start: str | None, zone: str | None) -> "Calendar":
+        """Return the calendar that a scenario's keys `start` and `timezone` describe."""
         clock = zone_of(zone) if zone else UTC
         if start is None:
             return cls(None, zone or "")
+        iso_text = start.strip().removesuffix("UTC").strip()
+        if start.endswith("UTC"):
+            iso_text += "Z"
         try:
-            moment = datetime.fromisoformat(
-                start.strip().removesuffix("UTC").strip() + "Z" * start.endswith("UTC")
-            )
+            moment = datetime.fromisoformat(iso_text)
         except ValueError as error:
             raise InputError(f'start: "{start}" is not a date such as "2024-03-01 06:00".') from error
         if not 1900 <= moment.year < 2200:
@@ -92,24 +114,29 @@ class Calendar:
         return cls(moment.replace(tzinfo=clock).timestamp(), zone or "")
 
     def store(self) -> dict[str, Any]:
-        return {} if self.start is None else {"start": self.date(0).isoformat(" "), "timezone": self.zone}
+        """Return the calendar's entries in a run's summary."""
+        if self.start is None:
+            return {}
+        return {"start": self.date(0).isoformat(" "), "timezone": self.zone}
 
     def date(self, seconds: float) -> datetime:
+        """Return the date at a time of the run, in the calendar's zone if it has one."""
         assert self.start is not None
         moment = wall_clock(self.start + seconds)
         return moment.replace(tzinfo=UTC).astimezone(zone_of(self.zone)) if self.zone else moment
 
     def time_of_day(self, seconds: float) -> float:
-        """Without a start, a day begins at time zero."""
+        """Return the seconds since midnight on the clock. Without a start, a day begins at time zero."""
         if self.start is None:
             return seconds % DAY
         return (self.date(seconds).replace(tzinfo=None) - EPOCH).total_seconds() % DAY
 
     def describe(self, seconds: float) -> str:
+        """Return a time of the run as a date for messages, such as "2024-03-01 06:00"."""
         return self.date(seconds).replace(tzinfo=None).isoformat(" ", "seconds").removesuffix(":00")
 
     def dates(self, seconds: Floats) -> Any:
-        """Return a pandas index."""
+        """Return the dates at times of the run, as a pandas index."""
         import pandas as pd
 
         assert self.start is not None
@@ -129,23 +156,45 @@ class Calendar:
         return dated.first - self.start
 
     def spans(self, span: Span, first: float, last: float) -> list[tuple[float, str]]:
-        """Return where each day, week from Monday or month begins, and its name."""
+        """Return the time at which each day, week from Monday or month begins, and the span's name.
+
+        The spans cover the run's times from `first` to `last`, and none begins before `first`.
+        """
         if self.start is None:
-            if span == "month":
-                raise InputError('months need a calendar. Give the scenario a "start".')
-            length = DAY if span == "day" else 7 * DAY
-            numbers = range(int(first // length), -int(-last // length))
-            return [(max(each * length, first), f"{span} {each + 1}") for each in numbers]
-        day = self.date(first).replace(hour=0, minute=0, second=0, microsecond=0, fold=0)
-        day -= timedelta(days={"day": 0, "week": day.weekday(), "month": day.day - 1}[span])
-        found = []
-        while (time := day.replace(tzinfo=day.tzinfo or UTC).timestamp() - self.start) < last:
-            found.append(
-                (
-                    max(time, first),
-                    day.strftime({"day": "%Y-%m-%d", "week": "%G-W%V", "month": "%Y-%m"}[span]),
-                )
-            )
-            day += timedelta(days={"day": 1, "week": 7, "month": 32}[span])
-            day = day.replace(day=1) if span == "month" else day
-        return found
+            return _numbered_spans(span, first, last)
+        day = _beginning_of(span, self.date(first))
+        spans: list[tuple[float, str]] = []
+        while True:
+            time = day.replace(tzinfo=day.tzinfo or UTC).timestamp() - self.start
+            if time >= last:
+                return spans
+            spans.append((max(time, first), day.strftime(_SPAN_NAME_FORMATS[span])))
+            day = _next_beginning(span, day)
+
+
+def _numbered_spans(span: Span, first: float, last: float) -> list[tuple[float, str]]:
+    """Return the days or weeks of a run without dates, which are counted from time zero."""
+    if span == "month":
+        raise InputError('months need a calendar. Give the scenario a "start".')
+    length = DAY if span == "day" else 7 * DAY
+    end = -int(-last // length)  # rounded up
+    numbers = range(int(first // length), end)
+    return [(max(number * length, first), f"{span} {number + 1}") for number in numbers]
+
+
+def _beginning_of(span: Span, moment: datetime) -> datetime:
+    """Return the midnight that begins the day, week or month of a moment."""
+    midnight = moment.replace(hour=0, minute=0, second=0, microsecond=0, fold=0)
+    if span == "week":
+        return midnight - timedelta(days=midnight.weekday())
+    if span == "month":
+        return midnight.replace(day=1)
+    return midnight
+
+
+def _next_beginning(span: Span, beginning: datetime) -> datetime:
+    """Return the beginning of the day, week or month after the one that has this beginning."""
+    if span == "month":
+        in_next_month = beginning + timedelta(days=32)
+        return in_next_month.replace(day=1)
+    return beginning + timedelta(days=7 if span == "week" else 1)

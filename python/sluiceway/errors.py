@@ -5,6 +5,9 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+_LEAST_LIKENESS = 0.7  # from 0 to 1, of a name that is suggested
+_MOST_LISTED = 12  # names
+
 
 class SluicewayError(Exception):
     """Base of every error that Sluiceway raises on purpose."""
@@ -40,9 +43,10 @@ def suggest(name: str, known: Iterable[str]) -> str:
     """Return a sentence that offers the closest known name, or lists the first few."""
     names = list(known)
     by_lower_case = {candidate.lower(): candidate for candidate in names}
-    close = difflib.get_close_matches(name.lower(), by_lower_case, n=1, cutoff=0.7)
+    close = difflib.get_close_matches(name.lower(), by_lower_case, n=1, cutoff=_LEAST_LIKENESS)
     if close:
         return f'Did you mean "{by_lower_case[close[0]]}"?'
     if not names:
         return "There are none."
-    return f"Choose from: {', '.join(names[:12])}{', ...' if len(names) > 12 else '.'}"
+    ending = ", ..." if len(names) > _MOST_LISTED else "."
+    return f"Choose from: {', '.join(names[:_MOST_LISTED])}{ending}"

@@ -1,4 +1,4 @@
-"""Paths: what may name one, and where the bundled Modelica library and scenarios are."""
+"""Where the bundled Modelica library and scenarios are, and the type of an argument that names a path."""
 
 import os
 from pathlib import Path

@@ -5,17 +5,21 @@ from pathlib import Path
 
 from sluiceway.errors import InputError
 
-_MARKS = (
+# The mark of UTF-32 LE begins with that of UTF-16 LE, so it is tried first.
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8-sig"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_LEGACY = "sluiceway-cp1252"
+_LEGACY = "sluiceway-cp1252"  # the name of the error handler below
+_SAMPLE = 64  # bytes, in which UTF-16 without a mark shows by its zeros
+_DOS_END_OF_FILE = "\x1a"
 
 
 def _as_legacy(error: UnicodeError) -> tuple[str, int]:
+    """Decode the bytes that are no UTF-8 as Windows-1252, and say where decoding goes on."""
     assert isinstance(error, UnicodeDecodeError)
     return error.object[error.start : error.end].decode("cp1252", errors="replace"), error.end
 
@@ -45,18 +49,28 @@ def read_text(path: Path, limit: int) -> str:
     guess there can garble a title or a unit, but never a number.
     """
     data = read_bytes(path, limit)
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "")
-    if not encoding and b"\0" in data[:64]:
-        encoding = "utf-16-be" if data[:64:2].count(0) > data[1:64:2].count(0) else "utf-16-le"
+    encoding = _evident_encoding(data)
     try:
         text = data.decode(encoding) if encoding else data.decode("utf-8", _LEGACY)
     except UnicodeDecodeError as error:
         raise InputError(f"{path}: this is not readable text. Save it as UTF-8.") from error
     if "\0" in text:
         raise InputError(f"{path}: this is not readable text. Save it as UTF-8.")
-    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip(_DOS_END_OF_FILE)
+
+
+def _evident_encoding(data: bytes) -> str | None:
+    """Return the encoding that a byte-order mark or the zeros of UTF-16 show, if any."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if data.startswith(mark):
+            return encoding
+    sample = data[:_SAMPLE]
+    if b"\0" not in sample:
+        return None
+    zeros_come_first = sample[::2].count(0) > sample[1::2].count(0)
+    return "utf-16-be" if zeros_come_first else "utf-16-le"
 
 
 def printable(text: str) -> str:
-    """Keep a title or a name from driving the terminal."""
-    return "".join(each if each.isprintable() or each == "\n" else " " for each in text)
+    """Replace control characters by spaces, so that a title or a name cannot drive the terminal."""
+    return "".join(character if character.isprintable() or character == "\n" else " " for character in text)

@@ -1,5 +1,6 @@
 """Units as Modelica and plant engineers write them (m3/d, g.d/m3, mg/L), on top of Pint."""
 
+import itertools
 import math
 import re
 from collections.abc import Mapping
@@ -10,17 +11,29 @@ from typing import Any, NamedTuple, Self
 from sluiceway import spellings
 from sluiceway.errors import InputError
 
-DAY = 86400  # seconds
+# In seconds.
+MINUTE = 60
+HOUR = 3600
+DAY = 86400
+
 SECONDS_PER = {
-    **dict.fromkeys(("ms",), Fraction(1, 1000)),
+    "ms": Fraction(1, 1000),
     **dict.fromkeys(("s", "sec", "second", "seconds"), Fraction(1)),
-    **dict.fromkeys(("min", "mins", "minute", "minutes"), Fraction(60)),
-    **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), Fraction(3600)),
+    **dict.fromkeys(("min", "mins", "minute", "minutes"), Fraction(MINUTE)),
+    **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), Fraction(HOUR)),
     **dict.fromkeys(("d", "day", "days"), Fraction(DAY)),
-    **dict.fromkeys(("week", "weeks"), Fraction(604800)),
+    **dict.fromkeys(("week", "weeks"), Fraction(7 * DAY)),
 }
 
-_QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?)\s*(.*?)\s*", re.DOTALL)
+# A number and perhaps a unit: "15 min", "1.5e3 m3/d", "-.5".
+_QUANTITY = re.compile(
+    r"""
+    \s* (?P<number> [-+]? (?: \d+ \.? \d* | \.\d+ ) (?: [eE] [-+]? \d{1,3} )? )
+    \s* (?P<unit> .*? ) \s*
+    """,
+    re.DOTALL | re.VERBOSE,
+)
+_LONGEST_UNIT = 60  # characters
 _SI_BASE = {
     "[mass]": "kg",
     "[length]": "m",
@@ -42,6 +55,7 @@ class Conversion(NamedTuple):
         return value * self.factor + self.offset
 
     def then(self, other: "Conversion") -> "Conversion":
+        """Return the map that applies this conversion first, and `other` after it."""
         return Conversion(self.factor * other.factor, other(self.offset))
 
 
@@ -59,20 +73,24 @@ class Declared(str):
         cls, name: str, is_difference: bool = False, definition: tuple[str, Conversion] | None = None
     ) -> Self:
         unit = super().__new__(cls, name)
-        unit.is_difference, unit.definition = is_difference, definition
+        unit.is_difference = is_difference
+        unit.definition = definition
         return unit
 
 
 def difference(unit: str) -> str:
+    """Return the unit of a difference between two values in `unit`, which converts without an offset."""
     return Declared(unit, True, getattr(unit, "definition", None))
 
 
 def is_difference(unit: str) -> bool:
+    """Whether a unit is marked as that of a difference."""
     return isinstance(unit, Declared) and unit.is_difference
 
 
 @cache
 def _registry() -> Any:
+    """Return Pint's units with those of the trade. Pint is slow to load, so that waits until first use."""
     import pint
 
     registry: Any = pint.UnitRegistry(on_redefinition="ignore")
@@ -82,7 +100,8 @@ def _registry() -> Any:
 
 
 def _quantity(expression: str) -> Any:
-    if expression in ("degC", "degF"):
+    """Return an expression in Pint's own syntax as a quantity."""
+    if expression in ("degC", "degF"):  # Pint refuses to multiply a unit with an offset, even by 1.
         return _registry().Quantity(1.0, expression)
     return _registry().Quantity(_registry().parse_expression(expression))
 
@@ -91,7 +110,7 @@ def _quantity(expression: str) -> Any:
 def _one(unit: str) -> Any:
     """Return one `unit` as a Pint quantity."""
     try:
-        if len(unit) > 60:
+        if len(unit) > _LONGEST_UNIT:
             raise ValueError(unit)
         return _quantity("1" if unit.strip() == "-" else spellings.expression(unit))
     except spellings.Ambiguous as remedy:
@@ -101,11 +120,13 @@ def _one(unit: str) -> Any:
 
 
 def check(unit: str) -> str:
+    """Return a unit as it is, or raise an InputError if it is unknown or ambiguous."""
     _one(unit)
     return unit
 
 
 def is_unit(text: str) -> bool:
+    """Whether a text is a known unit with one meaning."""
     try:
         _one(text)
     except InputError:
@@ -114,7 +135,7 @@ def is_unit(text: str) -> bool:
 
 
 def is_like(unit: str, other: str) -> bool:
-    """Whether both are known, and measure the same kind of thing."""
+    """Whether `unit` is known, and measures the same kind of thing as the known unit `other`."""
     return bool(unit and is_unit(unit) and _one(unit).dimensionality == _one(other).dimensionality)
 
 
@@ -122,59 +143,82 @@ def conversion(source: str, target: str) -> Conversion:
     """Return the map from `source` to `target`. A value without a unit is taken as it is."""
     if not source or not target:
         return Conversion()
-    (have, into), (want, out) = (
-        getattr(each, "definition", None) or (each, Conversion()) for each in (source, target)
-    )
+    source_base, from_source = _definition(source)
+    target_base, from_target = _definition(target)
     try:
-        between = Conversion() if have == want else _conversion(str(have), str(want))
+        between = Conversion() if source_base == target_base else _conversion(source_base, target_base)
     except _Unlike as error:
         raise InputError(
             f"{source} cannot be converted to {target}: they measure different things."
         ) from error
-    has_offset = not (is_difference(source) or is_difference(target))
-    offset = (between(into.offset) - out.offset) / out.factor if has_offset else 0.0
-    return Conversion(into.factor * between.factor / out.factor, offset)
+    factor = from_source.factor * between.factor / from_target.factor
+    if is_difference(source) or is_difference(target):
+        return Conversion(factor, 0.0)
+    return Conversion(factor, (between(from_source.offset) - from_target.offset) / from_target.factor)
+
+
+def _definition(unit: str) -> tuple[str, Conversion]:
+    """Return the unit by which a model defines `unit`, and the map to that. Most units are their own."""
+    base, to_base = getattr(unit, "definition", None) or (unit, Conversion())
+    return str(base), to_base
 
 
 class _Unlike(Exception):
-    pass
+    """Two units measure different things."""
 
 
 def _readings(unit: str) -> list[Any]:
-    return [_one(unit), *([_quantity(other)] if (other := spellings.other_reading(unit)) else [])]
+    """Return what a unit can mean, as Pint quantities, with the usual meaning first."""
+    readings = [_one(unit)]
+    if other := spellings.other_reading(unit):
+        readings.append(_quantity(other))
+    return readings
 
 
-def _turns(have: Any, want: Any) -> float:
-    """Pint takes a radian for 1. But 1 Hz is 60 rpm, and a turn in 1/min is one, not 2 pi."""
+def _has_angle(quantity: Any) -> bool:
+    return "radian" in str(quantity.to_root_units().units)
 
-    def counts(one: Any, other: Any) -> bool:
-        has_angle = ["radian" in str(each.to_root_units().units) for each in (one, other)]
-        return has_angle == [False, True] and (
-            "hertz" in str(one.units) or "revolution" in str(other.units) or "turn" in str(other.units)
-        )
 
-    return math.tau ** (counts(have, want) - counts(want, have))
+def _counts_turns(plain: Any, angular: Any) -> bool:
+    """Whether the Pint quantity `plain` has no angle, and counts the whole turns of `angular`."""
+    if _has_angle(plain) or not _has_angle(angular):
+        return False
+    return "hertz" in str(plain.units) or "revolution" in str(angular.units) or "turn" in str(angular.units)
+
+
+def _turn_factor(source: Any, target: Any) -> float:
+    """Return the factor that corrects Pint's conversion between a rate of turns and a plain rate.
+
+    Pint takes a radian for 1. But 1 Hz is 60 rpm, and a turn in 1/min is one, not 2 pi.
+    """
+    if _counts_turns(source, target):
+        return math.tau
+    if _counts_turns(target, source):
+        return math.tau**-1
+    return 1.0
 
 
 @cache
 def _conversion(source: str, target: str) -> Conversion:
-    pairs = [
-        (a, b) for a in _readings(source) for b in _readings(target) if a.dimensionality == b.dimensionality
-    ]
-    if not pairs:
-        raise _Unlike
-    return _between(*pairs[0], _turns(*pairs[0]))
+    """Return the map between the first readings of two units that measure the same thing."""
+    for source_reading, target_reading in itertools.product(_readings(source), _readings(target)):
+        if source_reading.dimensionality == target_reading.dimensionality:
+            return _between(source_reading, target_reading, _turn_factor(source_reading, target_reading))
+    raise _Unlike
 
 
-def _between(have: Any, want: Any, scale: float = 1.0) -> Conversion:
-    zero, one = (
-        _registry().Quantity(value * have.magnitude, have.units).m_as(want.units) / want.magnitude
-        for value in (0.0, scale)
-    )
-    # Rounding makes a factor such as 24 or 1 exact.
-    return Conversion(
-        float(f"{one - zero:.15g}" if zero == 0 else f"{one - zero:.12g}"), float(f"{zero:.14g}")
-    )
+def _between(source: Any, target: Any, scale: float = 1.0) -> Conversion:
+    """Return the map between two Pint quantities of one dimension, with its factor times `scale`."""
+
+    def converted(value: float) -> Any:
+        quantity = _registry().Quantity(value * source.magnitude, source.units)
+        return quantity.m_as(target.units) / target.magnitude
+
+    offset = converted(0.0)
+    factor = converted(scale) - offset
+    # Rounding makes a factor such as 24 or 1 exact. Taking an offset away costs digits.
+    digits = 15 if offset == 0 else 12
+    return Conversion(float(f"{factor:.{digits}g}"), float(f"{offset:.14g}"))
 
 
 def magnitude(value: float | str, unit: str) -> float:
@@ -188,14 +232,15 @@ def magnitude(value: float | str, unit: str) -> float:
 
 
 def split_quantity(text: str) -> tuple[str, str]:
+    """Split a text such as "1.5 m3/h" into its number and its unit, which may be empty."""
     match = _QUANTITY.fullmatch(text)
-    if match is None or match[2].startswith(","):
+    if match is None or match["unit"].startswith(","):  # "1,5 m" has a decimal comma.
         raise InputError(f'"{text}" is not a number with a unit, such as "1.5 m3/h".')
-    return match[1], match[2]
+    return match["number"], match["unit"]
 
 
 def seconds(value: float | str) -> Fraction:
-    """Return a duration such as "15 min" exactly. A bare number is in seconds."""
+    """Return the exact seconds of a duration such as "15 min". A bare number is in seconds."""
     number, unit = split_quantity(str(value))
     if unit and unit.lower() not in SECONDS_PER:
         raise InputError(f'"{value}" is not a duration. Use ms, s, min, h or d, as in "15 min".')
@@ -203,7 +248,7 @@ def seconds(value: float | str) -> Fraction:
 
 
 def describe_duration(value: float) -> str:
-    """Return seconds in the largest unit that keeps the number at 1 or more."""
+    """Return a duration in seconds as text, in the largest unit that keeps the number at 1 or more."""
     unit = next((name for name in ("d", "h", "min") if abs(value) >= SECONDS_PER[name]), "s")
     return f"{value / float(SECONDS_PER[unit]):.6g} {unit}"
 
@@ -216,10 +261,12 @@ def in_si(unit: str) -> tuple[dict[str, int], Conversion] | None:
     if not dimensions.keys() <= _SI_BASE.keys():
         return None
     exponents = {_SI_BASE[name]: int(power) for name, power in dimensions.items()}
-    if power := dict(_one(unit).to_root_units().unit_items()).get("radian"):
-        exponents["rad"] = int(power)
+    root_units = dict(_one(unit).to_root_units().unit_items())
+    if root_units.get("radian"):
+        exponents["rad"] = int(root_units["radian"])
     return exponents, _between(_one(unit), _one(product(exponents)))
 
 
 def product(exponents: Mapping[str, int]) -> str:
+    """Return the unit with these exponents as Modelica writes it, such as "m3.s-1"."""
     return ".".join(f"{name}{power}" for name, power in exponents.items() if power) or "1"
