@@ -1,6 +1,6 @@
-"""A table from its signals, each of which may have times of its own."""
+"""Joining signals into one table. Each signal may have times of its own."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,97 +11,117 @@ from sluiceway.arrays import Floats
 from sluiceway.dates import Dated
 from sluiceway.errors import InputError
 from sluiceway.tables import gaps
-from sluiceway.tables.gaps import Series
+from sluiceway.tables.gaps import SignalCells
 from sluiceway.tables.stamps import Stamps
 from sluiceway.tables.table import MAX_CELLS, Hints, Reading, Remarks
 
 
-class Signal(NamedTuple):
+class UnreadSignal(NamedTuple):
+    """A column or a tag, and the function that reads its cells. To save memory, they are read in turn."""
+
     name: str
     unit: str
-    series: Callable[[], Series]
+    read: Callable[[], SignalCells]
 
 
-def _readable(
-    path: Path, signals: Sequence[Signal], hints: Hints, remarks: Remarks, are_samples: bool
-) -> Iterator[tuple[Signal, Floats, Floats]]:
-    for signal in signals:
-        is_needed = hints.needs is None or hints.needs(signal.name)
-        try:
-            series = signal.series()
-            yield signal, series.times, gaps.values_of(series, hints, remarks, are_samples)
-        except gaps.NoNumbers as cause:
-            if hints.use is not None or len(signals) == 1:
-                raise InputError(f"{path}: the column {signal.name} cannot be used: {cause}.") from cause
-            remarks.left_out[signal.name] = str(cause)
-        except InputError as error:
-            if is_needed:
-                raise
-            remarks.left_out[signal.name] = str(error).removeprefix(f"{path}: ").split(". ")[0].rstrip(".")
+class _ReadSignal(NamedTuple):
+    """A signal's values at its own times."""
+
+    name: str
+    unit: str
+    times: Floats
+    values: Floats
 
 
 def assembled(
     path: Path,
-    signals: Sequence[Signal],
+    signals: Sequence[UnreadSignal],
     stamps: Stamps,
     hints: Hints,
     remarks: Remarks,
     are_samples: bool = False,
 ) -> Reading:
-    found = list(_readable(path, signals, hints, remarks, are_samples))
-    if not found:
+    """Read the signals, and return them as one table that has the times of all.
+
+    `stamps` tells whether the times are dates. Among rows that `are_samples`, a gap needs no `hints.fill`.
+    """
+    pending = _read_usable(path, signals, hints, remarks, are_samples)
+    if not pending:
         raise InputError(f"{path}: no column beside the time has numbers.")
-    times = found[0][1]
-    if not all(np.array_equal(each[1], times) for each in found):
-        times = np.unique(np.concatenate([each[1] for each in found]))
-    if len(times) * len(found) > MAX_CELLS:
+    times = _common_times(pending)
+    if len(times) * len(pending) > MAX_CELLS:
         raise InputError(
             f"{path}: the table has over {MAX_CELLS:,} cells. Choose signals with {hints.option('use')}."
         )
-    names, units, values = [], [], np.empty((len(times), len(found)))
-    for column in range(len(found)):
-        signal, own_times, own = found.pop(0)
-        values[:, column] = (
-            own
-            if np.array_equal(own_times, times)
-            else _spread(signal.name, own_times, own, times, hints, remarks)
-        )
-        names.append(signal.name)
-        units.append(spellings.without_capitals(signal.unit))
-        if units[-1] != signal.unit:
-            remarks.notes.append(f"the unit {signal.unit} is taken as {units[-1]}.")
+
+    names = [signal.name for signal in pending]
+    units = []
+    values = np.empty((len(times), len(names)))
+    for column in range(len(names)):
+        signal = pending.pop(0)  # This frees each signal's memory once it is copied.
+        values[:, column] = _values_at(times, signal, hints, remarks)
+        unit = spellings.without_capitals(signal.unit)
+        if unit != signal.unit:
+            remarks.notes.append(f"the unit {signal.unit} is taken as {unit}.")
+        units.append(unit)
+
     remarks.notes += [f"{name} is left out: {cause}." for name, cause in remarks.left_out.items()]
-    remarks.notes, remarks.warnings = (
-        list(dict.fromkeys(each)) for each in (remarks.notes, remarks.warnings)
-    )
-    dated = (
-        Dated(float(times[0]), stamps.zone or hints.timezone or "", stamps.doubt) if stamps.is_dated else None
-    )
-    return Reading(
-        np.round(times - times[0], 6) if dated else times,
-        names,
-        units,
-        values,
-        remarks,
-        dated,
-        stamps.has_unit,
-    )
+    # Each tag of a long table may have brought the same remark.
+    remarks.notes = list(dict.fromkeys(remarks.notes))
+    remarks.warnings = list(dict.fromkeys(remarks.warnings))
+
+    dated = None
+    if stamps.is_dated:
+        dated = Dated(float(times[0]), stamps.zone or hints.timezone or "", stamps.doubt)
+        times = np.round(times - times[0], 6)
+    return Reading(times, names, units, values, remarks, dated, stamps.has_unit)
 
 
-def _spread(
-    name: str, own_times: Floats, own: Floats, times: Floats, hints: Hints, remarks: Remarks
-) -> Floats:
-    """Give one tag a value at the times of all."""
+def _read_usable(
+    path: Path, signals: Sequence[UnreadSignal], hints: Hints, remarks: Remarks, are_samples: bool
+) -> list[_ReadSignal]:
+    """Read each signal. One that cannot be read is an error if it is wanted, and otherwise left out."""
+    usable = []
+    for signal in signals:
+        try:
+            cells = signal.read()
+            values = gaps.values_of(cells, hints, remarks, are_samples)
+        except gaps.NoNumbers as cause:
+            if hints.use is not None or len(signals) == 1:
+                raise InputError(f"{path}: the column {signal.name} cannot be used: {cause}.") from cause
+            remarks.left_out[signal.name] = str(cause)
+        except InputError as error:
+            if hints.is_needed(signal.name):
+                raise
+            first_sentence = str(error).removeprefix(f"{path}: ").split(". ")[0]
+            remarks.left_out[signal.name] = first_sentence.rstrip(".")
+        else:
+            usable.append(_ReadSignal(signal.name, signal.unit, cells.times, values))
+    return usable
+
+
+def _common_times(signals: list[_ReadSignal]) -> Floats:
+    """Return the times that the signals share, repeats included; or else each time of any of them, once."""
+    times = signals[0].times
+    if all(np.array_equal(signal.times, times) for signal in signals):
+        return times
+    return np.unique(np.concatenate([signal.times for signal in signals]))
+
+
+def _values_at(times: Floats, signal: _ReadSignal, hints: Hints, remarks: Remarks) -> Floats:
+    """Return a signal's value at each of the table's times, filled in where only other tags have a row."""
+    if np.array_equal(signal.times, times):
+        return signal.values
     values = np.full(len(times), np.nan)
-    values[np.searchsorted(times, own_times)] = own
-    if repeats := np.count_nonzero(np.diff(own_times) == 0):
+    values[np.searchsorted(times, signal.times)] = signal.values
+    if repeats := np.count_nonzero(np.diff(signal.times) == 0):
         remarks.notes.append(
-            f"{name}: {repeats:,} of its rows are dropped, as a later one has the same time."
+            f"{signal.name}: {repeats:,} of its rows are dropped, as a later one has the same time."
         )
     if hints.keeps_gaps:
         return values
     if lacking := np.count_nonzero(np.isnan(values)):
         remarks.notes.append(
-            f"{name}: filled at {lacking:,} of {len(times):,} times, which only other tags have."
+            f"{signal.name}: filled at {lacking:,} of {len(times):,} times, which only other tags have."
         )
     return gaps.filled(times, values, "hold" if hints.fill == "hold" else hints.sparse)

@@ -1,146 +1,140 @@
 """A text file or a worksheet as rows of cells."""
 
-import datetime
-import io
 import itertools
 import re
-import warnings
-import zipfile
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from sluiceway.errors import EmptyTableError, InputError, suggest
-from sluiceway.tables.splitting import COMMENT, Block, line_blocks, separator_of, split, split_all
+from sluiceway.errors import EmptyTableError, InputError
+from sluiceway.tables import splitting
+from sluiceway.tables.splitting import LineBlock, RowBlock
 from sluiceway.tables.table import MAX_BYTES, Hints
-from sluiceway.text import read_bytes, read_text
+from sluiceway.tables.workbook import choose_sheet, worksheet_blocks
+from sluiceway.text import read_text
 
-_HEAD = 2000  # rows, among which the header is sought
-_MODELICA_TABLE = re.compile(r"\s*(?:double|float)\s+(\w+)\s*\(\s*\d+\s*,\s*\d+\s*\)\s*(?:#(.*))?")
-_SERIAL_ZERO = datetime.datetime(1899, 12, 31)
+_HEAD_ROWS = 2000  # among which the header is sought
+_HEAD_CHARACTERS = 100_000  # among which the comments above the table are sought
+# The separator is judged by this many lines from the start and the end of the first block.
+_FIRST_SAMPLE_LINES = 60
+_LAST_SAMPLE_LINES = 40
+
+# A first line that names the separator for a spreadsheet: "sep=;".
+_STATED_SEPARATOR = re.compile(r' *"?sep=(?P<separator>.)"? *(?=\n)', re.IGNORECASE)
+# The line that declares a matrix in a CombiTimeTable file: "double feed(1345, 15) # t Q".
+_MODELICA_DECLARATION = re.compile(
+    r"""
+    \s* (?: double | float ) \s+ (?P<name> \w+ )
+    \s* \( \s* \d+ \s* , \s* \d+ \s* \)
+    \s* (?: \# (?P<comment> .* ) )?
+    """,
+    re.VERBOSE,
+)
 
 
 @dataclass
 class Grid:
-    """The first rows that hold something, with the line of each. `comment` is the last one above them.
-
-    `rest` gives the other rows once, as they were split.
-    """
+    """A file's rows of cells, of which only the first are loaded until more are asked for."""
 
     path: Path
-    rest: Iterator[Block]
+    rest: Iterator[RowBlock]  # gives the rows that are not loaded, once, as they were split
     separator: str = ""  # none in a worksheet
-    comment: list[str] = field(default_factory=list)
-    rows: list[list[str]] = field(default_factory=list)
-    lines: list[int] = field(default_factory=list)
+    comment: list[str] = field(default_factory=list)  # the cells of the last comment above the rows
+    rows: list[list[str]] = field(default_factory=list)  # the loaded rows that hold something
+    lines: list[int] = field(default_factory=list)  # the line of each loaded row
 
     def load(self, count: int | None = None) -> None:
-        """Move that many rows, or all, from the rest."""
+        """Move rows from `rest` to `rows`, until `count` are loaded or none is left."""
         for lines, rows in self.rest:
             for done, (line, row) in enumerate(zip(lines, rows, strict=True), 1):
                 if cells := trimmed(row):
                     self.rows.append(cells)
                     self.lines.append(line)
                 if len(self.rows) == count:
-                    self.rest = itertools.chain([(lines[done:], rows[done:])], self.rest)
+                    self.rest = itertools.chain([RowBlock(lines[done:], rows[done:])], self.rest)
                     return
 
 
 def trimmed(row: Sequence[str]) -> list[str]:
-    cells = [each.strip() for each in row]
+    """Return a row without spaces around its cells, and without empty cells at its end."""
+    cells = [cell.strip() for cell in row]
     while cells and not cells[-1]:
         cells.pop()
     return cells
 
 
 def read_grid(path: Path, hints: Hints) -> Grid:
-    if path.suffix.lower() in (".xls", ".ods"):
+    """Open a text file or a worksheet, and load the rows among which its header is sought."""
+    suffix = path.suffix.lower()
+    if suffix in (".xls", ".ods"):
         raise InputError(f"{path}: this kind of workbook is not read. Save it as .xlsx or CSV.")
-    is_workbook = path.suffix.lower() in (".xlsx", ".xlsm")
-    grid = Grid(path, _worksheet(path, hints)) if is_workbook else _text(path, hints)
-    grid.load(_HEAD)
+    is_workbook = suffix in (".xlsx", ".xlsm")
+    grid = Grid(path, worksheet_blocks(path, hints)) if is_workbook else _text_grid(path, hints)
+    grid.load(_HEAD_ROWS)
     if not grid.rows:
         raise EmptyTableError(f"{path}: the file is empty.")
     return grid
 
 
-def _text(path: Path, hints: Hints) -> Grid:
-    text, separator, comment = read_text(path, MAX_BYTES), "", ""
-    if stated := re.match(r' *"?sep=(.)"? *(?=\n)', text, re.IGNORECASE):
-        text, separator = text[stated.end() :], stated[1]
+def _text_grid(path: Path, hints: Hints) -> Grid:
+    """Return the grid of a text file, with no row loaded yet."""
+    text = read_text(path, MAX_BYTES)
+    separator = ""
+    comment = ""
+    if stated := _STATED_SEPARATOR.match(text):
+        separator = stated["separator"]
+        text = text[stated.end() :]
     elif text.startswith("#1"):
         text, comment = _modelica_table(path, text, hints)
-    for line in filter(str.strip, text[:100_000].split("\n")):
-        if not (remark := COMMENT.match(line)):
+    if comments := _leading_comments(text):
+        comment = comments[-1]
+
+    blocks = splitting.line_blocks(text)
+    first = next((block for block in blocks if any(map(str.strip, block.lines))), LineBlock([], []))
+    separator = separator or splitting.separator_of(_sample(first.lines))
+    rows = (
+        RowBlock(block.numbers, splitting.split_all(block.lines, separator))
+        for block in itertools.chain([first], blocks)
+    )
+    comment_cells = max(splitting.split(comment, separator), splitting.split(comment, " "), key=len)
+    return Grid(path, rows, separator, comment_cells)
+
+
+def _leading_comments(text: str) -> list[str]:
+    """Return the comments above a text's first row, without their marks."""
+    comments = []
+    for line in filter(str.strip, text[:_HEAD_CHARACTERS].split("\n")):
+        comment = splitting.COMMENT.match(line)
+        if not comment:
             break
-        comment = remark[1]
-    blocks = line_blocks(text)
-    first = next((each for each in blocks if any(map(str.strip, each[1]))), ([], []))
-    sample = list(filter(str.strip, first[1]))
-    separator = separator or separator_of(sample[:60] + sample[60:][-40:])
-    rows = ((numbers, split_all(lines, separator)) for numbers, lines in itertools.chain([first], blocks))
-    return Grid(path, rows, separator, max(split(comment, separator), split(comment, " "), key=len))
+        comments.append(comment["remark"])
+    return comments
+
+
+def _sample(lines: list[str]) -> list[str]:
+    """Return the first and the last lines that are not blank."""
+    filled = [line for line in lines if line.strip()]
+    later = filled[_FIRST_SAMPLE_LINES:]
+    return filled[:_FIRST_SAMPLE_LINES] + later[-_LAST_SAMPLE_LINES:]
 
 
 def _modelica_table(path: Path, text: str, hints: Hints) -> tuple[str, str]:
-    """Return one matrix of a CombiTimeTable file, on its own lines, and the comment on its declaration."""
-    tables: dict[str, tuple[list[str], str]] = {}
+    """Return the text of one matrix of a CombiTimeTable file, and the comment on its declaration.
+
+    Blank lines stand for all that is above the matrix, so that messages name the file's own lines.
+    """
+    matrices: dict[str, list[str]] = {}
+    comments: dict[str, str] = {}
     lines: list[str] = []
     for number, line in enumerate(text.split("\n")):
-        if declared := _MODELICA_TABLE.fullmatch(line):
+        if declared := _MODELICA_DECLARATION.fullmatch(line):
             lines = ["\n" * number]
-            tables[declared[1]] = lines, declared[2] or ""
+            matrices[declared["name"]] = lines
+            comments[declared["name"]] = declared["comment"] or ""
         else:
-            lines.append(re.sub(r"[,;]", " ", line.split("#")[0]))
-    if not tables:
+            numbers = line.split("#")[0]
+            lines.append(numbers.replace(",", " ").replace(";", " "))
+    if not matrices:
         return text, ""
-    lines, comment = tables[choose(path, "table", list(tables), hints)]
-    return "\n".join(lines), comment
-
-
-def choose(path: Path, what: str, names: list[str], hints: Hints) -> str:
-    """Return which of a file's sheets or matrices to read."""
-    if hints.sheet is None and len(names) != 1:
-        raise InputError(
-            f"{path}: the file has {len(names)} {what}s. "
-            f"Name one with {hints.option('sheet')}. {suggest('', names)}"
-        )
-    if hints.sheet is not None and hints.sheet not in names:
-        raise InputError(f'{path}: there is no {what} "{hints.sheet}". {suggest(hints.sheet, names)}')
-    return hints.sheet or names[0]
-
-
-def _worksheet(path: Path, hints: Hints) -> Iterator[Block]:
-    import openpyxl
-
-    data = io.BytesIO(read_bytes(path, MAX_BYTES))
-    try:
-        with zipfile.ZipFile(data) as archive, warnings.catch_warnings(action="ignore"):
-            if sum(member.file_size for member in archive.infolist()) > 5 * MAX_BYTES:
-                raise InputError(f"{path}: the workbook unpacks to over {5 * MAX_BYTES / 1e6:.0f} MB.")
-            book = openpyxl.load_workbook(data, read_only=True, data_only=True)
-            filled = [each.title for each in book.worksheets if next(each.iter_rows(), None) is not None]
-        chosen = book[choose(path, "sheet", filled, hints)]
-        chosen.reset_dimensions()
-        rows, line = chosen.iter_rows(values_only=True), 1
-        while True:
-            with warnings.catch_warnings(action="ignore"):
-                block = [list(map(_cell_text, row)) for row in itertools.islice(rows, _HEAD)]
-            if not block:
-                return
-            yield range(line, line := line + len(block)), block
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:  # A damaged workbook fails in zip, XML or openpyxl code alike.
-        raise InputError(f"{path}: this is not a readable .xlsx workbook ({error}).") from error
-
-
-def _cell_text(value: object) -> str:
-    if isinstance(value, datetime.datetime) and value < datetime.datetime(1900, 3, 1):
-        value -= _SERIAL_ZERO  # an elapsed time of over a day, formatted as a time of day
-    if isinstance(value, datetime.datetime):
-        return (value + datetime.timedelta(microseconds=500)).isoformat(" ", "milliseconds")
-    if isinstance(value, datetime.timedelta):
-        minutes, seconds = divmod(round(value.total_seconds(), 3), 60)
-        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
-    return "" if value is None else str(value).replace("\n", " ")
+    name = choose_sheet(path, "table", list(matrices), hints)
+    return "\n".join(matrices[name]), comments[name]

@@ -2,8 +2,8 @@
 
 import math
 import re
-from collections.abc import Callable, Sequence
-from datetime import date, datetime, timedelta
+from collections.abc import Sequence
+from datetime import datetime, timedelta
 from typing import NamedTuple
 
 import numpy as np
@@ -11,217 +11,250 @@ import numpy as np
 from sluiceway import dates
 from sluiceway.arrays import Floats, Indices
 from sluiceway.errors import InputError
+from sluiceway.tables import days
 from sluiceway.tables.columns import Coder, Column
-from sluiceway.tables.table import Hints, Remarks
-from sluiceway.units import DAY
+from sluiceway.tables.table import MOST_QUOTED, ErrorAt, Hints, Remarks
+from sluiceway.units import DAY, HOUR, MINUTE
 
-_WEEKDAY = r"(?:(?:[MTWFSD][a-z]{1,2}|[A-Z][a-z]+(?:day|tag)|Mittwoch)\.?,? )?"
-_DATE = r"\d{1,4}[-./ ]+(?:\d{1,2}|[^\W\d]{3,9})[-./ ]+\d{1,4}(?![\d:])\.?|[^\W\d]{3,9}\.? \d\d?,? \d{4}"
-_STAMP = re.compile(rf"^(?:{_WEEKDAY}({_DATE}))?[ T_,]*(.*)$", re.MULTILINE)
+# Any line, as a date and the rest: "Fri, 01.03.2024 06:00 CET" gives "01.03.2024" and "06:00 CET".
+_DATE_AND_REST = re.compile(
+    r"""
+    ^
+    (?:
+        (?: (?: [MTWFSD][a-z]{1,2} | [A-Z][a-z]+ (?:day|tag) | Mittwoch ) \.? ,? [ ] )?    # a weekday
+        (?P<date>
+              # "2024-03-01", "1 Mar 24"
+              \d{1,4} [-./ ]+ (?: \d{1,2} | [^\W\d]{3,9} ) [-./ ]+ \d{1,4} (?![\d:]) \.?
+              # "March 1, 2024"
+            | [^\W\d]{3,9} \.? [ ] \d\d? ,? [ ] \d{4}
+        )
+    )?
+    [ T_,]* (?P<rest> .* )
+    $
+    """,
+    re.MULTILINE | re.VERBOSE,
+)
+# What follows a date: "06:00", "6h30", "6:00:30.5 p.m.", "0630 (CET)", "06:00+01:00", or nothing.
 _TIME_OF_DAY = re.compile(
-    r"(?:(\d\d?)(?:[:.h]?(\d\d)(?:[:.]?(\d\d(?:[.,]\d+)?))?)?\s*(?:([AaPp])\.?[Mm]\.?|Uhr)?)?\s*\(?([^()]*?)\)?"
+    r"""
+    (?:
+        (?P<hours> \d\d? )
+        (?: [:.h]? (?P<minutes> \d\d ) (?: [:.]? (?P<seconds> \d\d (?: [.,]\d+ )? ) )? )?
+        \s* (?: (?P<half> [AaPp] ) \.? [Mm] \.? | Uhr )?
+    )?
+    \s* \(? (?P<zone> [^()]*? ) \)?
+    """,
+    re.VERBOSE,
 )
+# A time without a date: "25:30", "2 days, 6:00:30", "2.06:00:30", "6:00 PM".
 _ELAPSED = re.compile(
-    r"(?:(\d{1,5})(?: ?d(?:ays?)?,? |\.))?(\d{1,6}):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?(?: ?([AaPp])[Mm])?"
+    r"""
+    (?: (?P<days> \d{1,5} ) (?: [ ]? d (?:ays?)? ,? [ ] | \. ) )?
+    (?P<hours> \d{1,6} ) : (?P<minutes> [0-5]\d ) (?: : (?P<seconds> [0-5]\d (?: [.,]\d+ )? ) )?
+    (?: [ ]? (?P<half> [AaPp] ) [Mm] )?
+    """,
+    re.VERBOSE,
 )
-_MONTHS = "jan feb mar|mär|mrz apr may|mai jun jul aug sep oct|okt nov dec|dez"
-_MONTH = {name: number for number, names in enumerate(_MONTHS.split(), 1) for name in names.split("|")}
-_ZONES = {
+
+# Parts of a user's `date_format`.
+_USUAL_CLOCK_FORMAT = re.compile(r"[ T_,]+%[HI]:%M(?::%S(?:\.%f)?)? ?(?:%p)? ?(?:%[zZ])?$")  # " %H:%M:%S"
+_HOUR_FORMAT = re.compile(r"[ T_,]*%[HI]")  # the " %H" with which any time of day begins
+_YEAR_FORMAT = re.compile("%[Yycx]")  # "%Y", or another field that gives the year
+
+_HOURS_AHEAD_OF_UTC = {
     "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "MEZ": 1, "CEST": 2, "MESZ": 2, "EET": 2, "EEST": 3, "JST": 9,
     "AWST": 8, "ACST": 9.5, "ACDT": 10.5, "AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13,
     "EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7,
 }  # fmt: skip
-_ORDERS = ("dmY", "mdY", "Ymd", "dmy", "mdy", "ymd")
-_USUAL_TAIL = re.compile(r"[ T_,]+%[HI]:%M(?::%S(?:\.%f)?)? ?(?:%p)? ?(?:%[zZ])?$")
-
-Fault = Callable[[int, str], InputError]  # row, cause
 
 
 class Stamps(NamedTuple):
-    """Elapsed seconds; or what the clock reads since 1970, with any offset from UTC that a cell gives."""
+    """The time of each row, as the file gives it and in the file's order."""
 
-    seconds: Floats
+    seconds: Floats  # elapsed; or, if they are dated, what the clock reads since 1970
     is_dated: bool = False
-    offsets: Floats | None = None
+    offsets: Floats | None = None  # from UTC in seconds, with NaN for a cell that gives no fixed one
     zone: str = ""  # that the cells or the heading name
-    doubt: str = ""
+    doubt: str = ""  # why the dates may be others, though the steps between them are certain
     has_unit: bool = True
 
 
 def is_date(cell: str) -> bool:
-    return bool((match := _STAMP.fullmatch(cell)) and match[1])
+    """Whether a cell begins with something in the form of a date."""
+    match = _DATE_AND_REST.fullmatch(cell)
+    return bool(match and match["date"])
 
 
 def is_elapsed(cell: str) -> bool:
+    """Whether a cell is a time without a date, such as 25:30:00."""
     return _ELAPSED.fullmatch(cell) is not None
 
 
-def _hours(hours: int, half: str | None) -> float:
-    return hours if not half else math.nan if hours > 12 else hours % 12 + 12 * (half in "Pp")
-
-
-def elapsed(column: Column, fault: Fault) -> Floats:
-    def seconds(cell: str) -> float:
-        if not (match := _ELAPSED.fullmatch(cell)):
-            return math.nan
-        days, hours, minutes, rest, half = match.groups()
-        whole = int(days or 0) * DAY + _hours(int(hours), half) * 3600 + int(minutes) * 60
-        return whole + float((rest or "0").replace(",", "."))
-
+def read_elapsed(column: Column, error_at: ErrorAt) -> Floats:
+    """Return the seconds in a column of times without dates."""
     codes, texts = column.coded()
-    times = np.array(list(map(seconds, texts)))[codes]
-    for row in np.flatnonzero(np.isnan(times))[:1]:
-        raise fault(row, f'"{texts[codes[row]][:40]}" is not a readable time. Correct it.')
-    return times
+    seconds = np.array([_elapsed_seconds(text) for text in texts])[codes]
+    if np.isnan(seconds).any():
+        row = int(np.argmax(np.isnan(seconds)))
+        raise error_at(row, f'"{texts[codes[row]][:MOST_QUOTED]}" is not a readable time. Correct it.')
+    return seconds
+
+
+def _elapsed_seconds(cell: str) -> float:
+    """Return the seconds of a time without a date, or NaN if the cell is none."""
+    match = _ELAPSED.fullmatch(cell)
+    if not match:
+        return math.nan
+    whole = int(match["days"] or 0) * DAY + _hours(match) * HOUR + int(match["minutes"]) * MINUTE
+    return whole + _seconds(match)
+
+
+def _hours(time: re.Match[str]) -> float:
+    """Return the hours of a matched time on a clock of 24 hours, or NaN for one such as 13 PM."""
+    hours = int(time["hours"] or 0)
+    if not time["half"]:
+        return hours
+    if hours > 12:
+        return math.nan
+    is_afternoon = time["half"] in "Pp"
+    return hours % 12 + (12 if is_afternoon else 0)
+
+
+def _seconds(time: re.Match[str]) -> float:
+    """Return the seconds' field of a matched time, which may have a decimal comma."""
+    return float((time["seconds"] or "0").replace(",", "."))
 
 
 def _time_of_day(text: str) -> tuple[float, str]:
+    """Return the seconds since midnight, or NaN, in what follows a date; and the zone that it names."""
     match = _TIME_OF_DAY.fullmatch(text)
-    if not match or (match[5][:1] not in ("", "+", "-") and not match[5][:1].isalpha()):
+    if not match:
         return math.nan, ""
-    minutes, seconds = int(match[2] or 0), float((match[3] or "0").replace(",", "."))
-    total = _hours(int(match[1] or 0), match[4]) * 3600 + minutes * 60 + seconds
-    return total if minutes < 60 and seconds < 61 and total <= DAY else math.nan, match[5]
+    zone = match["zone"]
+    if zone and not (zone[0] in "+-" or zone[0].isalpha()):
+        return math.nan, ""
+    minutes = int(match["minutes"] or 0)
+    seconds = _seconds(match)
+    total = _hours(match) * HOUR + minutes * MINUTE + seconds
+    is_valid = minutes < 60 and seconds < 61 and total <= DAY  # A leap second and 24:00 are valid.
+    return total if is_valid else math.nan, zone
 
 
-def _offset(name: str, hints: Hints, day: float) -> float:
-    """Return NaN for a zone that changes its clocks, and infinity for one that is not known."""
-    own = dates.zone_of(hints.timezone or "UTC")
-    for moment in (dates.wall_clock(day) + timedelta(each) for each in (0, 120, 240)):
-        if own.tzname(moment) == name:  # IST and CST are several zones' names.
-            return (own.utcoffset(moment) or timedelta()).total_seconds()
+def read_dates(column: Column, hints: Hints, error_at: ErrorAt, remarks: Remarks) -> Stamps:
+    """Return the stamps of a column of dates, each perhaps with a time of day and a zone."""
+
+    def date_error_at(row: int, cause: str) -> InputError:
+        """Make the error for a row. An empty cause stands for a cell that cannot be read."""
+        return error_at(row, cause or _why_unreadable(column.cell(row), hints))
+
+    day_texts = Coder()
+    clock_texts = Coder()
+    day_codes, clock_codes = _coded_parts(column, day_texts, clock_texts)
+    times_of_day, zones = zip(*map(_time_of_day, clock_texts), strict=True)
+    seconds = np.array(times_of_day)[clock_codes]
+    doubt = ""
+    if hints.date_format:
+        day_format = _USUAL_CLOCK_FORMAT.sub("", hints.date_format)
+        seconds += np.array([days.midnight_by_format(text, day_format) for text in day_texts])[day_codes]
+        if np.isnan(seconds).any():
+            return _read_cell_by_cell(column, hints.date_format, date_error_at)
+    else:
+        midnights, doubt = days.midnights(list(day_texts), day_codes, hints, date_error_at, remarks)
+        seconds += midnights
+        if np.isnan(seconds).any():
+            raise date_error_at(int(np.argmax(np.isnan(seconds))), "")
+    return _with_zones(Stamps(seconds, is_dated=True, doubt=doubt), zones, clock_codes, hints, error_at)
+
+
+def _why_unreadable(cell: str, hints: Hints) -> str:
+    """Return the cause and the remedy for a date that cannot be read."""
+    cause = f'"{cell[:MOST_QUOTED]}" is not a readable time.'
+    if hints.date_format:
+        return f"{cause} It does not fit {hints.date_format}."
+    example = hints.option("date_format", '"%d.%m.%Y %H:%M"')
+    return f"{cause} Correct it, or give {example}."
+
+
+def _coded_parts(column: Column, day_texts: Coder, clock_texts: Coder) -> tuple[Indices, Indices]:
+    """Split each cell into its day and its time of day, and return each row's numbers in the two coders."""
+    day_codes = []
+    clock_codes = []
+    for block in column.blocks:
+        pairs = _DATE_AND_REST.findall(block)
+        day_codes.append(day_texts.codes([day for day, _ in pairs]))
+        clock_codes.append(clock_texts.codes([clock for _, clock in pairs]))
+    return np.concatenate(day_codes), np.concatenate(clock_codes)
+
+
+def _with_zones(
+    stamps: Stamps, zones: Sequence[str], codes: Indices, hints: Hints, error_at: ErrorAt
+) -> Stamps:
+    """Return the stamps with the zones that their cells name. `codes` has each row's index into `zones`.
+
+    The cells may name any fixed offsets, but only one zone that changes its clocks.
+    """
+    offset_by_name = {name: _offset(name, hints, stamps.seconds[0]) for name in dict.fromkeys(zones) if name}
+    if not offset_by_name:
+        return stamps
+    changing = [name for name, offset in offset_by_name.items() if math.isnan(offset)]
+    for name, offset in offset_by_name.items():
+        if math.isinf(offset) or name in changing[1:]:
+            cause = (
+                f'"{name}" is no time zone that is known, or one of several. '
+                f"Name the zone with {hints.option('timezone')}."
+            )
+            raise error_at(int(np.argmax(codes == zones.index(name))), cause)
+    offsets = np.array([offset_by_name.get(name, math.nan) for name in zones])[codes]
+    first_offset = next(iter(offset_by_name.values()))
+    zone = changing[0] if changing else dates.offset_name(first_offset)
+    return stamps._replace(offsets=offsets, zone=zone)
+
+
+def _offset(name: str, hints: Hints, first_date: float) -> float:
+    """Return the seconds by which a zone that a cell names is ahead of UTC.
+
+    That is NaN for a zone that changes its clocks, and infinity for one that is not known.
+    """
+    # IST and CST are several zones' names, so the user's zone is asked first, in summer and in winter.
+    users_zone = dates.zone_of(hints.timezone or "UTC")
+    for days_later in (0, 120, 240):
+        moment = dates.wall_clock(first_date) + timedelta(days=days_later)
+        if users_zone.tzname(moment) == name:
+            return (users_zone.utcoffset(moment) or timedelta()).total_seconds()
+    if name in _HOURS_AHEAD_OF_UTC:
+        return float(_HOURS_AHEAD_OF_UTC[name] * HOUR)
     try:
-        fixed = timedelta(hours=_ZONES[name]) if name in _ZONES else dates.zone_of(name).utcoffset(None)
+        fixed = dates.zone_of(name).utcoffset(None)
     except InputError:
         return math.inf
     return math.nan if fixed is None else fixed.total_seconds()
 
 
-def _day(text: str, order: str) -> float:
-    """Return the seconds at its midnight, or NaN if it is no date in that order."""
-    parts = re.findall(r"\d+|[^\W\d]+", text)
-    if len(parts) != 3:
-        return math.nan
-    fields = dict(zip(order.lower(), parts, strict=True))
-    year, month, day = fields["y"], fields["m"], fields["d"]
-    try:
-        if (
-            len(year) != (4 if "Y" in order else 2)
-            or len(day) > 2
-            or (order == "ymd" and not month.isdigit())
-        ):
-            return math.nan
-        number = int(month) if month.isdigit() else _MONTH[month[:3].casefold()]
-        century = 0 if "Y" in order else 2000 if int(year) < 69 else 1900
-        return _midnight(date(century + int(year), number, int(day)))
-    except (ValueError, KeyError):
-        return math.nan
-
-
-def _midnight(day: date) -> float:
-    return float((day - dates.EPOCH.date()).days * DAY) if 1800 < day.year < 2300 else math.nan
-
-
-def _day_as_told(text: str, pattern: str) -> float:
-    try:
-        return _midnight(datetime.strptime(text, pattern).date())
-    except (ValueError, re.error):
-        return math.nan
-
-
-def _days(
-    texts: Sequence[str], codes: Indices, hints: Hints, fault: Fault, remarks: Remarks
-) -> tuple[Floats, str]:
-    """Return each row's midnight, in the one order of day, month and year that fits; and any doubt."""
-    mark = next(iter(re.findall(r"[-./ ]", texts[0])), "-")
-    readings = {
-        mark.join(f"%{each}" for each in order): np.array([_day(each, order) for each in texts])
-        for order in _ORDERS
-    }
-    whole = {pattern: days for pattern, days in readings.items() if not np.isnan(days).any()}
-    if not whole:
-        code = max(int(np.isnan(days).argmax()) for days in readings.values())
-        raise fault(int(np.argmax(codes == code)), "")
-    steps = {pattern: np.diff(days) for pattern, days in whole.items()}
-    backwards = [pattern for pattern in whole if (steps[pattern] < 0).all()]
-    fitting = [pattern for pattern in whole if (steps[pattern] >= 0).all()] or backwards or list(whole)
-    option = hints.option("date_format")
-    if mark == "." and fitting[0].startswith("%d") and len(whole) > 1:
-        remarks.notes.append(f'dates such as "{texts[0]}" are taken as day, month and year ({option}).')
-        fitting, backwards = fitting[:1], []
-    days, doubt = whole[fitting[0]], ""
-    for other in (each for each in (*fitting, *backwards) if not np.array_equal(whole[each], days)):
-        cause = f'dates such as "{texts[0]}" could be {fitting[0]} or {other}. Say which with {option}.'
-        if other not in fitting:
-            remarks.warnings.append(f"{cause} The first is taken, as the rows are then oldest first.")
-        elif np.array_equal(steps[other], steps[fitting[0]]):
-            doubt = cause
-        else:
-            raise fault(0, cause)
-    return days[codes], doubt
-
-
-def _by_pattern(column: Column, pattern: str, fault: Fault) -> Stamps:
-    """Spreadsheets drop the time of day at midnight, so the date alone fits too."""
-    found, patterns = [], (pattern, re.split(r"[ T_,]*%[HI]", pattern)[0])
+def _read_cell_by_cell(column: Column, date_format: str, error_at: ErrorAt) -> Stamps:
+    """Read dates in any format of strptime, which is slow. Without a year, they are elapsed times."""
+    # Spreadsheets drop the time of day at midnight, so the date alone fits too.
+    formats = (date_format, _HOUR_FORMAT.split(date_format)[0])
+    readings = []
     for row, cell in enumerate(column):
-        for each in patterns:
-            try:
-                moment = datetime.strptime(cell, each)
-                break
-            except (ValueError, re.error):
-                continue
-        else:
-            raise fault(row, "")
-        offset = math.nan if (shift := moment.utcoffset()) is None else shift.total_seconds()
-        found.append(((moment.replace(tzinfo=None) - dates.EPOCH).total_seconds(), offset))
-    seconds, offsets = np.array(found).T
-    if not re.search("%[Yycx]", pattern):
+        moment = _parsed(cell, formats)
+        if moment is None:
+            raise error_at(row, "")
+        offset = moment.utcoffset()
+        wall = (moment.replace(tzinfo=None) - dates.EPOCH).total_seconds()
+        readings.append((wall, math.nan if offset is None else offset.total_seconds()))
+    seconds, offsets = np.array(readings).T
+    if not _YEAR_FORMAT.search(date_format):
         return Stamps(seconds - seconds.min())
-    has_zone = not np.isnan(offsets[0])
-    return Stamps(
-        seconds, True, offsets if has_zone else None, dates.offset_name(offsets[0]) if has_zone else ""
-    )
+    if np.isnan(offsets[0]):
+        return Stamps(seconds, is_dated=True)
+    return Stamps(seconds, is_dated=True, offsets=offsets, zone=dates.offset_name(offsets[0]))
 
 
-def read_dates(column: Column, hints: Hints, complain: Fault, remarks: Remarks) -> Stamps:
-    def fault(row: int, cause: str) -> InputError:
-        example = hints.option("date_format", '"%d.%m.%Y %H:%M"')
-        remedy = (
-            f"It does not fit {hints.date_format}."
-            if hints.date_format
-            else f"Correct it, or give {example}."
-        )
-        return complain(row, cause or f'"{column.cell(row)[:40]}" is not a readable time. {remedy}')
-
-    days, clocks = Coder(), Coder()
-    parts = []
-    for block in column.blocks:
-        pairs = _STAMP.findall(block)
-        parts.append((days.codes([each[0] for each in pairs]), clocks.codes([each[1] for each in pairs])))
-    day_codes, clock_codes = (np.concatenate(each) for each in zip(*parts, strict=True))
-    times_of_day, zones = zip(*map(_time_of_day, clocks), strict=True)
-    seconds, doubt = np.array(times_of_day)[clock_codes], ""
-    if hints.date_format:
-        pattern = _USUAL_TAIL.sub("", hints.date_format)
-        seconds += np.array([_day_as_told(each, pattern) for each in days])[day_codes]
-        if np.isnan(seconds).any():
-            return _by_pattern(column, hints.date_format, fault)
-    else:
-        midnights, doubt = _days(list(days), day_codes, hints, fault, remarks)
-        seconds += midnights
-    for row in np.flatnonzero(np.isnan(seconds))[:1]:
-        raise fault(row, "")
-    known = {name: _offset(name, hints, seconds[0]) for name in dict.fromkeys(zones) if name}
-    if not known:
-        return Stamps(seconds, True, doubt=doubt)
-    offsets = np.array([known.get(name, math.nan) for name in zones])[clock_codes]
-    changing = [name for name, offset in known.items() if math.isnan(offset)]
-    for name in (each for each in known if math.isinf(known[each]) or each in changing[1:]):
-        cause = (
-            f'"{name}" is no time zone that is known, or one of several. '
-            f"Name the zone with {hints.option('timezone')}."
-        )
-        raise fault(int(np.argmax(clock_codes == zones.index(name))), cause)
-    first = next(iter(known))
-    return Stamps(seconds, True, offsets, changing[0] if changing else dates.offset_name(known[first]), doubt)
+def _parsed(cell: str, formats: Sequence[str]) -> datetime | None:
+    """Return a cell's moment in the first format that fits, if any does."""
+    for date_format in formats:
+        try:
+            return datetime.strptime(cell, date_format)
+        except (ValueError, re.error):
+            continue
+    return None

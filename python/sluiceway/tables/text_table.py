@@ -1,4 +1,4 @@
-"""The signals of a text file or a worksheet."""
+"""Taking a text file or a worksheet through the reader's stages, which the package's docstring lists."""
 
 import gc
 from collections.abc import Callable, Sequence
@@ -10,172 +10,201 @@ import numpy as np
 
 from sluiceway.arrays import Floats, Indices
 from sluiceway.errors import InputError
-from sluiceway.tables import numbers, tags
-from sluiceway.tables.assembly import Signal, assembled
+from sluiceway.tables import numbers, quality, tags
+from sluiceway.tables.assembly import UnreadSignal, assembled
 from sluiceway.tables.columns import DataRows
-from sluiceway.tables.gaps import Series
+from sluiceway.tables.gaps import SignalCells
 from sluiceway.tables.grid import read_grid
 from sluiceway.tables.header import chosen, interpret, take_headings
-from sluiceway.tables.names import find, key, split_unit, usual_spelling
-from sluiceway.tables.numbers import Cells, Kind
+from sluiceway.tables.names import find, split_unit, usual_spelling
+from sluiceway.tables.numbers import CellKind, Cells
 from sluiceway.tables.ordering import in_order
 from sluiceway.tables.stamps import Stamps
 from sluiceway.tables.table import Hints, Reading, Remarks
-from sluiceway.tables.times import TimeColumns
+from sluiceway.tables.time_columns import TimeColumns
 
 T = TypeVar("T")
+# Gives the headings of a file that has no header, for its number of columns; or None if it knows none.
 Layouts = Callable[[int], Sequence[str] | None]
 
-_MOST_TAGS = 10_000
+_MOST_LISTED_TAGS = 8  # in a message
 
 
 class TextTable:
+    """One reading of a text file or a worksheet.
+
+    Making it splits the file, and finds the header, the time's columns and the decimal mark. `read` does
+    the rest, and is called once. The split file and its times are kept on the `shelf` for other readings.
+    """
+
     def __init__(self, path: Path, hints: Hints, layouts: Layouts | None, shelf: dict[object, Any]) -> None:
-        self._path, self._hints, self._shelf, self._remarks = path, hints, shelf, Remarks()
+        self._path = path
+        self._hints = hints
+        self._shelf = shelf
+        self._remarks = Remarks()
+        self._bad_rows: dict[int, quality.Bools] = {}  # by column
+
         headings, self._body = self._shelved(self._split, hints.sheet)
         width = len(self._body.columns)
-        self._header = interpret(path, headings or (layouts(width) if layouts else None), width, hints)
-        if width > (named := len(self._header.names)):
-            row = next(number for number, cell in enumerate(self._body.columns[-1]) if cell)
-            cause = f"the header has only {named} columns. Is a decimal comma taken for a separator?"
-            raise self._body.error(row, named, "no name", cause)
-        if count := self._body.dropped:
+        if not headings and layouts:
+            self._header = interpret(path, layouts(width), width, hints)
+        else:
+            self._header = interpret(path, headings, width, hints)
+        self._refuse_cells_beyond_header()
+        if self._body.dropped:
             self._remarks.notes.append(
-                f"{count} of the rows repeat the header or are a footer, and are dropped."
+                f"{self._body.dropped} of the rows repeat the header or are a footer, and are dropped."
             )
         self._time = TimeColumns(self._body, self._header, hints)
-        self._others = [each for each in range(named) if each not in self._time.used]
+        self._beside_time = [
+            index for index in range(len(self._header.names)) if index not in self._time.used
+        ]
+        self._decimal = self._decimal_mark()
+
+    def read(self) -> Reading:
+        """Return the table's signals: one for each column, or in the long layout one for each tag."""
+        stamps = self._stamps()
+        tag_index = tags.tag_column(self._body, self._header, self._beside_time, stamps.seconds, self._hints)
+        is_long = tag_index is not None
+        columns = [index for index in self._beside_time if index != tag_index]
+
+        qualities = quality.quality_columns(self._body, self._header, columns, is_long, self._hints)
+        columns = [index for index in columns if index not in qualities]
+        self._bad_rows = quality.bad_rows_by_column(self._body, self._header, qualities, columns, self._hints)
+
+        if tag_index is None:
+            signals = self._signals_by_column(columns, stamps)
+        else:
+            signals = self._signals_by_tag(tag_index, columns, stamps)
+        return assembled(self._path, signals, stamps, self._hints, self._remarks, are_samples=is_long)
 
     def _shelved(self, make: Callable[[], T], *settings: object) -> T:
-        place = self._path, make.__name__, repr(settings)
+        """Return the result of `make`, from the shelf if it was made for this file and these settings."""
+        place = (self._path, make.__name__, repr(settings))
         if place not in self._shelf:
             self._shelf[place] = make()
-        found: T = self._shelf[place]
-        return found
+        result: T = self._shelf[place]
+        return result
 
     def _split(self) -> tuple[list[str] | None, DataRows]:
+        """Read the file, and return its headings, if it has any, and its rows of data."""
         grid = read_grid(self._path, self._hints)
-        headings, above = take_headings(grid)
+        headings, header_rows = take_headings(grid)
         was_collecting = gc.isenabled()
         gc.disable()  # Each row is a list, and looking for cycles among them would take a third of the time.
         try:
-            return headings, DataRows(grid, above)
+            return headings, DataRows(grid, header_rows)
         finally:
             if was_collecting:
                 gc.enable()
 
-    def _stamps(self) -> tuple[Stamps, Remarks]:
-        return self._time.read(self._decimal, remarks := Remarks()), remarks
+    def _refuse_cells_beyond_header(self) -> None:
+        """Raise an error if a row has more cells than the header."""
+        header_width = len(self._header.names)
+        if len(self._body.columns) > header_width:
+            row = next(row for row, cell in enumerate(self._body.columns[-1]) if cell)
+            cause = f"the header has only {header_width} columns. Is a decimal comma taken for a separator?"
+            raise self._body.error(row, header_width, "no name", cause)
 
-    def read(self) -> Reading:
-        body, header, hints, remarks = self._body, self._header, self._hints, self._remarks
-        used = [n for n in self._others if any(find(each, [header.names[n]]) for each in hints.use or ())]
-        shown = [*self._time.numeric, *map(body.column, used or self._others)]
-        self._decimal = numbers.decimal_mark(self._path, shown, body.separator, hints, remarks)
-        stamps, own = self._shelved(
-            self._stamps, replace(hints, use=None, needs=None, fill=None, sparse="hold"), self._decimal
-        )
-        remarks.notes += own.notes
-        remarks.warnings += own.warnings
-        tag = tags.tag_column(body, header, self._others, stamps.seconds, hints)
-        self._others = [each for each in self._others if each != tag]
-        qualities = tags.quality_columns(body, header, self._others, tag is not None, hints)
-        self._others = [each for each in self._others if each not in qualities]
-        self._bad: dict[int, tags.Bools] = {}
-        for (
-            index
-        ) in qualities:  # A single one at the end speaks of all columns, and any other of its neighbour.
-            judged = [each for each in self._others if each < index]
-            is_general = (
-                len(qualities) == 1
-                and " " not in header.names[index].strip()
-                and len(key(header.names[index])) < 9
-            )
-            self._bad |= dict.fromkeys(
-                self._others if is_general else judged[-1:], tags.is_bad(body, header, index, hints)
-            )
-        if tag is not None:
-            return assembled(self._path, self._by_tag(tag, stamps), stamps, hints, remarks, are_samples=True)
-        rows, times = in_order(stamps, np.arange(len(body.lines)), hints, self._time.fault(), remarks)
-        columns = chosen(self._path, header.names, self._others, hints)
-        signals = [
-            self._signal(header.names[each], header.units[each], each, rows, times) for each in columns
+    def _is_named_in_use(self, index: int) -> bool:
+        """Whether the hint `use` names a column, in any spelling."""
+        return any(find(name, [self._header.names[index]]) for name in self._hints.use or ())
+
+    def _decimal_mark(self) -> str:
+        """Return the decimal mark that the time and the columns in use show."""
+        in_use = [index for index in self._beside_time if self._is_named_in_use(index)] or self._beside_time
+        columns = [*self._time.numeric, *map(self._body.column, in_use)]
+        return numbers.decimal_mark(self._path, columns, self._body.separator, self._hints, self._remarks)
+
+    def _stamps(self) -> Stamps:
+        """Return each row's time, and pass on the remarks about it."""
+
+        def read_times() -> tuple[Stamps, Remarks]:
+            remarks = Remarks()
+            return self._time.read(self._decimal, remarks), remarks
+
+        # Readings that differ only in these hints have the same times.
+        time_hints = replace(self._hints, use=None, needs=None, fill=None, sparse="hold")
+        stamps, time_remarks = self._shelved(read_times, time_hints, self._decimal)
+        self._remarks.extend(time_remarks)
+        return stamps
+
+    def _in_order(self, stamps: Stamps, rows: Indices) -> tuple[Indices, Floats]:
+        """Return the rows oldest first, and their times."""
+        return in_order(stamps, rows, self._hints, self._time.error_in(self._time.main), self._remarks)
+
+    def _signals_by_column(self, columns: list[int], stamps: Stamps) -> list[UnreadSignal]:
+        """Return the chosen signals of a wide table."""
+        rows, times = self._in_order(stamps, np.arange(len(self._body.lines)))
+        return [
+            self._signal(self._header.names[index], self._header.units[index], index, rows, times)
+            for index in chosen(self._path, self._header.names, columns, self._hints)
         ]
-        return assembled(self._path, signals, stamps, hints, remarks)
+
+    def _signals_by_tag(self, tag_index: int, columns: list[int], stamps: Stamps) -> list[UnreadSignal]:
+        """Return the chosen signals of a long table, which has one for each tag and column of values."""
+        header = self._header
+        rows_by_tag = tags.rows_by_tag(self._body, header, tag_index, self._hints)
+        value_columns = tags.value_columns(header, columns)
+        tag_units = tags.TagUnits(self._body, header, columns)
+        # The user may ask for a column of values by its heading only if there is one tag.
+        asked = [
+            header.names[index] for index in value_columns if find(header.names[index], self._hints.use or ())
+        ]
+        if asked and len(rows_by_tag) > 1:
+            listed = ", ".join(list(rows_by_tag)[:_MOST_LISTED_TAGS])
+            raise InputError(
+                f'{self._path}: the table is in the long layout, where "{header.names[tag_index]}" tells '
+                f'which signal each "{asked[0]}" belongs to. Use the signals\' own names: {listed}.'
+            )
+
+        cells = {index: self._cells(index) for index in value_columns}
+        signals = []
+        for tag, tag_rows in rows_by_tag.items():
+            rows, times = self._in_order(stamps, tag_rows)
+            tag_name, unit_in_tag = split_unit(tag)
+            unit = tag_units.of(tag, rows) or unit_in_tag
+            for index in value_columns:
+                if asked:
+                    name = header.names[index]
+                elif len(value_columns) == 1:
+                    name = usual_spelling(tag_name)
+                else:
+                    name = f"{tag_name}.{header.names[index]}"
+                signals.append(
+                    self._signal(name, unit or header.units[index], index, rows, times, cells[index])
+                )
+        self._remarks.notes.append(
+            f'the table is in the long layout, with a signal for each "{header.names[tag_index]}".'
+        )
+        names = [signal.name for signal in signals]
+        return [signals[index] for index in chosen(self._path, names, range(len(names)), self._hints)]
+
+    def _cells(self, index: int) -> Cells:
+        """Return the values and kinds of all cells of a column."""
+        return numbers.read_cells(self._body.column(index), self._decimal, self._hints.missing or ())
 
     def _signal(
         self, name: str, unit: str, index: int, rows: Indices, times: Floats, cells: Cells | None = None
-    ) -> Signal:
-        body, column = self._body, self._body.column(index)
+    ) -> UnreadSignal:
+        """Return the signal in some rows of the column `index`. Tags pass its `cells`, which they share."""
+        column = self._body.column(index)
 
-        def series() -> Series:
-            whole = cells or numbers.read_cells(column, self._decimal, self._hints.missing or ())
-            values, kinds = whole.values[rows], whole.kinds[rows]
-            if index in self._bad and not np.isnan(values).all():
-                values[self._bad[index][rows]], kinds[self._bad[index][rows]] = np.nan, Kind.BAD_QUALITY
-            return Series(
+        def read() -> SignalCells:
+            """Return the signal's cells, with those of bad quality as gaps."""
+            whole_column = self._cells(index) if cells is None else cells
+            values = whole_column.values[rows]
+            kinds = whole_column.kinds[rows]
+            if index in self._bad_rows and not np.isnan(values).all():
+                is_bad = self._bad_rows[index][rows]
+                values[is_bad] = np.nan
+                kinds[is_bad] = CellKind.BAD_QUALITY
+            return SignalCells(
                 name,
                 times,
                 Cells(values, kinds),
-                lambda row, cause: body.error(rows[row], index, name, cause),
-                lambda row: column.cell(rows[row]),
+                error_at=lambda row, cause: self._body.error(rows[row], index, name, cause),
+                text_at=lambda row: column.cell(rows[row]),
             )
 
-        return Signal(name, unit, series)
-
-    def _by_tag(self, tag: int, stamps: Stamps) -> list[Signal]:
-        body, header, hints = self._body, self._header, self._hints
-        codes, labels = body.column(tag).coded()
-        if len(labels) > _MOST_TAGS or "" in labels:
-            cause = (
-                f"each row needs one of at most {_MOST_TAGS:,} tags. "
-                f"If these are none, say {hints.option('tag_column', chr(34) * 2)}."
-            )
-            raise body.error(
-                int(np.argmax(codes == labels.index(""))) if "" in labels else 0,
-                tag,
-                header.names[tag],
-                cause,
-            )
-        keys = {each: key(header.names[each]) for each in self._others if header.names[each]}
-        values = [each for each in keys if keys[each] in tags.VALUE_KEYS][:1]
-        values = values or [each for each in keys if keys[each] not in tags.UNIT_KEYS]
-        unit_column = next((body.column(each).coded() for each in keys if keys[each] in tags.UNIT_KEYS), None)
-        asked = [header.names[each] for each in values if find(header.names[each], hints.use or ())]
-        if asked and len(labels) > 1:
-            raise InputError(
-                f"{self._path}: the table is in the long layout, "
-                f'where "{header.names[tag]}" tells which signal '
-                f'each "{asked[0]}" belongs to. Use the signals\' own names: {", ".join(labels[:8])}.'
-            )
-        cells = {
-            each: numbers.read_cells(body.column(each), self._decimal, hints.missing or ()) for each in values
-        }
-        signals, groups = [], np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
-        for label, group in zip(labels, groups, strict=True):
-            rows, times = in_order(stamps, group, hints, self._time.fault(), self._remarks)
-            name, unit = split_unit(label)
-            if unit_column:
-                stated = {unit_column[1][each] for each in np.unique(unit_column[0][rows])} - {"", "-"}
-                if len(stated) > 1:
-                    raise InputError(
-                        f"{self._path}: {label} has several units: {', '.join(sorted(stated))}. "
-                        "Convert it to one."
-                    )
-                unit = next(iter(stated), unit)
-            for index in values:
-                own = (
-                    header.names[index]
-                    if asked
-                    else usual_spelling(name)
-                    if len(values) == 1
-                    else f"{name}.{header.names[index]}"
-                )
-                signals.append(
-                    self._signal(own, unit or header.units[index], index, rows, times, cells[index])
-                )
-        self._remarks.notes.append(
-            f'the table is in the long layout, with a signal for each "{header.names[tag]}".'
-        )
-        names = [each.name for each in signals]
-        return [signals[each] for each in chosen(self._path, names, range(len(names)), hints)]
+        return UnreadSignal(name, unit, read)
