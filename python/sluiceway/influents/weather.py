@@ -17,20 +17,43 @@ Weather = Literal["dry", "rain", "storm"]
 
 FORTNIGHT = 14 * DAY
 NAMES = (*ASM1, "Q")
-UNITS = (*["g/m3"] * 12, "mol/m3", "m3/d")
-MEAN = dict(
-    zip(NAMES, (30, 69.5, 51.2, 202.32, 28.17, 0, 0, 0, 0, 31.56, 6.95, 10.59, 7, 18446), strict=True)
-)
+# The benchmark's constant influent.
+MEAN = {
+    "S_I": 30, "S_S": 69.5, "X_I": 51.2, "X_S": 202.32, "X_BH": 28.17, "X_BA": 0, "X_P": 0,
+    "S_O": 0, "S_NO": 0, "S_NH": 31.56, "S_ND": 6.95, "X_ND": 10.59, "S_ALK": 7, "Q": 18446,
+}  # fmt: skip
+_STEP = 900.0  # seconds between two rows
+
+
+def unit_of(name: str) -> str:
+    """Return the unit in which influents give the flow Q, or one of a biology's components."""
+    return {"Q": "m3/d", "S_ALK": "mol/m3"}.get(name, "g/m3")
+
+
+UNITS = tuple(unit_of(name) for name in NAMES)
 
 
 class _DailyPattern(NamedTuple):
+    """The course of the flow or of a concentration over a dry week, relative to its usual value."""
+
     amplitudes: list[float]  # of the daily harmonics, relative to the mean
-    crests: list[float]  # the hour of each one's first
-    levels: list[float]  # by day of the week
-    swings: list[float]
+    crests: list[float]  # the hour of each harmonic's first crest
+    levels: list[float]  # the mean of each day of the week
+    swings: list[float]  # the factor on the harmonics, for each day of the week
+
+
+class _Polyline(NamedTuple):
+    """Values at some times in days, joined by straight lines."""
+
+    days: list[float]
+    values: list[float]
+
+    def at(self, days: Floats) -> Floats:
+        return np.interp(days, self.days, self.values)
 
 
 def _week(weekend: float) -> list[float]:
+    """Return a factor for each day of the week, which is 1 on the five working days."""
     return [1] * 5 + [weekend] * 2
 
 
@@ -60,35 +83,46 @@ _PATTERNS = {
         [0.414, 0.433, 0.144, 0.114, 0.075], [16.6, 0.12, 4.52, 5.8, 1.72], _week(0.68), _week(0.53)
     ),
 }
-# Clean water in m3/d, by day; and the solids in kg/d that a storm flushes out of the sewer.
-_WATER: dict[str, tuple[list[float], list[float]]] = {
-    "dry": ([0, 14], [0, 0]),
-    "rain": ([8.36, 8.41, 10.37, 10.42], [0, 20000, 20000, 0]),
-    "storm": ([8.80, 8.84, 8.89, 8.93, 10.91, 10.96, 11.05, 11.54], [0, 38000, 38000, 0, 0, 36000, 42000, 0]),
+# Clean water, in m3/d.
+_WATER = {
+    "dry": _Polyline([0, 14], [0, 0]),
+    "rain": _Polyline([8.36, 8.41, 10.37, 10.42], [0, 20000, 20000, 0]),
+    "storm": _Polyline(
+        [8.80, 8.84, 8.89, 8.93, 10.91, 10.96, 11.05, 11.54], [0, 38000, 38000, 0, 0, 36000, 42000, 0]
+    ),
 }
-_FLUSH = ([8.80, 8.845, 8.89, 10.90, 10.94, 10.98], [0, 23000, 0, 0, 3200, 0])
+# The X_S, and as much X_I, that the storms flush out of the sewer, in kg/d.
+_FLUSH = _Polyline([8.80, 8.845, 8.89, 10.90, 10.94, 10.98], [0, 23000, 0, 0, 3200, 0])
 
 
-def _pattern(name: str, days: Floats) -> Floats:
-    amplitudes, crests, levels, swings = _PATTERNS[name]
-    orders = np.arange(1, len(crests) + 1)
-    wave = np.cos(2 * np.pi * orders * (days[:, None] - np.divide(crests, 24))) @ amplitudes
+def _shape(pattern: _DailyPattern, days: Floats) -> Floats:
+    """Return a pattern's relative values at times in days."""
+    orders = np.arange(1, len(pattern.crests) + 1)
+    days_since_crests = days[:, None] - np.divide(pattern.crests, 24)
+    wave = np.cos(2 * np.pi * orders * days_since_crests) @ pattern.amplitudes
     weekday = days.astype(int) % 7
-    return np.asarray(np.take(levels, weekday) + np.take(swings, weekday) * wave)
+    return np.asarray(np.take(pattern.levels, weekday) + np.take(pattern.swings, weekday) * wave)
 
 
 def generate(weather: Weather) -> Table:
-    times = np.arange(0, FORTNIGHT, 900.0)
+    """Return a fortnight of influent in one weather, with a row for each 15 min and the columns of NAMES."""
+    times = np.arange(0, FORTNIGHT, _STEP)
     days = times / DAY
-    shapes = {name: _pattern(name, days) for name in _PATTERNS}
-    flow = MEAN["Q"] * shapes["Q"] / shapes["Q"].mean()
+    shapes = {name: _shape(pattern, days) for name, pattern in _PATTERNS.items()}
     shapes["S_ND"] = shapes["S_S"]
-    loads = {name: flow * shapes.get(name, 1) for name in ASM1}
-    loads = {name: load * MEAN[name] * MEAN["Q"] / load.mean() for name, load in loads.items()}
-    for name in ("X_S", "X_I"):
-        loads[name] += 1000 * np.interp(days, *_FLUSH) * (weather == "storm")
-    for name in ("X_BH", "X_ND"):
+    dry_flow = MEAN["Q"] * shapes["Q"] / shapes["Q"].mean()
+
+    loads = {}  # in g/d
+    for name in ASM1:
+        unscaled = dry_flow * shapes.get(name, 1)
+        loads[name] = unscaled * MEAN[name] * MEAN["Q"] / unscaled.mean()
+    if weather == "storm":
+        for name in ("X_S", "X_I"):
+            loads[name] += 1000 * _FLUSH.at(days)
+    for name in ("X_BH", "X_ND"):  # These follow the other solids.
         loads[name] = (loads["X_S"] + loads["X_I"]) * MEAN[name] / (MEAN["X_S"] + MEAN["X_I"])
-    flow = flow + np.interp(days, *_WATER[weather])
-    loads["S_ALK"] = MEAN["S_ALK"] * flow
-    return Table(times, NAMES, UNITS, np.column_stack([*(loads[name] / flow for name in ASM1), flow]))
+
+    flow = dry_flow + _WATER[weather].at(days)
+    loads["S_ALK"] = MEAN["S_ALK"] * flow  # Rain does not dilute the alkalinity.
+    concentrations = [loads[name] / flow for name in ASM1]
+    return Table(times, NAMES, UNITS, np.column_stack([*concentrations, flow]))
