@@ -1,7 +1,8 @@
-"""The scored year in docs/bsm2.md."""
+"""Prints the table of docs/bsm2.md: the scored year of BSM2 under each control."""
 
-from common import data_of, print_kpis, run_all
+from common import StudyCase, data_beside, print_kpis, run_all, wall_seconds
 
+CONTROLS = ("economic", "cascade", "default", "open-loop")
 KPIS = (
     "OCI",
     "AE",
@@ -10,11 +11,21 @@ KPIS = (
     "EC",
     "CH4",
     "EQI",
-    *(f"viol_{each}_pct" for each in ("S_NH", "TN", "TSS", "COD", "BOD5")),
+    "viol_S_NH_pct",
+    "viol_TN_pct",
+    "viol_TSS_pct",
+    "viol_COD_pct",
+    "viol_BOD5_pct",
 )
 
-if __name__ == "__main__":
-    names = ("economic", "cascade", "default", "open-loop")
-    runs = run_all({name: (f"bsm2/{name}", {}) for name in names}, data_of("bsm2/"))
+
+def main() -> None:
+    """Run each control, and print its KPIs and its wall time in seconds."""
+    cases = {control: StudyCase(f"bsm2/{control}") for control in CONTROLS}
+    runs = run_all(cases, data_beside("bsm2"))
     print_kpis("BSM2", runs, KPIS)
-    print({name: run.summary["provenance"]["wall_seconds"] for name, run in runs.items()})
+    print({control: wall_seconds(run) for control, run in runs.items()})
+
+
+if __name__ == "__main__":
+    main()

@@ -1,12 +1,10 @@
-"""The tables of docs/economic.md."""
-
-from itertools import product
+"""Prints the tables of docs/economic.md, which set economic NMPC against conventional control."""
 
 import sluiceway
-from common import DATA, folder, print_kpis, run_all
+from common import DATA, StudyCase, folder, print_kpis, run_all
 
-BSM1 = ("energy", "OCI", "EQI", "viol_S_NH_pct", "viol_TN_pct", "solver_failures")
-MBR = (
+BSM1_KPIS = ("energy", "OCI", "EQI", "viol_S_NH_pct", "viol_TN_pct", "solver_failures")
+MBR_KPIS = (
     "running",
     "electricity",
     "EC",
@@ -17,33 +15,45 @@ MBR = (
     "inventory",
     "membrane_TSS",
 )
-SHORT = {"influent.profile": "short"}
+BOUND_KPIS = ("OCI", "EQ", "dev_NH", "dev_Ntot")
+SHORT_PROFILE = {"influent.profile": "short"}
 
 
-def print_bound(name: str, changes: dict[str, str], given: sluiceway.Run, kpis: tuple[str, ...]) -> None:
-    best = sluiceway.bound(
-        sluiceway.Scenario(name, data=DATA).set(changes), given, folder(f"bound {name}"), overwrite=True
-    )
-    print_kpis(f"The bound of {name}", {name: given, "its bound": best}, kpis)
+def print_bsm1() -> None:
+    """Print BSM1's KPIs for each weather and control, and for the two best controls under other noise."""
+    cases = {}
+    for weather in ("dry", "rain", "storm"):
+        for control in ("default-pi", "cascade", "economic"):
+            cases[f"{weather}, {control}"] = StudyCase(f"bsm1/{control}", {"influent.weather": weather})
+    for seed in (1, 2):
+        for control in ("cascade", "economic"):
+            cases[f"dry, {control}, seed {seed}"] = StudyCase(f"bsm1/{control}", {"seed": seed})
+    print_kpis("BSM1", run_all(cases), BSM1_KPIS)
+
+
+def print_mbr() -> None:
+    """Print BSM-MBR's KPIs in open loop, and for both controls under each set of limits."""
+    cases = {"default, open-loop": StudyCase("bsm-mbr/open-loop", {"limits": "default"})}
+    for limits in ("default", "strict", "tight"):
+        for control in ("reference", "economic"):
+            cases[f"{limits}, {control}"] = StudyCase(f"bsm-mbr/{control}", {"limits": limits})
+    print_kpis("BSM-MBR", run_all(cases), MBR_KPIS)
+
+
+def print_bounds() -> None:
+    """Print two N-removal runs, each beside the least cost that perfect foresight reaches at its quality."""
+    cases = {name: StudyCase(name, SHORT_PROFILE) for name in ("nremoval/fixed", "nremoval/economic")}
+    for name, run in run_all(cases).items():
+        scenario = sluiceway.Scenario(name, data=DATA).set(SHORT_PROFILE)
+        bound = sluiceway.bound(scenario, run, folder(f"bound {name}"), overwrite=True)
+        print_kpis(f"The bound of {name}", {name: run, "its bound": bound}, BOUND_KPIS)
 
 
 def main() -> None:
-    weathers, controls = ("dry", "rain", "storm"), ("default-pi", "cascade", "economic")
-    runs = run_all(
-        {f"{w}, {c}": (f"bsm1/{c}", {"influent.weather": w}) for w in weathers for c in controls}
-        | {f"dry, {c}, seed {n}": (f"bsm1/{c}", {"seed": n}) for n in (1, 2) for c in controls[1:]}
-    )
-    print_kpis("BSM1", runs, BSM1)
-    cases = [("default", "open-loop"), *product(("default", "strict", "tight"), ("reference", "economic"))]
-    print_kpis(
-        "BSM-MBR",
-        run_all({f"{limits}, {c}": (f"bsm-mbr/{c}", {"limits": limits}) for limits, c in cases}),
-        MBR,
-    )
-    for name, run in run_all(
-        {name: (name, SHORT) for name in ("nremoval/fixed", "nremoval/economic")}
-    ).items():
-        print_bound(name, SHORT, run, ("OCI", "EQ", "dev_NH", "dev_Ntot"))
+    """Print the tables for BSM1, for BSM-MBR and for the foresight bounds."""
+    print_bsm1()
+    print_mbr()
+    print_bounds()
 
 
 if __name__ == "__main__":
