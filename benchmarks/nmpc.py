@@ -1,4 +1,4 @@
-"""The N-removal NMPC with 25 free moves over a day in closed loop, beside its peers."""
+"""The race of the N-removal NMPC against its peers: 25 free moves, over a day in closed loop."""
 
 import time
 from collections.abc import Mapping
@@ -8,53 +8,61 @@ from unittest.mock import patch
 import numpy as np
 
 import sluiceway
-from nmpc_peers import BOUNDS, SETPOINTS, STEPS, WEIGHTS, Peer
+from laps import Lap
+from nmpc_problem import MOVE_WEIGHTS, SETPOINTS, STATE_BOUNDS, STEPS, Peer
 from sluiceway.arrays import Floats
 from sluiceway.control.optimizer import Optimizer
 
-CHANGES = {
-    "duration": "1 d",
-    "log_period": "15 min",
-    "nmpc.free_moves": STEPS,
-    "nmpc.limits.S_NH2.max": BOUNDS["S_NH2"][1],
-}
+ONE_DAY = {"duration": "1 d", "log_period": "15 min"}
+# These changes give our NMPC the problem that the peers solve.
+SAME_PROBLEM = {"nmpc.free_moves": STEPS, "nmpc.limits.S_NH2.max": STATE_BOUNDS["S_NH2"].upper}
+# These KPIs and plots read signals that a peer does not have.
+OURS_ONLY = ("kpis.ISE_SO", "kpis.ISE_NO", "plots.Nitrate in tank 1", "plots.Oxygen in tank 2")
 
 
-class Nmpc:
-    """Each side returns its mean time for a whole step, and the closed-loop cost."""
+def closed_loop_cost(run: sluiceway.Run) -> Floats:
+    """Return the NMPC's objective summed over a run's log, as an array of one number."""
+    signals = run.signals()
+    tracking = 0.0
+    for name, setpoint in SETPOINTS.items():
+        tracking += ((signals[f"plant.{name}"] - setpoint) ** 2).sum()
+    moving = 0.0
+    for name, weight in MOVE_WEIGHTS.items():
+        moving += weight * (signals[f"nmpc.{name}"].diff() ** 2).sum()
+    return np.array([tracking + moving])
+
+
+class NmpcSides:
+    """The sides of the race. Each gives its mean time for a whole step, and its closed-loop cost."""
 
     def __init__(self, data: Path | None, scratch: Path) -> None:
-        self._scenario, self._folder = sluiceway.Scenario("nremoval/fixed", data=data), scratch / "nmpc"
+        """Prepare runs in `scratch`, on the IWA files in `data` or else on a generated influent."""
+        self._scenario = sluiceway.Scenario("nremoval/fixed", data=data)
+        self._folder = scratch / "nmpc"
 
-    def _run(self, changes: Mapping[str, object]) -> tuple[sluiceway.Run, Floats]:
-        run = self._scenario.set(changes).run(self._folder, overwrite=True, report=False)
-        signals = run.signals()
-        cost = sum(((signals[f"plant.{name}"] - level) ** 2).sum() for name, level in SETPOINTS.items())
-        cost += sum(weight * (signals[f"nmpc.{name}"].diff() ** 2).sum() for name, weight in WEIGHTS.items())
-        return run, np.array([cost])
+    def _run(self, changes: Mapping[str, object]) -> sluiceway.Run:
+        """Run the scenario for a day, with further changes."""
+        scenario = self._scenario.set({**ONE_DAY, **changes})
+        return scenario.run(self._folder, overwrite=True, report=False)
 
-    def ours(self) -> tuple[float, Floats]:
-        step, seconds = Optimizer.step, []
+    def ours(self) -> Lap:
+        """Run our NMPC, with a clock around each of its steps."""
+        untimed_step = Optimizer.step
+        step_seconds = []
 
-        def timed(controller: Optimizer, now: float) -> None:
+        def timed_step(controller: Optimizer, now: float) -> None:
             began = time.perf_counter()
-            step(controller, now)
-            seconds.append(time.perf_counter() - began)
+            untimed_step(controller, now)
+            step_seconds.append(time.perf_counter() - began)
 
-        with patch.object(Optimizer, "step", timed):
-            run, cost = self._run(CHANGES)
+        with patch.object(Optimizer, "step", timed_step):
+            run = self._run(SAME_PROBLEM)
         assert run.kpis["solver_failures"] == 0
-        return float(np.mean(seconds)), cost
+        return Lap(float(np.mean(step_seconds)), closed_loop_cost(run))
 
-    def peer(self, controller: type[Peer], **arguments: float) -> tuple[float, Floats]:
-        changes = {key: value for key, value in CHANGES.items() if not key.startswith("nmpc.")}
-        changes["components.nmpc"] = {
-            "kind": "python",
-            "class": controller,
-            "period": "15 min",
-            "arguments": arguments,
-        }
-        unknown = "kpis.ISE_SO", "kpis.ISE_NO", "plots.Nitrate in tank 1", "plots.Oxygen in tank 2"
-        Peer.seconds.clear()
-        cost = self._run(changes | dict.fromkeys(unknown, False))[1]
-        return float(np.mean(Peer.seconds)), cost
+    def peer(self, controller: type[Peer], **arguments: float) -> Lap:
+        """Run a peer in the place of our NMPC. The keywords go to the peer's constructor."""
+        component = {"kind": "python", "class": controller, "period": "15 min", "arguments": arguments}
+        Peer.step_seconds.clear()
+        run = self._run({"components.nmpc": component, **dict.fromkeys(OURS_ONLY, False)})
+        return Lap(float(np.mean(Peer.step_seconds)), closed_loop_cost(run))

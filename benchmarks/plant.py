@@ -1,154 +1,211 @@
-"""BSM1 over 14 dry days in steps of 1 min: against bsm2-python, CVODE and a bare FMPy loop."""
+"""The races of BSM1 over 14 dry days in steps of 1 min: against bsm2-python, CVODE and a bare FMPy loop."""
 
 import time
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import fmpy
 import numpy as np
 
 import sluiceway
+from laps import Lap, wall_seconds
 from sluiceway.arrays import Floats
 from sluiceway.cosim.context import Context
 from sluiceway.influents import iwa_files, weather
 from sluiceway.resources import LIBRARY
+from streams import (
+    CONCENTRATIONS,
+    EFFLUENT_SIGNALS,
+    HEAD_START,
+    MINUTES_PER_ROW,
+    PEER_STEP,
+    ROWS_PER_DAY,
+    TEMPERATURE,
+    peer_streams,
+)
 
-ROWS = 14 * 96
-COMPARED = ("S_I", "S_S", "X_I", "X_S", "X_BH", "X_BA", "X_P", "S_O", "S_NO", "S_NH", "S_ND", "X_ND", "S_ALK")
-# The signal, the input, the set point, K, Ti, Tt, the offset and the upper limit.
+DAYS = 14
+ROW_COUNT = DAYS * ROWS_PER_DAY
+STEP_SECONDS = 60
+TANK_COUNT = 5
+LAYER_COUNT = 10  # of the settler
+DUMMY_SOLUBLES = 3  # the states that the peer's settler has in each layer beyond those of ASM1
+
+
+class PiTuning(NamedTuple):
+    """The settings of a PI controller, under the keys of the kind `pi`. The times are in seconds."""
+
+    setpoint: float
+    gain: float
+    integral_time: float
+    tracking_time: float
+    offset: float
+    max: float
+
+
+class PiLoop(NamedTuple):
+    """A PI controller between an output and an input of the plant. Its least move is zero."""
+
+    signal: str
+    move: str
+    tuning: PiTuning
+
+
 LOOPS = (
-    ("tank5.S_O", "KLa5", 2, 25, 172.8, 86.4, 144, 360),
-    ("tank2.S_NO", "Q_int", 1, 1e4, 2160, 1296, 18500, 92230),
+    PiLoop(
+        "tank5.S_O",
+        "KLa5",
+        PiTuning(setpoint=2, gain=25, integral_time=172.8, tracking_time=86.4, offset=144, max=360),
+    ),
+    PiLoop(
+        "tank2.S_NO",
+        "Q_int",
+        PiTuning(setpoint=1, gain=1e4, integral_time=2160, tracking_time=1296, offset=18500, max=92230),
+    ),
 )
 
 
-def peer_streams(rows: Floats) -> Floats:
-    """From the 13 concentrations and the flow to bsm2-python's 21 columns."""
-    solids = 0.75 * rows[:, 2:7].sum(axis=1)
-    return np.column_stack([rows[:, :13], solids, rows[:, 13], 15 + 0 * solids, np.zeros((len(rows), 5))])
+class Bsm1Sides:
+    """The sides of the races. Each answers with the effluent's concentrations at the end of each 15 min.
 
-
-class Plant:
-    """All sides hold the influent between its rows, as bsm2-python does."""
+    All sides hold the influent between its rows, as bsm2-python does.
+    """
 
     def __init__(self, data: Path | None, scratch: Path) -> None:
+        """Write the FMU and the influent into `scratch`. Without IWA files in `data`, that is generated."""
         self._scratch = scratch
-        self._feed = (
-            iwa_files.read_influent("dry", data, Context("feed", 1)) if data else weather.generate("dry")
-        )
+        if data:
+            self._feed = iwa_files.read_influent("dry", data, Context("feed", 1))
+        else:
+            self._feed = weather.generate("dry")
+        self._feed_file = scratch / "feed.csv"
         header = ",".join(["time", *self._feed.names])
-        np.savetxt(
-            scratch / "feed.csv",
-            np.column_stack([self._feed.times, self._feed.values]),
-            "%.12g",
-            ",",
-            header=header,
-            comments="",
-        )
+        rows = np.column_stack([self._feed.times, self._feed.values])
+        np.savetxt(self._feed_file, rows, fmt="%.12g", delimiter=",", header=header, comments="")
         self._fmu = sluiceway.build(LIBRARY, "Sluiceway.Plants.BSM1", scratch / "BSM1.fmu")
-        self._folder = fmpy.extract(str(self._fmu), str(scratch / "BSM1"))
-        self._description = fmpy.read_model_description(self._folder, validate=False)
+        self._unpacked_fmu = fmpy.extract(str(self._fmu), str(scratch / "BSM1"))
+        self._description = fmpy.read_model_description(self._unpacked_fmu, validate=False)
 
-    def _run(self, loops: bool, **plant: object) -> tuple[float, Floats]:
+    def _run(self, loops: tuple[PiLoop, ...] = (), **plant_keys: object) -> Lap:
+        """Run the FMU through our master, under these loops. The keywords change the plant's keys."""
         components: dict[str, object] = {
-            "feed": {
-                "kind": "table",
-                "file": self._scratch / "feed.csv",
-                "interpolation": "hold",
-                "at_end": "hold",
-            },
-            "plant": {"kind": "fmu", "file": self._fmu, "period": "1 min"} | plant,
+            "feed": {"kind": "table", "file": self._feed_file, "interpolation": "hold", "at_end": "hold"},
+            "plant": {"kind": "fmu", "file": self._fmu, "period": "1 min"} | plant_keys,
         }
         connections = {"plant.influent": "feed"}
-        for signal, move, *tuning in LOOPS if loops else ():
-            keys = dict(
-                zip(
-                    ("setpoint", "gain", "integral_time", "tracking_time", "offset", "max"),
-                    tuning,
-                    strict=True,
-                )
-            )
-            components[move] = {"kind": "pi", "period": "1 min", "min": 0} | keys
-            connections |= {f"{move}.measurement": f"plant.{signal}", f"plant.{move}": f"{move}.output"}
+        for loop in loops:
+            components[loop.move] = {"kind": "pi", "period": "1 min", "min": 0} | loop.tuning._asdict()
+            connections[f"{loop.move}.measurement"] = f"plant.{loop.signal}"
+            connections[f"plant.{loop.move}"] = f"{loop.move}.output"
         document = {
-            "duration": "14 d",
+            "duration": f"{DAYS} d",
             "log_period": "15 min",
             "components": components,
             "connections": connections,
         }
         run = sluiceway.Scenario(document).run(self._scratch / "run", overwrite=True, report=False)
-        return run.summary["provenance"]["wall_seconds"], run.signals(
-            *(f"plant.effluent.{n}" for n in COMPARED)
-        ).to_numpy()[1:]
+        effluent = run.signals(*EFFLUENT_SIGNALS).to_numpy()
+        return Lap(wall_seconds(run), effluent[1:])
 
-    def ours(self) -> tuple[float, Floats]:
-        return self._run(False)
+    def ours(self) -> Lap:
+        """Run the plant in open loop."""
+        return self._run()
 
-    def ours_with_loops(self) -> tuple[float, Floats]:
-        return self._run(True)
+    def ours_with_loops(self) -> Lap:
+        """Run the plant under the two PI loops."""
+        return self._run(LOOPS)
 
     def cvode(self) -> Floats:
-        return self._run(False, mode="model-exchange", tolerance=1e-9, period="15 min")[1]
+        """Return the effluent in open loop as CVODE finds it at a tight tolerance, to judge our own by."""
+        return self._run(mode="model-exchange", tolerance=1e-9, period="15 min").answer
 
-    def _peer(self) -> Any:
-        """Return bsm2-python's plant in our first state. Its own has 1 g/m3 of everything."""
+    def _port_names(self, *causalities: str) -> list[str]:
+        """Return the names of the FMU's variables that have one of these causalities."""
+        variables = self._description.modelVariables
+        return [variable.name for variable in variables if variable.causality in causalities]
+
+    def _new_peer(self) -> Any:
+        """Return bsm2-python's plant, with our influent and in our first state."""
         from bsm2_python.bsm1_ol import BSM1OL
 
-        names, feed = self._feed.names, np.vstack([self._feed.values, self._feed.values[[-1, -1]]])
-        # It reads the last row that is not later than its time, so rounding must not make a row late.
-        peer = BSM1OL(np.column_stack([np.arange(ROWS + 2) / 96 - 1e-9, peer_streams(feed)]), 1 / 1440)
-        ports = [
-            each.name for each in self._description.modelVariables if each.causality in ("input", "output")
-        ]
-        start = fmpy.simulate_fmu(self._folder, stop_time=1, output=ports, validate=False)[0]
-        for number in range(1, 6):
-            tank = np.array([[start[f"tank{number}.{name}"] for name in names]])
-            getattr(peer, f"reactor{number}").y0 = peer_streams(tank)[0]
-        solubles = [name for name in names if name.startswith("S_")]
-        layers = [np.full(10, start[f"effluent.{name}"]) for name in solubles]
-        layers += [np.array([start[f"layer[{k}]"] for k in range(1, 11)]), np.full(10, 15), np.zeros(30)]
-        peer.settler.ys0 = np.concatenate(layers)
-        streams = np.array([[start[f"{stream}.{name}"] for name in names] for stream in ("tank5", "waste")])
-        streams[:, -1] = start["Q_int"], start["Q_r"]
-        peer.y_out5_r, peer.ys_out = peer_streams(streams)
+        # The peer's influent must outlast the run, so the last row is repeated.
+        rows = np.vstack([self._feed.values, self._feed.values[[-1, -1]]])
+        days = np.arange(ROW_COUNT + 2) / ROWS_PER_DAY - HEAD_START
+        peer = BSM1OL(np.column_stack([days, peer_streams(rows)]), PEER_STEP)
+        self._copy_first_state(peer)
         return peer
 
-    def bsm2_python(self) -> tuple[float, Floats]:
-        self._peer().step(0)  # compiles
-        peer, began = self._peer(), time.perf_counter()
-        for step in range(15 * ROWS):
-            peer.step(step)
-        columns = [self._feed.names.index(name) for name in COMPARED]
-        return time.perf_counter() - began, peer.ys_eff_all[14 : 15 * ROWS : 15, columns]
+    def _copy_first_state(self, peer: Any) -> None:
+        """Put the peer's plant into the FMU's first state. Its own has 1 g/m3 of everything."""
+        ports = self._port_names("input", "output")
+        start = fmpy.simulate_fmu(self._unpacked_fmu, stop_time=1, output=ports, validate=False)[0]
 
-    def bare_loop(self) -> tuple[float, Floats]:
-        description = self._description
-        refs = {each.name: each.valueReference for each in description.modelVariables}
-        outputs = [each.name for each in description.modelVariables if each.causality == "output"]
-        feed, logged = (
-            [refs[f"influent.{name}"] for name in self._feed.names],
-            [refs[name] for name in outputs],
-        )
-        sensed, moved = ([refs[loop[k]] for loop in LOOPS] for k in (0, 1))
-        began, integrals, moves, log = time.perf_counter(), [0.0, 0.0], [0.0, 0.0], []
-        fmu = fmpy.instantiate_fmu(self._folder, description)
+        def stream_at(place: str) -> list[float]:
+            """Return the concentrations at a place of the FMU, and then the flow."""
+            return [start[f"{place}.{name}"] for name in self._feed.names]
+
+        for number in range(1, TANK_COUNT + 1):
+            tank = np.array([stream_at(f"tank{number}")])
+            getattr(peer, f"reactor{number}").y0 = peer_streams(tank)[0]
+
+        # The peer's settler has one quantity after another, each for all layers.
+        solubles = [start[f"effluent.{name}"] for name in self._feed.names if name.startswith("S_")]
+        solids = [start[f"layer[{number}]"] for number in range(1, LAYER_COUNT + 1)]
+        temperatures = np.full(LAYER_COUNT, TEMPERATURE)
+        dummies = np.zeros(DUMMY_SOLUBLES * LAYER_COUNT)
+        peer.settler.ys0 = np.concatenate([np.repeat(solubles, LAYER_COUNT), solids, temperatures, dummies])
+
+        # The internal recycle and the returned sludge have the concentrations of these, at their own flows.
+        recycles = np.array([stream_at("tank5"), stream_at("waste")])
+        recycles[:, -1] = [start["Q_int"], start["Q_r"]]
+        peer.y_out5_r, peer.ys_out = peer_streams(recycles)
+
+    def bsm2_python(self) -> Lap:
+        """Step the peer's plant in open loop. Construction and compilation do not count."""
+        self._new_peer().step(0)  # compiles
+        peer = self._new_peer()
+        step_count = MINUTES_PER_ROW * ROW_COUNT
+        began = time.perf_counter()
+        for step in range(step_count):
+            peer.step(step)
+        seconds = time.perf_counter() - began
+        row_ends = slice(MINUTES_PER_ROW - 1, step_count, MINUTES_PER_ROW)
+        columns = [self._feed.names.index(name) for name in CONCENTRATIONS]
+        return Lap(seconds, peer.ys_eff_all[row_ends, columns])
+
+    def bare_loop(self) -> Lap:
+        """Step the FMU under the two PI loops with FMPy alone, as a script without a master would."""
+        references = {variable.name: variable.valueReference for variable in self._description.modelVariables}
+        outputs = self._port_names("output")
+        feed_references = [references[f"influent.{name}"] for name in self._feed.names]
+        output_references = [references[name] for name in outputs]
+        signal_references = [references[loop.signal] for loop in LOOPS]
+        move_references = [references[loop.move] for loop in LOOPS]
+        # The timed loop calls no helper and unpacks plain tuples, so that the peer is as fast as it can be.
+        tunings = [tuple(loop.tuning) for loop in LOOPS]
+        integrals = [0.0, 0.0]
+        moves = [0.0, 0.0]
+        log = []
+
+        began = time.perf_counter()
+        fmu = fmpy.instantiate_fmu(self._unpacked_fmu, self._description)
         fmu.setupExperiment()
         fmu.enterInitializationMode()
         fmu.exitInitializationMode()
-        for row, values in enumerate(self._feed.values.tolist()):
-            fmu.setReal(feed, values)
-            for minute in range(15 * row, 15 * row + 15):
-                for k, reading in enumerate(fmu.getReal(sensed)):
-                    _, _, setpoint, gain, reset, tracking, offset, top = LOOPS[k]
+        for row, feed in enumerate(self._feed.values.tolist()):
+            fmu.setReal(feed_references, feed)
+            for minute in range(MINUTES_PER_ROW * row, MINUTES_PER_ROW * (row + 1)):
+                for k, reading in enumerate(fmu.getReal(signal_references)):
+                    setpoint, gain, integral_time, tracking_time, offset, most = tunings[k]
                     wanted = offset + gain * (setpoint - reading) + integrals[k]
-                    moves[k] = min(max(wanted, 0), top)
-                    integrals[k] += 60 * (
-                        gain * (setpoint - reading) / reset + (moves[k] - wanted) / tracking
-                    )
-                fmu.setReal(moved, moves)
-                fmu.doStep(60 * minute, 60)
-            log.append(fmu.getReal(logged))
+                    moves[k] = min(max(wanted, 0), most)
+                    rate = gain * (setpoint - reading) / integral_time + (moves[k] - wanted) / tracking_time
+                    integrals[k] += STEP_SECONDS * rate
+                fmu.setReal(move_references, moves)
+                fmu.doStep(STEP_SECONDS * minute, STEP_SECONDS)
+            log.append(fmu.getReal(output_references))
         fmu.freeInstance()
-        return time.perf_counter() - began, np.array(log)[
-            :, [outputs.index(f"effluent.{n}") for n in COMPARED]
-        ]
+        seconds = time.perf_counter() - began
+
+        columns = [outputs.index(f"effluent.{name}") for name in CONCENTRATIONS]
+        return Lap(seconds, np.array(log)[:, columns])
