@@ -24,10 +24,12 @@ NEVER_ACCEPTED_KEYS = {
 }
 # The same for single values. These keys did take their defaults, and `key scheduler/limits` took {}.
 NEVER_ACCEPTED_VALUES = {
-    "key ekf/measurements/delay": {"takes 2", "takes 0.5", "takes '15 min'"},
     "key linear-mpc/limits/at": {"takes 'end'"},
     "key plan-tracking/solver": {"takes 'ipopt'"},
 }
+# A key that a release took only at its default, `delay = 0`. That still works, as test_mhe.py
+# shows, but the key is not offered.
+ACCEPTED_BUT_NOT_OFFERED = {"key ekf/measurements/delay"}
 
 
 def released_surface():
@@ -49,7 +51,7 @@ def breaks(today):
 
     An entry may gain facts or become optional. A new entry under a released one must be optional.
     """
-    gone = RELEASED.keys() - today.keys() - NEVER_ACCEPTED_KEYS
+    gone = RELEASED.keys() - today.keys() - NEVER_ACCEPTED_KEYS - ACCEPTED_BUT_NOT_OFFERED
     sentences = [f"{name} is gone" for name in sorted(gone)]
     for name, facts in today.items():
         released_facts = RELEASED.get(name, set())

@@ -187,11 +187,6 @@ def plans_of(run: StoredRun) -> list[StoredPlan]:
         raise damaged(path, error) from error
 
 
-def stored_plans(run: StoredRun) -> list[dict[str, Any]]:
-    """Return a run's plans as plain dictionaries."""
-    return [plan._asdict() for plan in plans_of(run)]
-
-
 def whole_lines(path: Path) -> Iterator[str]:
     """Yield the complete lines of a file. A run that was killed may have written half of its last line."""
     try:

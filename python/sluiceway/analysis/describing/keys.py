@@ -89,7 +89,7 @@ def _type_name(annotation: object, metadata: Sequence[object] = ()) -> str:
     if origin is typing.Annotated:
         return _type_name(arguments[0], arguments[1:])
     if origin is typing.Literal:
-        return " | ".join(f'"{choice}"' for choice in arguments)
+        return " | ".join(_as_written(choice) for choice in arguments)
     is_union = origin not in (None, list, dict)
     if is_union:
         names = [_type_name(argument) for argument in arguments if argument is not type(None)]
@@ -108,6 +108,9 @@ def _default(field: FieldInfo, type_name: str) -> str:
         return ""
     if type_name == "duration":
         return clock.describe(field.default)
-    if isinstance(field.default, str):
-        return f'"{field.default}"'
-    return str(field.default).lower()
+    return _as_written(field.default)
+
+
+def _as_written(value: object) -> str:
+    """Return a text in quotes, and any other value as TOML spells it."""
+    return f'"{value}"' if isinstance(value, str) else str(value).lower()
