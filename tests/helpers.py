@@ -2,6 +2,7 @@
 
 import contextlib
 import shutil
+import sys
 from pathlib import Path
 
 import fmpy
@@ -26,6 +27,14 @@ needs_omc = pytest.mark.skipif(
 needs_msl = pytest.mark.skipif("Modelica" not in installed(), reason=NO_STANDARD_LIBRARY)
 FRONT_ENDS = ["rumoca", pytest.param("omc", marks=needs_omc)]
 needs_data = pytest.mark.skipif(not DATA.is_dir(), reason=NO_IWA_FILES)
+
+
+def needs_unix(what_for):
+    return pytest.mark.skipif(sys.platform == "win32", reason=f"needs Unix, for {what_for}")
+
+
+def needs_linux(what_for):
+    return pytest.mark.skipif(sys.platform != "linux", reason=f"needs Linux, for {what_for}")
 
 
 def slow_case(*values):

@@ -9,44 +9,50 @@ import sysconfig
 
 import pytest
 
-from helpers import ROOT
+from helpers import ROOT, needs_unix
 from sluiceway import Run
 
 
 @pytest.mark.slow
 def test_the_tutorial(tmp_path):
+    """Save each block of code that follows a file's name, and run the others."""
     environment = os.environ | {"PATH": f"{sysconfig.get_path('scripts')}{os.pathsep}{os.environ['PATH']}"}
-    blocks = re.findall(
-        r"(?:`([\w.]+)`:\n\n)?```(\w+)\n(.*?)```", (ROOT / "docs/tutorial.md").read_text(), re.DOTALL
-    )
-    for name, language, text in blocks:
+    options = {"cwd": tmp_path, "env": environment, "check": True}
+    tutorial = (ROOT / "docs/tutorial.md").read_text(encoding="utf-8")
+    for name, language, text in re.findall(r"(?:`([\w.]+)`:\n\n)?```(\w+)\n(.*?)```", tutorial, re.DOTALL):
         if name:
-            (tmp_path / name).write_text(text)
+            (tmp_path / name).write_text(text, encoding="utf-8")
+        elif language == "sh":
+            for command in text.splitlines():
+                subprocess.run(command, shell=True, **options)
         else:
-            for command in text.splitlines() if language == "sh" else [[sys.executable, "-c", text]]:
-                subprocess.run(command, shell=language == "sh", cwd=tmp_path, env=environment, check=True)
+            subprocess.run([sys.executable, "-c", text], **options)
     pi, nmpc = (Run(tmp_path / "runs" / name).kpis for name in ("pi", "nmpc"))
     assert nmpc["unrest"] < 0.5 * pi["unrest"]
-    assert (nmpc["solver_failures"], nmpc["highest"] < 3.52) == (0, True)
+    assert nmpc["solver_failures"] == 0
+    assert nmpc["highest"] < 3.52
 
 
 def test_links_in_the_manual_lead_somewhere():
-    pages = [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]
-    links = [
-        page.parent / target for page in pages for target in re.findall(r"\]\(([^):#]+)", page.read_text())
-    ]
+    links = []
+    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
+        targets = re.findall(r"\]\(([^):#]+)", page.read_text(encoding="utf-8"))
+        links += [page.parent / target for target in targets]
     assert len(links) > 20
-    assert [each for each in links if not each.exists()] == []
+    assert [link for link in links if not link.exists()] == []
 
 
+@needs_unix("the layout of its virtual environments")
 @pytest.mark.slow
 @pytest.mark.parametrize("origin", ["wheel", "git"])
 def test_installed_outside_the_checkout(tmp_path, origin):
     """The new environment borrows the dependencies, but not the package itself."""
-    source, pip = tmp_path / "source", [sys.executable, "-m", "pip", "--quiet"]
-    for name in ("python", "modelica", "scenarios", "pyproject.toml", "README.md", "LICENSE", ".gitignore"):
-        source.mkdir(exist_ok=True)
-        (shutil.copytree if (ROOT / name).is_dir() else shutil.copy)(ROOT / name, source / name)
+    pip = [sys.executable, "-m", "pip", "--quiet"]
+    source = tmp_path / "source"
+    for name in ("python", "modelica", "scenarios"):
+        shutil.copytree(ROOT / name, source / name)
+    for name in ("pyproject.toml", "README.md", "LICENSE", ".gitignore"):
+        shutil.copy(ROOT / name, source / name)
     if origin == "wheel":
         subprocess.run([*pip, "wheel", "--no-deps", "-w", tmp_path, source], check=True)
         package = next(tmp_path.glob("*.whl"))
@@ -60,9 +66,8 @@ def test_installed_outside_the_checkout(tmp_path, origin):
     subprocess.run(
         [*pip, "--python", tmp_path / "env/bin/python", "install", "--no-deps", package], check=True
     )
-    (next((tmp_path / "env/lib").glob("*/site-packages")) / "borrowed.pth").write_text(
-        sysconfig.get_path("purelib")
-    )
+    (site_packages,) = (tmp_path / "env/lib").glob("*/site-packages")
+    (site_packages / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
     shutil.rmtree(source)
     (tmp_path / "empty").mkdir()
     subprocess.run(

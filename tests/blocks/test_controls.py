@@ -1,4 +1,4 @@
-"""PI and the moving average, against closed forms."""
+"""PI, the moving average, and the blocks for logic and shaping, against closed forms."""
 
 import numpy as np
 import pytest
@@ -67,3 +67,32 @@ def test_a_watchdog_stands_in_for_a_failed_reading(tmp_path, fault, first):
     output = result.signals()["dog.output"].loc[list(range(9))]
     assert list(output.index[output == -1]) == list(range(first, 7))
     assert len(result.summary["warnings"]) == 1
+
+
+def test_a_switch_and_an_override(tmp_path):
+    parts = {
+        "feed": table(["time", "x"], (0, 0), (5, 5), (10, 0)),
+        "switch": {"kind": "hysteresis", "period": "1 s", "on": 4, "off": 1},
+        "cap": {"kind": "override", "period": "1 s", "select": "min"},
+    }
+    wires = {"switch.input": "feed.x", "cap.input": "feed.x", "cap.other": 2.5, "cap.active": "switch.output"}
+    signals = run(tmp_path, parts, wires, "11 s", log_period="1 s").signals().iloc[:-1]
+    assert list(signals["switch.output"]) == [0, 0, 0, 0, 1, 1, 1, 1, 1, 0, 0]
+    assert list(signals["cap.output"]) == [0, 1, 2, 3, 2.5, 2.5, 2.5, 2.5, 2, 1, 0]
+
+
+@pytest.mark.parametrize(
+    ("keys", "right"),
+    [
+        ({"kind": "timer", "on": "2 min", "off": "1 min", "delay": "1 min", "high": 7}, [0, 7, 7, 0, 7, 7]),
+        ({"kind": "rate-limit", "rise": 240, "fall": 600, "per": "1 h"}, [0, 4, 8, 10, 0, 0]),
+        ({"kind": "filter", "time_constant": "1 min"}, [0, 6.3212, 8.6466, 9.5021, 3.4956, 1.286]),
+        ({"kind": "lookup", "points": [[2, 1], [18, 5]]}, [1, 3, 3, 3, 1, 1]),
+    ],
+)
+def test_the_small_blocks(tmp_path, keys, right):
+    step = table(["time [min]", "x"], (0, 0), (1, 10), (4, 0), interpolation="hold")
+    is_timer = keys["kind"] == "timer"
+    parts = {"step": step, "b": keys if is_timer else keys | {"period": "1 min"}}
+    result = run(tmp_path, parts, {} if is_timer else {"b.input": "step.x"}, "6 min", log_period="1 min")
+    np.testing.assert_allclose(result.signals()["b.output"].iloc[:-1], right, rtol=1e-4)

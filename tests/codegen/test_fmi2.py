@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from fmpy.fmi1 import FMICallException
 
-from helpers import INTERFACES, fmu_of, instance, read, simulate, start
+from helpers import INTERFACES, fmu_of, instance, needs_linux, read, simulate, start
 from sluiceway.codegen.fmu import fmi_headers
 
 LAG = """model M
@@ -27,7 +27,7 @@ def lag(tmp_path_factory):
 
 
 def test_a_step_is_integrated_not_taken_by_euler(lag):
-    """Pitfall 7."""
+    """One Euler step for each communication step would give 0.34868 in place of exp(-1)."""
     assert simulate(lag, 1, 0.1, tolerance=None)["x"][-1] == pytest.approx(0.36788, abs=5e-6)
 
 
@@ -37,7 +37,7 @@ def test_the_error_follows_the_tolerance(lag, tolerance):
 
 
 def test_a_parameter_takes_effect_before_the_start_and_is_refused_after(lag):
-    """Pitfall 11."""
+    """What derives from the parameter must follow it, and a late change must not be ignored in silence."""
     with instance(lag) as fmu:
         fmu.setReal([fmu.refs["tau"]], [4])
         start(fmu)
@@ -134,10 +134,10 @@ int main(int count, char **arguments) {
 }"""
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="reads an ELF file")
+@needs_linux("reading an ELF file")
 @pytest.mark.parametrize("part", ["binaries/linux64/M.so", "sources/fmi2.c"])
 def test_binary_and_sources_need_only_the_c_runtime(lag, tmp_path, part):
-    """Pitfall 20: a C program with an empty environment runs the FMU."""
+    """An FMU must run without Python or Sluiceway, so a C program with an empty environment runs this one."""
     with zipfile.ZipFile(lag) as archive:
         archive.extractall(tmp_path)
     (tmp_path / "host.c").write_text(HOST)
@@ -157,3 +157,50 @@ def test_binary_and_sources_need_only_the_c_runtime(lag, tmp_path, part):
     assert float(printed) == pytest.approx(np.exp(-1), rel=1e-5)
     needed = subprocess.check_output(["readelf", "-d", tmp_path / "binaries/linux64/M.so"], text=True)
     assert set(re.findall(r"NEEDED.*\[(\w+)", needed)) <= {"libc", "libm"}
+
+
+@pytest.mark.parametrize("step", [0.1, 0.7, 5.0])
+def test_a_delayed_ramp_is_right_from_the_start_and_after_a_restore(tmp_path, step):
+    """A delay's history must start at time zero and be saved with the state, but not grow with the run."""
+    fmu = fmu_of(
+        tmp_path,
+        "model M Real x(start=2, fixed=true); output Real y = delay(x, 1.0); equation der(x) = 3; end M;",
+    )
+    sizes = []
+    with instance(fmu) as first, instance(fmu) as second:
+        start(first)
+        assert read(first, "y") == 2
+        for k in range(200):
+            stored = first.serializeFMUstate(first.getFMUstate())
+            sizes.append(len(stored))
+            second.setFMUstate(second.deSerializeFMUstate(stored))
+            for each in (first, second):
+                each.doStep(k * step, step)
+            assert read(second, "y") == read(first, "y") == pytest.approx(2 + 3 * max((k + 1) * step - 1, 0))
+    assert max(sizes[100:]) <= max(sizes[:30])
+
+
+# Prints its own peak of memory, in kB: after a warm-up, after many steps, and after many resets.
+MEMORY_PROBE = r"""import re, sys, fmpy
+fmu, folder = sys.argv[1:]
+slave = fmpy.instantiate_fmu(fmpy.extract(fmu, folder), fmpy.read_model_description(fmu))
+def peak(resets, steps):
+    for _ in range(resets):
+        slave.reset()
+        slave.setupExperiment()
+        slave.enterInitializationMode()
+        slave.exitInitializationMode()
+        for k in range(steps):
+            slave.doStep(k / 8, 1 / 8)
+    return int(re.search(r"VmHWM:\s*(\d+)", open("/proc/self/status").read())[1])
+print(peak(10, 1000), peak(1, 1_000_000), peak(1000, 10))"""
+
+
+@pytest.mark.slow
+@needs_linux("the peak of memory in /proc")
+def test_a_million_steps_and_a_thousand_resets_take_no_more_memory(tmp_path):
+    """Neither a step nor a reset may leak, and a delay must drop the history that it has passed."""
+    text = "model M Real x(start=1, fixed=true); equation der(x) = sin(time) - delay(x, 0.5); end M;"
+    command = [sys.executable, "-c", MEMORY_PROBE, fmu_of(tmp_path, text), tmp_path / "fmu"]
+    first, *later = map(int, subprocess.check_output(command).split())
+    assert max(later) - first < 500  # kB

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from helpers import modelica, run, source_of
+from helpers import modelica, needs_unix, run, source_of
 from sluiceway import InputError, build
 
 DECAY = "output Real x(start=1, fixed=true); equation der(x) = -x;"
@@ -29,6 +29,7 @@ def script(tmp_path, monkeypatch):
     return tmp_path / "bin" / "script"
 
 
+@needs_unix("a shell script in the place of omc")
 @pytest.mark.slow
 def test_a_scenario_exports_with_cvode_in_a_scratch_folder(tmp_path, script, monkeypatch):
     home = tmp_path / 'a"); system("x'
@@ -43,6 +44,7 @@ def test_a_scenario_exports_with_cvode_in_a_scratch_folder(tmp_path, script, mon
     assert os.listdir(home) == ["M.mo"]  # noqa: PTH208
 
 
+@needs_unix("a shell script in the place of omc")
 def test_its_messages_become_our_errors(tmp_path, script):
     path = source_of(tmp_path, "model M\nend M\n").path
     with pytest.raises(InputError, match=f"{path}:3: omc: Missing token: SEMICOLON"):

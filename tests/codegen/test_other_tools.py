@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 from fmpy.validation import validate_fmu
 
-from helpers import ROOT, fmu_of, slow_case
+from helpers import ROOT, fmu_of, needs_linux, slow_case
 from sluiceway import build
 from sluiceway.codegen import toolchain
 from sluiceway.codegen.fmu import fmi_headers
@@ -32,6 +32,7 @@ equation z^3 + z = x; der(x) = if on and x > 0.5 then -z*n*u else -0.1; assert(x
 end M;"""
 
 
+@needs_linux("the libtbb.so that ecos loads")
 @pytest.mark.slow
 @pytest.mark.parametrize("fmi", [2, 3])
 @pytest.mark.parametrize("plant", CHANGES)
@@ -59,6 +60,7 @@ def everywhere(tmp_path_factory):
     return fmu, folder
 
 
+@needs_linux("reading an ELF file")
 @pytest.mark.slow
 def test_one_fmu_has_a_binary_for_each_platform(everywhere):
     magic = {each.parent.name: each.read_bytes()[:4] for each in everywhere[1].glob("binaries/*/*")}
@@ -116,6 +118,7 @@ def test_zig_serves_where_there_is_no_c_compiler(tmp_path, monkeypatch):
     assert fmpy.simulate_fmu(fmu, stop_time=1)["x"][-1] == pytest.approx(np.exp(-1), rel=1e-5)
 
 
+@needs_linux("cc with its sanitizers")
 @pytest.mark.parametrize("fmi", [2, slow_case(3)])
 def test_the_runtime_is_clean_under_the_sanitizers_whatever_is_called(tmp_path, fmi):
     with zipfile.ZipFile(fmu_of(tmp_path, RICH, fmi=fmi)) as archive:

@@ -2,13 +2,12 @@
 
 import struct
 import subprocess
-import sys
 import zipfile
 from pathlib import Path
 
 import pytest
 
-from helpers import INTEGRATOR, fmu_of, run, scenario
+from helpers import INTEGRATOR, fmu_of, needs_linux, run, scenario
 from plants.mock_fmus import edited
 from sluiceway import InputError
 from sluiceway.codegen import platforms, toolchain
@@ -23,7 +22,7 @@ SYSTEMS = {
     ("darwin", "x86_64"): ("darwin64", "x86_64-darwin", ".dylib"),
     ("darwin", "arm64"): ("darwin64", "aarch64-darwin", ".dylib"),
 }
-on_linux = pytest.mark.skipif(sys.platform != "linux", reason="renames and reads ELF files")
+on_linux = needs_linux("renaming and reading ELF files")
 
 
 def pretend(monkeypatch, system, machine):

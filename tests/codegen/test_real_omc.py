@@ -1,6 +1,7 @@
 """The real omc, where it is installed: a second compiler for our plants, and a source of foreign files."""
 
 import os
+import re
 import subprocess
 
 import numpy as np
@@ -68,7 +69,7 @@ def test_a_state_event_is_found_inside_a_step(tmp_path):
 
 def test_an_error_names_the_users_file_and_line(tmp_path):
     path = source_of(tmp_path, "model M\nReal x = q;\nend M;").path
-    with pytest.raises(InputError, match=f"{path}:2: omc: Variable q not found"):
+    with pytest.raises(InputError, match=re.escape(f"{path}:2: omc: Variable q not found")):
         build(path, "M", tmp_path / "M.fmu", compiler="omc")
 
 

@@ -17,7 +17,7 @@ from asyncua import sync, ua
 from asyncua.crypto.cert_gen import setup_self_signed_certificate
 from cryptography.x509.oid import ExtendedKeyUsageOID
 
-from helpers import TANK, modelica, scenario, slow_case, table
+from helpers import TANK, modelica, needs_unix, scenario, slow_case, table
 from sluiceway import InputError, Run, RunError, Scenario, serve
 from sluiceway.plants.opcua.keys import PASSWORD
 
@@ -72,6 +72,7 @@ def peek(url, *names):
         return [client.get_node(f"ns=2;s={name}").read_value() for name in names]
 
 
+@needs_unix("a SIGTERM that the run can answer")
 @pytest.mark.slow
 def test_nmpc_with_a_filter_controls_a_served_plant_through_a_killed_server_and_its_own_restart(
     tmp_path, url

@@ -8,7 +8,7 @@ import pytest
 from fmpy.ssp.simulation import simulate_ssp
 from fmpy.ssp.ssd import read_ssd
 
-from helpers import TANK, fmu_of, modelica, scenario, table
+from helpers import TANK, fmu_of, modelica, needs_linux, scenario, table
 from sluiceway import InputError, Scenario, export
 
 ECOS = """import ctypes, sys, numpy as np
@@ -23,6 +23,7 @@ with EcosSimulation(ssp_path=sys.argv[1], step_size=60) as simulation:
 np.save("ecos.npy", rows)"""
 
 
+@needs_linux("the libtbb.so that ecos loads")
 @pytest.mark.slow
 def test_bsm1_under_default_control_runs_alike_in_fmpy_in_ecos_and_here(tmp_path):
     names = ["EQI", "AE", "PE", "effluent.S_NH", "TN"]

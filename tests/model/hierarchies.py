@@ -9,6 +9,7 @@ import sys
 import tempfile
 from collections import Counter
 from pathlib import Path
+from typing import NamedTuple
 
 import casadi as ca
 
@@ -153,54 +154,71 @@ def brackets(items):
     return f"({', '.join(items)})" if items else ""
 
 
-def values(source):
-    """Every variable at the start; and again with other values of the outermost parameters."""
-    model = flattened(source, lambda flat: lower(flat, source.data_file))
-    function = ca.Function(
-        "f", [model.t, model.x, model.u, model.p], [explicit(model, ca.vertcat(*model.expressions.values()))]
-    )
-    return model, lambda changes: dict(
-        zip(model.variables, function(0, *start_point(model, changes)).full().ravel(), strict=True)
-    )
+def flatten(path, front_end):
+    source = ModelSource(path, "M.Top", front_end=front_end)
+    return flattened(source, lambda flat: lower(flat, source.data_file))
+
+
+def start_values(model, changes):
+    """Return every variable's value at the start, with some parameters changed."""
+    variables = explicit(model, ca.vertcat(*model.expressions.values()))
+    function = ca.Function("f", [model.t, model.x, model.u, model.p], [variables])
+    values = function(0, *start_point(model, changes)).full().ravel()
+    return dict(zip(model.variables, values, strict=True))
+
+
+def changed_parameters(*models):
+    """Return new values for the parameters k, j and q.a that all these models let a user set."""
+    free = [{entry.name for entry in model.parameters if entry.role == "parameter"} for model in models]
+    names = [name for name in sorted(set.intersection(*free)) if re.search(r"(^|\.)(k|j)$|^q\.a$", name)]
+    return {name: 100.5 + number for number, name in enumerate(names)}
+
+
+def first_difference(ours, theirs):
+    """Return a text on the first variable whose value is not omc's, or None if all agree."""
+    for name in sorted(ours.keys() | theirs.keys()):
+        is_in_both = name in ours and name in theirs
+        if not (is_in_both and abs(ours[name] - theirs[name]) <= 1e-9 * abs(ours[name])):
+            return f"{name} is {ours.get(name)}, and {theirs.get(name)} in omc"
+    return None
+
+
+class Verdict(NamedTuple):
+    outcome: str  # "agrees", "wrong", "refused" by us, or "invalid" to omc
+    reason: str = ""
 
 
 def verdict(seed, folder):
-    """Return "invalid" (to omc), "refused" or "agrees"; or else what differs."""
+    """Write the model of a seed into the folder, and judge our flattening of it against omc's."""
     path = Path(folder, f"M{seed}.mo")
     path.write_text(Generator(seed).text())
     try:
-        ours, at = values(ModelSource(path, "M.Top", front_end="rumoca"))
-    except InputError:
-        return "refused"
+        ours = flatten(path, "rumoca")
+    except InputError as error:
+        return Verdict("refused", str(error))
     try:
-        theirs, their_at = values(ModelSource(path, "M.Top", front_end="omc"))
-    except InputError:
-        return "invalid"
-    free = [{each.name for each in model.parameters if each.role == "parameter"} for model in (ours, theirs)]
-    settable = {name for name in ours.variables if re.search(r"(^|\.)(k|j)$|^q\.a$", name)}
-    for changes in ({}, {name: 100.5 + n for n, name in enumerate(sorted(free[0] & free[1] & settable))}):
-        a, b = at(changes), their_at(changes)
-        wrong = [
-            name
-            for name in a.keys() | b.keys()
-            if not abs(a.get(name, 1e99) - b.get(name, 0)) <= 1e-9 * abs(a.get(name, 1))
-        ]
-        if wrong:
-            name = min(wrong)
-            return (
-                f"{path}: {name} is {a.get(name)}, and {b.get(name)} in "
-                f"omc{' once parameters are set' * bool(changes)}"
-            )
-    return "agrees"
+        theirs = flatten(path, "omc")
+    except InputError as error:
+        return Verdict("invalid", str(error))
+    for changes, when in (({}, ""), (changed_parameters(ours, theirs), " once parameters are set")):
+        difference = first_difference(start_values(ours, changes), start_values(theirs, changes))
+        if difference:
+            return Verdict("wrong", f"{path}: {difference}{when}")
+    return Verdict("agrees")
+
+
+def main(count, first_seed=1000):
+    """Judge so many models, print the wrong ones, and return the exit status."""
+    folder = tempfile.mkdtemp()
+    counts = Counter()
+    for seed in range(first_seed, first_seed + count):
+        outcome, reason = verdict(seed, folder)
+        counts[outcome] += 1
+        if outcome == "wrong":
+            print(reason, flush=True)
+    print(f"{count} models: {dict(counts)}")
+    return 1 if counts["wrong"] else 0
 
 
 if __name__ == "__main__":
-    count, first = (*map(int, sys.argv[1:]), 1000)[:2]
-    home, counts = tempfile.mkdtemp(), Counter()
-    for seed in range(first, first + count):
-        found = verdict(seed, home)
-        counts[found if found.isalpha() else "wrong"] += 1
-        if not found.isalpha():
-            print(found, flush=True)
-    print(f"{count} models: {dict(counts)}")
-    sys.exit(bool(counts["wrong"]))
+    sys.exit(main(*map(int, sys.argv[1:])))

@@ -1,7 +1,9 @@
 """Models as engineers write them. cases/expected.csv has omc's own results, at a tolerance of 1e-10."""
 
 import csv
+import re
 import time
+from collections import defaultdict
 from pathlib import Path
 
 import casadi as ca
@@ -81,9 +83,14 @@ def test_closed_forms_through_omc(case, tmp_path):
 @pytest.mark.slow
 @needs_omc
 def test_no_generated_model_is_accepted_and_flattened_otherwise_than_by_omc(tmp_path):
-    found = [verdict(seed, tmp_path) for seed in range(60)]
-    assert [each for each in found if not each.isalpha()] == []
-    assert min(found.count("agrees"), found.count("refused")) >= 15
+    """A refusal must name a line, and enough models must be accepted for the test to mean something."""
+    reasons = defaultdict(list)
+    for seed in range(60):
+        outcome, reason = verdict(seed, tmp_path)
+        reasons[outcome].append(reason)
+    assert reasons["wrong"] == []
+    assert [reason for reason in reasons["refused"] if not re.search(r"M\d+\.mo:\d+: ", reason)] == []
+    assert len(reasons["agrees"]) >= 15
 
 
 @needs_omc
@@ -115,9 +122,13 @@ def test_both_front_ends_give_the_same_plant(plant):
 
 
 @needs_omc
-@needs_omc
 def test_a_record_built_by_position_in_a_constraint_is_not_lost(tmp_path):
-    assert verdict(1136, tmp_path) == "refused"
+    """Line 24 has `constrainedby Any(p=R(43, 1, {2, 3}))`. Its 43 must arrive, or cause the refusal."""
+    outcome, reason = verdict(1136, tmp_path)
+    if outcome == "refused":
+        assert re.search(r"M1136\.mo:24: .* m\.c00\.p\.a\b", reason)
+    else:
+        assert outcome == "agrees", reason
 
 
 @needs_omc

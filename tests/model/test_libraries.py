@@ -1,8 +1,11 @@
 """Finding libraries, their versions, and omc."""
 
+import os
+import re
+
 import pytest
 
-from helpers import FRONT_ENDS, source_of
+from helpers import FRONT_ENDS, needs_unix, source_of
 from sluiceway import InputError
 from sluiceway.model.loading import facts, load
 from sluiceway.model.omc import program
@@ -35,7 +38,7 @@ def test_uses_chooses_among_versions(tmp_path, monkeypatch, front_end):
     library(tmp_path / "a", "Lib 1.0.0", 1)
     library(tmp_path / "a", "Lib 2.1.0.mo", 2)
     library(tmp_path / "b", "Lib", 3, "3.0.0")
-    monkeypatch.setenv("MODELICAPATH", f"{tmp_path / 'a'}:{tmp_path / 'b'}")
+    monkeypatch.setenv("MODELICAPATH", f"{tmp_path / 'a'}{os.pathsep}{tmp_path / 'b'}")
     found = {each: constant(user(tmp_path, each, front_end)) for each in ("", "1.0.0", "2.0.0", "3.0.0")}
     assert found == {"": 1, "1.0.0": 1, "2.0.0": 2, "3.0.0": 3}
     assert facts(user(tmp_path, "4.0", front_end)).warnings == [
@@ -47,6 +50,7 @@ def test_the_newest_of_openmodelicas_installed_libraries_is_found(tmp_path, monk
     for value, name in enumerate(("Lib 2.0.0+maint.om", "Lib 10.0.0+maint.om")):
         library(tmp_path / ".openmodelica" / "libraries", name, value)
     monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.setenv("APPDATA", str(tmp_path))  # OpenModelica's home on Windows
     assert constant(user(tmp_path)) == 1
 
 
@@ -62,10 +66,12 @@ def test_a_changed_library_of_one_file_is_built_again(tmp_path, monkeypatch):
 def test_an_error_in_a_library_names_its_file(tmp_path, monkeypatch, front_end, fault):
     library(tmp_path / "a", "Lib", fault)
     monkeypatch.setenv("MODELICAPATH", str(tmp_path / "a"))
-    with pytest.raises(InputError, match=f"^{tmp_path}/a/Lib/Part.mo:2: "):
+    file = re.escape(str(tmp_path / "a/Lib/Part.mo"))
+    with pytest.raises(InputError, match=f"^{file}:2: "):
         load(user(tmp_path, front_end=front_end))
 
 
+@needs_unix("a program without the suffix .exe")
 def test_omc_is_found_by_its_home_then_on_the_path_then_in_its_usual_places(tmp_path, monkeypatch):
     files = [tmp_path / name / "bin" / "omc" for name in ("home", "path", "usual")]
     for file in files:

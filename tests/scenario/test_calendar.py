@@ -106,23 +106,3 @@ def test_a_table_that_starts_late_holds_shifts_or_is_refused(tmp_path):
     assert first([(30, 5), (31, 6)], at_start="shift") == [5, 6, 6]
     with pytest.raises(InputError, match="at_start"):
         first([(30, 5), (31, 6)])
-
-
-def test_settling_on_the_mean_keeps_the_load(tmp_path):
-    text = (
-        "input Real Q(start=1), c(start=1); output Real load(start=0, fixed=true); "
-        "equation der(load)*6e4 = Q*c - load;"
-    )
-    feed = table(
-        ["time [h]", "Q [m3/d]", "c [g/m3]"], (0, 1, 10), (12, 3, 2), (24, 3, 2), interpolation="hold"
-    )
-    parts = {"plant": modelica(tmp_path, text, period="1 h"), "feed": feed}
-    result = run(tmp_path, parts, {"plant": "feed"}, settle="20 d", settle_on="mean")
-    assert result.signals()["plant.load"].iloc[0] == pytest.approx((1 * 10 + 3 * 2) / 2, rel=1e-4)
-
-
-def test_plant_data_passes_on_further_columns(tmp_path):
-    (tmp_path / "p.csv").write_text("time [h],Q,COD,NH4,T [deg F],pH\n0,9,400,30,59,7\n1,9,400,30,59,\n")
-    result = run(tmp_path, {"f": {"kind": "plant-data", "file": str(tmp_path / "p.csv")}})
-    assert (result.signals()["f.T"].iloc[0], result.units["f.T"]) == (59, "deg F")
-    assert any("pH is left out" in each for each in result.summary["notes"])

@@ -9,9 +9,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from helpers import INTEGRATOR, TANK, fmu_of, modelica, run, scenario, slow_case, table
-from sluiceway import InputError, Scenario, scenarios
+from sluiceway import InputError, Scenario, describe, scenarios
 from sluiceway.cli import main
 from sluiceway.codegen import toolchain
+from sluiceway.scenario.kinds import KINDS
 
 
 @pytest.fixture(scope="module")
@@ -90,7 +91,7 @@ def test_a_plants_input_without_a_start_value_must_be_connected(tmp_path):
     ("have", "want", "factor"), [("m3/h", "m3/d", 24), ("mg/L", "g/m3", 1), ("1/h", "1/d", 24)]
 )
 def test_a_connection_converts_units(tmp_path, have, want, factor):
-    """Pitfall 19; the refusal is among the faults above."""
+    """No value crosses a connection as a bare number. Units that do not fit are among the faults above."""
     parts = {"feed": table(["time", f"x [{have}]"], (0, 2)), "s": {"kind": "sensor", "unit": want}}
     assert run(tmp_path, parts, {"s.input": "feed.x"}).signals()["s.output"][0] == 2 * factor
 
@@ -201,3 +202,36 @@ def test_a_damaged_scenario_is_accepted_or_refused_but_never_crashes(document, d
         Scenario(damaged).check()
     except InputError as error:
         assert str(error).startswith("scenario: ")  # noqa: PT017
+
+
+def test_a_line_of_its_own_wins_and_a_removed_component_takes_its_lines(tmp_path):
+    parts = {
+        "feed": table(
+            ["time [h]", "Q_in [m3/h]", "other"], (0, 1, 0), (12, 5, 0), (24, 5, 0), interpolation="hold"
+        ),
+        "b": table(["time", "valve"], (0, 3)),
+        "plant": modelica(tmp_path, TANK),
+        "pi": {
+            "kind": "pi",
+            "period": "30 min",
+            "setpoint": 2,
+            "gain": -0.5,
+            "integral_time": "1 d",
+            "offset": 1,
+        },
+    }
+    both = scenario(parts, {"plant.*": ["feed", "b"], "pi.measurement": "plant.h"})
+
+    def inputs(changes):
+        result = both.set(changes).run(tmp_path / "run", overwrite=True, report=False)
+        return list(result.signals("plant.Q_in", "plant.valve").iloc[0])
+
+    assert inputs({}) == [1, 3]
+    assert inputs({"connections.plant.valve": 0.5}) == [1, 0.5]
+    assert inputs({"components.b": False, "components.pi": False}) == [1, 1]
+    with pytest.raises(InputError, match="no input of pi has the name"):
+        scenario(parts, {"pi.*": "feed"}).check()
+
+
+def test_every_kind_can_be_described():
+    assert all(" key " in describe(kind) for kind in KINDS)

@@ -6,7 +6,7 @@ import fmpy
 import numpy as np
 import pytest
 
-from helpers import ROOT, TANK, modelica, run, simulate
+from helpers import ROOT, run, simulate
 from sluiceway import Scenario, build
 from sluiceway.cosim.trajectory import Trajectory
 from sluiceway.influents import weather
@@ -64,16 +64,8 @@ def test_storm_runs_under_default_control_and_one_parameter_reaches_all_tanks(tm
     assert dead.run(tmp_path / "b", report=False).kpis["eff_S_NO"] < 1e-6
 
 
-def test_any_scenario_can_start_from_its_steady_state(tmp_path):
-    parts, wires = {"plant": modelica(tmp_path, TANK)}, {"plant.Q_in": 3}
-    computed, cached = (run(tmp_path, parts, wires, settle="60 d").signals()["plant.h"] for _ in range(2))
-    assert computed[0] == pytest.approx(9, rel=1e-5)
-    assert computed.equals(cached)
-    assert "not yet steady: " in run(tmp_path, parts, wires, settle="1 d").summary["warnings"][0]
-
-
 def test_influent_without_nitrogen_and_a_day_without_air(tmp_path):
-    """Pitfall 17: no NaN, and what turns negative is reported."""
+    """Rates must stay finite when a substance runs out, and a negative value is reported, never clipped."""
     no_air = {f"connections.plant.KLa{i}": 0 for i in (3, 4, 5)} | {"duration": "1 d", "settle": 0}
     stifled = Scenario("bsm1/open-loop").set(no_air).run(tmp_path / "a", report=False)
     assert stifled.signals().notna().all().all()
@@ -86,12 +78,22 @@ def test_influent_without_nitrogen_and_a_day_without_air(tmp_path):
 
 
 @pytest.mark.slow
-def test_the_cascade_and_economic_nmpc_save_energy_over_default_control(tmp_path):
-    """A short form of the study: the third day, a weekday, before the predictor knows the week."""
-    short = {"duration": "3 d", "score_last": "1 d", "settle": "10 d"}
+def test_economic_nmpc_uses_less_energy_than_the_tuned_cascade_at_the_same_quality(tmp_path):
+    """The claims of docs/economic.md for dry weather, on the generated influent and the third week.
+
+    There the NMPC saves 16.7 % against default control and 5.0 % against the cascade, in the fourth week.
+    No earlier week is fair: its predictor is still learning the influent, and its EQI is 2 to 5 % worse.
+    """
     default, cascade, economic = (
-        Scenario(f"bsm1/{name}").set(short).run(tmp_path / name, report=False).kpis
+        Scenario(f"bsm1/{name}").set({"duration": "21 d"}).run(tmp_path / name, report=False).kpis
         for name in ("default-pi", "cascade", "economic")
     )
-    assert max(cascade["energy"], economic["energy"]) < 0.95 * default["energy"]
-    assert max(cascade["EQI"], economic["EQI"]) < 1.03 * default["EQI"]
+    assert cascade["energy"] < 0.89 * default["energy"]
+    assert economic["energy"] < 0.85 * default["energy"]
+    assert economic["energy"] < 0.96 * cascade["energy"]
+
+    assert cascade["EQI"] < 1.01 * default["EQI"]
+    assert economic["EQI"] < 1.01 * min(cascade["EQI"], default["EQI"])
+    # Another processor's rounding can move a share of time by three points.
+    for share in ("viol_S_NH_pct", "viol_TN_pct"):
+        assert economic[share] < min(cascade[share], default[share]) + 3

@@ -190,11 +190,19 @@ def test_the_stand_in_has_the_benchmarks_means_and_seasons(tmp_path):
 
 
 @pytest.mark.slow
-def test_the_cascade_and_economic_nmpc_cost_less_than_default_control(tmp_path):
-    week = {"duration": "5 d", "score_last": "3 d"}
+def test_economic_nmpc_costs_less_than_the_tuned_cascade_at_a_better_quality(tmp_path):
+    """The claims of docs/bsm2.md, on the first week of the stand-in influent, from the same steady state.
+
+    Over the scored year, the NMPC's OCI is 2.5 % below the cascade's and its EQI 2.9 %. A whole week is the
+    shortest run that weighs weekdays and the weekend as a year does.
+    """
+    week = {"duration": "7 d", "score_last": "7 d"}
     default, cascade, economic = (
         Scenario(f"bsm2/{name}").set(week | more).run(tmp_path / name, report=False).kpis
         for name, more in (("default", {}), ("cascade", {}), ("economic", {"nmpc.active_from": 0}))
     )
-    assert max(cascade["OCI"], economic["OCI"]) < 0.92 * default["OCI"]
-    assert max(cascade["EQI"], economic["EQI"]) < 1.2 * default["EQI"]
+    assert cascade["OCI"] < 0.7 * default["OCI"]
+    assert economic["OCI"] < 0.99 * cascade["OCI"]
+    assert economic["EQI"] < cascade["EQI"] < default["EQI"]
+    for share in ("viol_S_NH_pct", "viol_TN_pct"):
+        assert economic[share] <= min(cascade[share], default[share])

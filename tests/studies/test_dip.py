@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from helpers import ROOT, fmu_of, instance, modelica, read, run, slow_case, source_of, start, table
+from helpers import ROOT, modelica, run, slow_case, source_of, table
 from sluiceway import Scenario, compare, meshing
 
 LIMITS = {
@@ -56,27 +56,6 @@ def test_mass_is_conserved_with_what_is_on_the_conveyor(tmp_path):
     assert 7.2 * (end["plant.y1"] - 45) + total["w1"] == pytest.approx(4320 * (22 * 4.8e-3 + 0.068), rel=1e-6)
 
 
-@pytest.mark.parametrize("step", [0.1, 0.7, 5.0])
-def test_a_delayed_ramp_is_right_from_the_start_and_after_a_restore(tmp_path, step):
-    """Pitfall 6. The saved state does not grow with the run."""
-    fmu = fmu_of(
-        tmp_path,
-        "model M Real x(start=2, fixed=true); output Real y = delay(x, 1.0); equation der(x) = 3; end M;",
-    )
-    sizes = []
-    with instance(fmu) as first, instance(fmu) as second:
-        start(first)
-        assert read(first, "y") == 2
-        for k in range(200):
-            stored = first.serializeFMUstate(first.getFMUstate())
-            sizes.append(len(stored))
-            second.setFMUstate(second.deSerializeFMUstate(stored))
-            for each in (first, second):
-                each.doStep(k * step, step)
-            assert read(second, "y") == read(first, "y") == pytest.approx(2 + 3 * max((k + 1) * step - 1, 0))
-    assert max(sizes[100:]) <= max(sizes[:30])
-
-
 def test_linear_mpc_uses_the_delay_and_leaves_no_offset(tmp_path):
     text = """input Real u(start=0), d(start=0); output Real x(start=0, fixed=true);
     equation der(x) = delay(u, 1.5) + d;"""
@@ -106,18 +85,6 @@ def test_linear_mpc_uses_the_delay_and_leaves_no_offset(tmp_path):
     )[0]
     np.testing.assert_allclose(signals["mpc.u"].iloc[:10], moves[:10], atol=1e-4)
     assert list(signals[["plant.x", "mpc.u"]].iloc[-1]) == pytest.approx([1, -0.3], abs=1e-3)
-
-
-def test_a_switch_and_an_override(tmp_path):
-    parts = {
-        "feed": table(["time", "x"], (0, 0), (5, 5), (10, 0)),
-        "switch": {"kind": "hysteresis", "period": "1 s", "on": 4, "off": 1},
-        "cap": {"kind": "override", "period": "1 s", "select": "min"},
-    }
-    wires = {"switch.input": "feed.x", "cap.input": "feed.x", "cap.other": 2.5, "cap.active": "switch.output"}
-    signals = run(tmp_path, parts, wires, "11 s", log_period="1 s").signals().iloc[:-1]
-    assert list(signals["switch.output"]) == [0, 0, 0, 0, 1, 1, 1, 1, 1, 0, 0]
-    assert list(signals["cap.output"]) == [0, 1, 2, 3, 2.5, 2.5, 2.5, 2.5, 2, 1, 0]
 
 
 def test_weak_meshing(tmp_path):
