@@ -1,5 +1,8 @@
+"""Settings for all tests: one thread for linear algebra, a cache of their own, and seeded examples."""
+
 import os
 
+# This must come before NumPy is imported.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import pytest

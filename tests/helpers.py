@@ -49,18 +49,24 @@ def slow_except(cases, *quick):
 
 
 def source_of(folder, text, model="M", front_end="auto"):
+    """Save Modelica text as M.mo in the folder, and return it as a source."""
     path = folder / "M.mo"
     path.write_text(text, encoding="utf-8")
     return ModelSource(path, model, front_end=front_end)
 
 
 def fmu_of(folder, text, model="M", front_end="auto", **target):
+    """Compile Modelica text, and return the path of its FMU. `target` has the fields of a Target."""
     return str(cached_fmu(source_of(folder, text, model, front_end), Target(**target)))
 
 
 def simulate(fmu, stop, step, interface="CoSimulation", tolerance=1e-8, **options):
     """Run an FMU in plain FMPy, recording every variable on the output grid."""
-    names = [each.name for each in fmpy.read_model_description(fmu).modelVariables if each.name != "time"]
+    names = [
+        variable.name
+        for variable in fmpy.read_model_description(fmu).modelVariables
+        if variable.name != "time"
+    ]
     result = fmpy.simulate_fmu(
         fmu,
         stop_time=stop,
@@ -72,7 +78,8 @@ def simulate(fmu, stop, step, interface="CoSimulation", tolerance=1e-8, **option
         **options,
     )
     on_grid = np.isclose(result["time"] / step, np.round(result["time"] / step), rtol=0, atol=1e-9)
-    return result[on_grid & np.append(np.diff(result["time"]) > 1e-9 * step, True)]
+    is_last_at_its_time = np.append(np.diff(result["time"]) > 1e-9 * step, True)
+    return result[on_grid & is_last_at_its_time]
 
 
 @contextlib.contextmanager
@@ -84,7 +91,7 @@ def instance(fmu, interface="CoSimulation"):
     slave = instantiate_fmu(
         folder, description, interface, logger=lambda *log: messages.append(log[-1].decode())
     )
-    slave.refs = {each.name: each.valueReference for each in description.modelVariables}
+    slave.refs = {variable.name: variable.valueReference for variable in description.modelVariables}
     slave.messages = messages
     try:
         yield slave
@@ -110,6 +117,7 @@ def scenario(components, connections=None, duration="1 h", **keys):
 
 
 def run(folder, *arguments, **keys):
+    """Run the `scenario` of these arguments into folder/run, without a report."""
     return scenario(*arguments, **keys).run(folder / "run", overwrite=True, report=False)
 
 
@@ -120,9 +128,11 @@ def modelica(folder, text, name="M", **keys):
 
 
 def table(columns, *rows, **keys):
+    """Return the keys of a table that holds its last row."""
     return {"kind": "table", "columns": columns, "rows": [list(row) for row in rows], "at_end": "hold"} | keys
 
 
+# x is the integral of u, and y follows u at once.
 INTEGRATOR = """input Real u(unit="m3/s", start=0); output Real x(unit="m3", start=0, fixed=true);
 output Real y = 2*u; equation der(x) = u;"""
 

@@ -1,4 +1,7 @@
-"""Runs an FMU in libcosim (FMI 2) or ecos (FMI 3), in a process of its own, and prints its outputs."""
+"""Runs an FMU in libcosim (FMI 2) or ecos (FMI 3), in a process of its own, and saves its outputs.
+
+Usage: other_importers.py FMU STEP COUNT VARIABLE START_VALUE RESULT.json
+"""
 
 import ctypes
 import json
@@ -7,31 +10,26 @@ from pathlib import Path
 
 import fmpy
 
-path, step, count, changed, value = (
-    sys.argv[1],
-    float(sys.argv[2]),
-    int(sys.argv[3]),
-    sys.argv[4],
-    float(sys.argv[5]),
-)
-description = fmpy.read_model_description(path)
-references = {each.name: each.valueReference for each in description.modelVariables}
-outputs = [each.name for each in description.modelVariables if each.causality == "output"]
-rows = []
-if description.fmiVersion == "2.0":
+
+def rows_of_libcosim(path, step, count, changed, value, outputs):
     from libcosimpy.CosimExecution import CosimExecution
     from libcosimpy.CosimObserver import CosimObserver
     from libcosimpy.CosimSlave import CosimLocalSlave
 
+    variables = fmpy.read_model_description(path).modelVariables
+    references = {variable.name: variable.valueReference for variable in variables}
     execution = CosimExecution.from_step_size(step_size=step * 1e9)
     slave = CosimLocalSlave(fmu_path=path, instance_name="plant")
-    index, observer = execution.add_local_slave(local_slave=slave), CosimObserver.create_last_value()
+    index = execution.add_local_slave(local_slave=slave)
+    observer = CosimObserver.create_last_value()
     execution.add_observer(observer=observer)
     execution.real_initial_value(index, references[changed], value)
     for _ in range(count):
         execution.step()
-        rows.append(list(observer.last_real_values(index, [references[name] for name in outputs])))
-else:
+        yield list(observer.last_real_values(index, [references[name] for name in outputs]))
+
+
+def rows_of_ecos(path, step, count, changed, value, outputs):
     ctypes.CDLL(str(Path(sys.prefix, "lib", "libtbb.so.12")), ctypes.RTLD_GLOBAL)
     from ecospy import EcosSimulation, EcosSimulationStructure
 
@@ -42,5 +40,17 @@ else:
             simulation.init(parameter_set="start")
             for _ in range(count):
                 simulation.step()
-                rows.append([simulation.get_real(f"plant::{name}") for name in outputs])
-Path(sys.argv[6]).write_text(json.dumps(dict(zip(outputs, zip(*rows, strict=True), strict=True))))
+                yield [simulation.get_real(f"plant::{name}") for name in outputs]
+
+
+def main(path, step, count, changed, value, result):
+    description = fmpy.read_model_description(path)
+    outputs = [variable.name for variable in description.modelVariables if variable.causality == "output"]
+    importer = rows_of_libcosim if description.fmiVersion == "2.0" else rows_of_ecos
+    rows = importer(path, float(step), int(count), changed, float(value), outputs)
+    columns = zip(*rows, strict=True)
+    Path(result).write_text(json.dumps(dict(zip(outputs, columns, strict=True))))
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

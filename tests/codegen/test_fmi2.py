@@ -74,8 +74,9 @@ def test_a_serialised_state_continues_in_another_instance(lag):
 
 
 def test_instances_of_one_binary_are_independent(lag, tmp_path):
-    description, folder = fmpy.read_model_description(lag), fmpy.extract(lag, tmp_path / "fmu")
-    refs = {each.name: each.valueReference for each in description.modelVariables}
+    description = fmpy.read_model_description(lag)
+    folder = fmpy.extract(lag, tmp_path / "fmu")
+    refs = {variable.name: variable.valueReference for variable in description.modelVariables}
     slaves = [fmpy.instantiate_fmu(str(folder), description) for _ in range(20)]
     for tau, slave in enumerate(slaves, 1):
         slave.setReal([refs["tau"]], [tau])
@@ -91,15 +92,18 @@ def test_directional_derivatives(lag, interface):
     with instance(lag, interface) as fmu:
         fmu.setReal([fmu.refs["u"]], [3])
         start(fmu)
-        unknowns, knowns = [fmu.refs["y"], fmu.refs["der(x)"]], [fmu.refs["x"], fmu.refs["u"]]
+        unknowns = [fmu.refs["y"], fmu.refs["der(x)"]]
+        knowns = [fmu.refs["x"], fmu.refs["u"]]
         assert fmu.getDirectionalDerivative(unknowns, knowns, [1, 10]) == [9 + 60, -1]
 
 
 def test_units_and_dependencies_are_declared(lag):
     description = fmpy.read_model_description(lag)
-    flow = next(each.baseUnit for each in description.unitDefinitions if each.name == "m3/d")
+    flow = next(unit.baseUnit for unit in description.unitDefinitions if unit.name == "m3/d")
     assert (flow.m, flow.s, flow.factor) == (3, -1, pytest.approx(1 / 86400))
-    needs = {each.variable.name: {known.name for known in each.dependencies} for each in description.outputs}
+    needs = {
+        output.variable.name: {known.name for known in output.dependencies} for output in description.outputs
+    }
     assert needs["y"] == {"x", "u"}
     assert "u" not in needs["sum"]
 
@@ -174,8 +178,8 @@ def test_a_delayed_ramp_is_right_from_the_start_and_after_a_restore(tmp_path, st
             stored = first.serializeFMUstate(first.getFMUstate())
             sizes.append(len(stored))
             second.setFMUstate(second.deSerializeFMUstate(stored))
-            for each in (first, second):
-                each.doStep(k * step, step)
+            for slave in (first, second):
+                slave.doStep(k * step, step)
             assert read(second, "y") == read(first, "y") == pytest.approx(2 + 3 * max((k + 1) * step - 1, 0))
     assert max(sizes[100:]) <= max(sizes[:30])
 

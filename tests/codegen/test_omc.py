@@ -15,6 +15,7 @@ DECAY = "output Real x(start=1, fixed=true); equation der(x) = -x;"
 
 @pytest.fixture
 def script(tmp_path, monkeypatch):
+    """Put the stand-in in omc's place, and return the file in which it keeps the last script."""
     program = tmp_path / "bin" / "omc"
     program.parent.mkdir()
     program.write_text(
@@ -37,9 +38,8 @@ def test_a_scenario_exports_with_cvode_in_a_scratch_folder(tmp_path, script, mon
     monkeypatch.chdir(home)
     result = run(tmp_path, {"plant": modelica(home, DECAY, compiler="omc")}, duration="1 s")
     assert result.signals()["plant.x"].iloc[-1] == pytest.approx(np.exp(-1), rel=1e-5)
-    assert all(
-        each in script.read_text() for each in ("--fmiFlags=s:cvode", "-d=-disableDirectionalDerivatives")
-    )
+    assert "--fmiFlags=s:cvode" in script.read_text()
+    assert "-d=-disableDirectionalDerivatives" in script.read_text()
     assert "system" not in script.read_text()
     assert os.listdir(home) == ["M.mo"]  # noqa: PTH208
 

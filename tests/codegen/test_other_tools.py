@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -19,6 +20,7 @@ from sluiceway.codegen import toolchain
 from sluiceway.codegen.fmu import fmi_headers
 
 HERE = Path(__file__).parent
+# For each plant, an input and a value that moves it off its steady state.
 CHANGES = {
     "NRemoval": ("KLa", 60.0),
     "BSM1": ("KLa5", 200.0),
@@ -26,6 +28,7 @@ CHANGES = {
     "DIP": ("w2", 0.6),
     "BSMMBR": ("air4", 3000.0),
 }
+# A model with each part of the runtime: an event, a delay, an algebraic loop and an assert.
 RICH = """model M parameter Integer n = 2; input Boolean on(start=true); input Real u(start=1);
 output Real x(start=1, fixed=true); output Real late = delay(x, 0.3); Real z(start=1);
 equation z^3 + z = x; der(x) = if on and x > 0.5 then -z*n*u else -0.1; assert(x > -100, "x is " + String(x));
@@ -46,7 +49,7 @@ def test_each_plant_validates_and_runs_alike_in_another_importer(tmp_path, plant
     subprocess.run(command, cwd=tmp_path, check=True, env=os.environ | {"TMPDIR": str(tmp_path)})
     theirs = json.loads((tmp_path / "out.json").read_text())
     ours = fmpy.simulate_fmu(fmu, stop_time=48 * 900, output_interval=900, start_values={name: value})
-    assert max(np.ptp(each) for each in theirs.values()) > 1
+    assert max(np.ptp(course) for course in theirs.values()) > 1
     for output, values in theirs.items():
         np.testing.assert_allclose(values, ours[output][1:], rtol=1e-6, atol=1e-9, err_msg=output)
 
@@ -63,17 +66,16 @@ def everywhere(tmp_path_factory):
 @needs_linux("reading an ELF file")
 @pytest.mark.slow
 def test_one_fmu_has_a_binary_for_each_platform(everywhere):
-    magic = {each.parent.name: each.read_bytes()[:4] for each in everywhere[1].glob("binaries/*/*")}
-    mach = b"\xcf\xfa\xed\xfe"
+    _, folder = everywhere
+    magic = {binary.parent.name: binary.read_bytes()[:4] for binary in folder.glob("binaries/*/*")}
+    assert magic.pop("win64")[:2] == b"MZ"
     assert magic == {
         "linux64": b"\x7fELF",
-        "win64": magic["win64"][:4],
         "darwin64": b"\xca\xfe\xba\xbe",  # universal
-        "aarch64-darwin": mach,
+        "aarch64-darwin": b"\xcf\xfa\xed\xfe",
     }
-    assert magic["win64"][:2] == b"MZ"
-    symbols = subprocess.check_output(["readelf", "-V", everywhere[1] / "binaries/linux64/M.so"], text=True)
-    assert max(int(each.split(".")[1].split()[0].rstrip(")")) for each in symbols.split("GLIBC_")[1:]) <= 17
+    symbols = subprocess.check_output(["readelf", "-V", folder / "binaries/linux64/M.so"], text=True)
+    assert max(int(minor) for minor in re.findall(r"GLIBC_2\.(\d+)", symbols)) <= 17
 
 
 @pytest.mark.slow
@@ -95,7 +97,7 @@ def test_the_windows_binary_gives_the_same_under_wine(everywhere, tmp_path):
         "WINEDLLOVERRIDES": "mscoree,mshtml=",
     }
     description = fmpy.read_model_description(fmu)
-    late = next(each.valueReference for each in description.modelVariables if each.name == "late")
+    late = next(variable.valueReference for variable in description.modelVariables if variable.name == "late")
     with (tmp_path / "out.txt").open("w") as out:
         subprocess.run(
             ["wine", "host.exe", "M.dll", description.guid, str(late)],

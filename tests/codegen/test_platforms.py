@@ -34,16 +34,16 @@ def pretend(monkeypatch, system, machine):
 @pytest.mark.parametrize("fmi", [2, 3])
 @pytest.mark.parametrize("system", SYSTEMS)
 def test_a_foreign_fmu_loads_from_either_of_a_systems_folders(tmp_path, monkeypatch, system, fmi):
-    fmu, own = fmu_of(tmp_path, MODEL, fmi=fmi), platforms.native().folders[fmi]
+    fmu = fmu_of(tmp_path, MODEL, fmi=fmi)
+    native = platforms.native().folders[fmi]
     *folders, suffix = SYSTEMS[system]
     pretend(monkeypatch, *system)
     for folder in folders:
-        plant = edited(fmu, tmp_path, (f"{own}/M.so", f"{folder}/M{suffix}"))
-        assert run(tmp_path, {"plant": plant}, {"plant.u": 2}, "3 s").signals()["plant.x"].iloc[
-            -1
-        ] == pytest.approx(6)
+        plant = edited(fmu, tmp_path, (f"{native}/M.so", f"{folder}/M{suffix}"))
+        result = run(tmp_path, {"plant": plant}, {"plant.u": 2}, "3 s")
+        assert result.signals()["plant.x"].iloc[-1] == pytest.approx(6)
     with pytest.raises(InputError, match="only for: win32"):
-        scenario({"plant": edited(fmu, tmp_path, (f"binaries/{own}", "binaries/win32"))}).check()
+        scenario({"plant": edited(fmu, tmp_path, (f"binaries/{native}", "binaries/win32"))}).check()
 
 
 @on_linux

@@ -27,13 +27,18 @@ pytestmark = [needs_omc, pytest.mark.slow]
 def test_both_compilers_give_the_same_ports_and_signals(tmp_path, model, name):
     """In co-simulation, the error of omc's own stepping would hide that of its equations."""
     scenario = Scenario(name).set({"duration": "6 h", "settle": "0 s", "plant.tolerance": 1e-10})
-    ports, signals = {}, {}
-    for each, mode in (("builtin", "co-simulation"), ("omc", "model-exchange")):
-        file = tmp_path / f"{each}.fmu"
-        found = inspect(build(ROOT / "modelica/Sluiceway", f"Sluiceway.Plants.{model}", file, compiler=each))
-        ports[each] = {(side, port.name) for side in ("inputs", "outputs") for port in getattr(found, side)}
-        result = scenario.set({"plant.compiler": each, "plant.mode": mode}).run(tmp_path / each, report=False)
-        signals[each] = result.signals().filter(like="plant.")
+    ports = {}
+    signals = {}
+    for compiler, mode in (("builtin", "co-simulation"), ("omc", "model-exchange")):
+        file = tmp_path / f"{compiler}.fmu"
+        fmu = inspect(
+            build(ROOT / "modelica/Sluiceway", f"Sluiceway.Plants.{model}", file, compiler=compiler)
+        )
+        ports[compiler] = {(side, port.name) for side in ("inputs", "outputs") for port in getattr(fmu, side)}
+        result = scenario.set({"plant.compiler": compiler, "plant.mode": mode}).run(
+            tmp_path / compiler, report=False
+        )
+        signals[compiler] = result.signals().filter(like="plant.")
     assert ports["builtin"] <= ports["omc"]
     ours = signals["builtin"]
     errors = (signals["omc"][ours.columns] - ours).abs().max(skipna=False) / ours.abs().max().clip(lower=1e-6)
@@ -44,7 +49,8 @@ def test_both_compilers_give_the_same_ports_and_signals(tmp_path, model, name):
 def test_both_compilers_give_the_same_cost_in_co_simulation(tmp_path):
     scenario = Scenario("nremoval/fixed").set({"duration": "6 h"})
     ours, theirs = (
-        scenario.set({"plant.compiler": each}).run(tmp_path / each).kpis for each in ("builtin", "omc")
+        scenario.set({"plant.compiler": compiler}).run(tmp_path / compiler).kpis
+        for compiler in ("builtin", "omc")
     )
     assert theirs["OCI"] == pytest.approx(ours["OCI"], rel=1e-3)
 
@@ -80,5 +86,5 @@ def test_a_run_validates_against_the_result_file_of_omc(tmp_path):
     subprocess.run([program(), "run.mos"], cwd=tmp_path, env=environment, check=True)
     for area, agrees in ((10, True), (11, False)):
         run(tmp_path, {"plant": plant | {"parameters": {"area": area}}}, duration="10 h")
-        found = validate(tmp_path / "run", tmp_path / "M_res.mat", only=["h", "cost"], relative=1e-4)
-        assert found.passed == agrees
+        validation = validate(tmp_path / "run", tmp_path / "M_res.mat", only=["h", "cost"], relative=1e-4)
+        assert validation.passed == agrees

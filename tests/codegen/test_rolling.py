@@ -14,7 +14,8 @@ from sluiceway.codegen import c_text, toolchain
 
 @pytest.mark.parametrize("seed", slow_except(range(4), 0))
 def test_rolled_code_agrees_with_straight_code_to_the_last_bit(tmp_path, seed):
-    random, x = np.random.default_rng(seed), ca.SX.sym("x", 120)
+    random = np.random.default_rng(seed)
+    x = ca.SX.sym("x", 120)
     forms = [
         lambda a, b: a - b * 3,
         lambda a, b: (a < b) / ((a > 0) + (b == b) + 1),
@@ -28,17 +29,20 @@ def test_rolled_code_agrees_with_straight_code_to_the_last_bit(tmp_path, seed):
             forms[choice](layers[-1], layers[random.integers(len(layers))][random.permutation(120).tolist()])
         )
     result = ca.vertcat(layers[-1], ca.sum1(layers[5]), 7, x[3], layers[8])
-    found, values = [], random.normal(size=120)
-    for long in (10**9, 1):
-        with patch.object(c_text, "_LONG", long):
+    outputs = []
+    values = random.normal(size=120)
+    for threshold in (10**9, 1):
+        with patch.object(c_text, "_LONG", threshold):
             code = c_text.functions(x, {"f": result}, "EXPORT")
-        assert ("f_loops" in code) == (long == 1)
+        assert ("f_loops" in code) == (threshold == 1)
         (tmp_path / "f.c").write_text(code)
-        toolchain.compile_library(tmp_path / "f.c", path := tmp_path / f"f{long}{toolchain.SUFFIX}")
-        found.append(np.zeros(result.numel()))
-        ctypes.CDLL(str(path)).f(values.ctypes, found[-1].ctypes)
-    assert found[0].tobytes() == found[1].tobytes()
-    assert found[0] == pytest.approx(ca.Function("f", [x], [result])(values).full().ravel())
+        path = tmp_path / f"f{threshold}{toolchain.SUFFIX}"
+        toolchain.compile_library(tmp_path / "f.c", path)
+        outputs.append(np.zeros(result.numel()))
+        ctypes.CDLL(str(path)).f(values.ctypes, outputs[-1].ctypes)
+    straight, rolled = outputs
+    assert straight.tobytes() == rolled.tobytes()
+    assert straight == pytest.approx(ca.Function("f", [x], [result])(values).full().ravel())
 
 
 @pytest.mark.slow

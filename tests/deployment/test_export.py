@@ -28,7 +28,8 @@ print("sluiceway" in sys.modules)"""
 
 def recorded(system_of, names, step, count):
     """Return a row for each step, as the blocks saw it, to the last digit."""
-    system, rows = build_system(system_of), []
+    system = build_system(system_of)
+    rows = []
     ends = [End(*name.replace(".output.", ".").split(".", 1), is_input) for name, is_input in names]
     system.master.start()
     if system.settle:
@@ -40,12 +41,15 @@ def recorded(system_of, names, step, count):
     return np.array(rows, [(name, float) for name in ("time", *(name for name, _ in names))])
 
 
-def repeats(folder, system, step, count, components=None, tolerance=1e-9):
-    """Return whether the replay has used any Python of ours."""
+def replay_needs_python(folder, system, step, count, components=None, tolerance=1e-9):
+    """Export components, and check that their FMU repeats a run's outputs from its inputs.
+
+    Return whether the FMU needed Sluiceway for that.
+    """
     fmu = export(system, folder / "control.fmu", components=components)
     assert validate_fmu(str(fmu)) == []
     ports = inspect(fmu)
-    inputs, outputs = ([each.name for each in group] for group in (ports.inputs, ports.outputs))
+    inputs, outputs = ([port.name for port in group] for group in (ports.inputs, ports.outputs))
     ours = recorded(system, [(name, name in inputs) for name in (*inputs, *outputs)], step, count)
     np.save(
         folder / "inputs.npy", ours[["time", *inputs]].astype([(name, float) for name in ("time", *inputs)])
@@ -65,11 +69,13 @@ def repeats(folder, system, step, count, components=None, tolerance=1e-9):
     [slow_case("bsm1/default-pi", {}, 1440), ("dip/hdc-two-sided", {"disturbance.case": "RSS"}, 20000)],
 )
 def test_the_bundled_pi_and_logic_repeat_their_moves_without_python(tmp_path, name, changes, count):
-    assert not repeats(tmp_path, Scenario(name).set(changes), 60, count)
+    assert not replay_needs_python(tmp_path, Scenario(name).set(changes), 60, count)
 
 
 def test_the_whole_hierarchy_of_optimisers_repeats_its_moves(tmp_path, capsys):
-    assert repeats(tmp_path, Scenario("nremoval/full").set({"influent.profile": "short"}), 900, 40)
+    assert replay_needs_python(
+        tmp_path, Scenario("nremoval/full").set({"influent.profile": "short"}), 900, 40
+    )
     assert "needs Python for" in capsys.readouterr().err
 
 
@@ -96,7 +102,7 @@ def test_a_filter_takes_its_plants_model_and_settled_neighbours_along(tmp_path):
     }
     wires |= {"ekf.input.Q_in": "feed.Q", "ekf.input.valve": {"from": "pi.output", "previous": True}}
     system = scenario(parts, wires, "6 h", settle="1 h", settle_on="first")
-    assert repeats(tmp_path, system, 300, 60)
+    assert replay_needs_python(tmp_path, system, 300, 60)
 
 
 def test_every_native_block_repeats_its_class(tmp_path):
@@ -155,7 +161,7 @@ def test_every_native_block_repeats_its_class(tmp_path):
         "total.back": {"from": "pi.output", "previous": True},
         "pi.measurement": "gap.output",
     }
-    assert not repeats(
+    assert not replay_needs_python(
         tmp_path, scenario(parts, wires | {"pi.hold": "switch.output"}, "600 s", settle="10 s"), 1, 500
     )
 
@@ -204,20 +210,7 @@ def test_what_cannot_be_exported_is_refused_by_cause(tmp_path, name, output, com
 
 def test_the_command_keeps_a_users_text_out_of_the_code(tmp_path):
     title = json.dumps('*/ "<b>')
-    assert (
-        main(
-            [
-                "export",
-                "dip/hdc",
-                "--set",
-                f"title={title}",
-                "--components",
-                "C1, C3",
-                "-o",
-                str(tmp_path / "c.fmu"),
-            ]
-        )
-        == 0
-    )
-    assert [each.name for each in inspect(tmp_path / "c.fmu").outputs] == ["C1.output", "C3.output"]
+    flags = ["--set", f"title={title}", "--components", "C1, C3", "-o", str(tmp_path / "c.fmu")]
+    assert main(["export", "dip/hdc", *flags]) == 0
+    assert [port.name for port in inspect(tmp_path / "c.fmu").outputs] == ["C1.output", "C3.output"]
     assert "<b>" not in zipfile.Path(tmp_path / "c.fmu", "sources/system.c").read_text()

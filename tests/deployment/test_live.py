@@ -39,16 +39,19 @@ def until(condition, seconds=120):
 
 @contextlib.contextmanager
 def command(*arguments, **environment):
+    """Run a command of Sluiceway's in the background for the length of a with block."""
     words = [sys.executable, "-m", "sluiceway", *map(str, arguments)]
     with subprocess.Popen(words, stdout=subprocess.PIPE, text=True, env=os.environ | environment) as process:
         try:
-            assert arguments[0] != "serve" or process.stdout.readline().startswith("Serving")
+            if arguments[0] == "serve":
+                assert process.stdout.readline().startswith("Serving")
             yield process
         finally:
             process.kill()
 
 
 def served(folder):
+    """Write the scenario of a tank that is to be served, and return its path."""
     parts = {"plant": modelica(folder, TANK, parameters={"area": 1})}
     document = {"duration": "300 d", "components": parts, "connections": {"plant.Q_in": 3, "plant.valve": 1}}
     (folder / "plant.toml").write_text(tomli_w.dumps(document))
@@ -56,6 +59,7 @@ def served(folder):
 
 
 def live(url, **keys):
+    """Return the keys of a live plant that reads the tank's level and writes its valve."""
     return {
         "kind": "opcua",
         "url": url,
@@ -77,7 +81,8 @@ def peek(url, *names):
 def test_nmpc_with_a_filter_controls_a_served_plant_through_a_killed_server_and_its_own_restart(
     tmp_path, url
 ):
-    plant, model = served(tmp_path), {"source": "M.mo", "model": "M", "parameters": {"area": 1}}
+    plant = served(tmp_path)
+    model = {"source": "M.mo", "model": "M", "parameters": {"area": 1}}
     parts = {
         "plant": live(
             url,
@@ -122,7 +127,8 @@ def test_nmpc_with_a_filter_controls_a_served_plant_through_a_killed_server_and_
             until(is_controlled)
             controller.send_signal(signal.SIGTERM)
             controller.wait(60)
-            stopped, (beat,) = Run(tmp_path / "run").summary["time_reached"], peek(url, "heartbeat")
+            stopped = Run(tmp_path / "run").summary["time_reached"]
+            (beat,) = peek(url, "heartbeat")
             with command(*running, "--resume") as again:
                 until(lambda: peek(url, "heartbeat")[0] > beat + 3 and is_controlled())
                 again.send_signal(signal.SIGTERM)
@@ -151,13 +157,16 @@ def mock(url):
         )
         for (name, value), kind in zip(tags.items(), kinds, strict=True)
     ]
-    server.written, server.status, server.age = [], ua.StatusCodes.Good, 0
+    server.written = []
+    server.status = ua.StatusCodes.Good
+    server.age = 0
+    server.refused = None
 
-    def take(node, attribute, given):
-        if node.nodeid.Identifier == getattr(server, "refused", None):
+    def take(node, attribute, written):
+        if node.nodeid.Identifier == server.refused:
             raise ua.UaStatusCodeError(ua.StatusCodes.BadOutOfRange)
-        server.written.append((node.nodeid.Identifier, given.Value.Value))
-        node.attributes[attribute].value = given
+        server.written.append((node.nodeid.Identifier, written.Value.Value))
+        node.attributes[attribute].value = written
 
     def level(*_):
         stamp = datetime.now(UTC) - timedelta(seconds=server.age)
@@ -173,6 +182,7 @@ def mock(url):
 
 
 def beside(url, folder, may_write=True, log_period="10 min", **keys):
+    """Run a controller beside the server, with a gain that drives the valve to its limit."""
     parts = {
         "plant": live(url, **keys),
         "pi": {"kind": "pi", "period": "10 min", "gain": 9, "setpoint": "300 cm", "offset": 1},
@@ -304,12 +314,12 @@ def test_an_encrypted_connection_needs_a_trusted_certificate_and_the_password(tm
         )
 
     def keys(name, security="encrypt"):
-        own = {
+        paths = {
             "certificate": files[name][0],
             "private_key": files[name][1],
             "server_certificate": files["server"][0],
         }
-        return own | {"security": security, "user": "operator"}
+        return paths | {"security": security, "user": "operator"}
 
     flags = (
         "--certificate",
@@ -322,18 +332,18 @@ def test_an_encrypted_connection_needs_a_trusted_certificate_and_the_password(tm
     with command(
         "serve", served(tmp_path), "--url", url, *flags, "--user", "operator", **{PASSWORD: "s3cr3t!"}
     ):
-        for number, (password, given) in enumerate(
+        for number, (password, credentials) in enumerate(
             [("wrong", keys("client")), ("s3cr3t!", keys("stranger")), ("s3cr3t!", {"user": "operator"})]
         ):
             monkeypatch.setenv(PASSWORD, password)
             with pytest.raises(RunError, match="does not let us in"):
-                beside(url, tmp_path / str(number), **given)
+                beside(url, tmp_path / str(number), **credentials)
         for security in ("sign", "encrypt"):
             assert (
                 beside(url, tmp_path / security, **keys("client", security)).signals()["plant.online"].max()
                 == 1
             )
-    assert not [each for each in tmp_path.rglob("*") if each.is_file() and b"s3cr3t!" in each.read_bytes()]
+    assert not [path for path in tmp_path.rglob("*") if path.is_file() and b"s3cr3t!" in path.read_bytes()]
 
 
 def test_nothing_is_served_beyond_loopback_without_security(tmp_path, monkeypatch):

@@ -1,3 +1,5 @@
+"""SSP packages: ours in FMPy and ecos, and a foreign one against figures worked out from its bindings."""
+
 # ruff: noqa: E501 (XML)
 import subprocess
 import sys
@@ -61,8 +63,8 @@ def test_units_parameters_and_constants_reach_an_importer_that_ignores_them(tmp_
 def test_a_plant_that_still_moves_starts_from_its_state_at_time_zero(tmp_path):
     system = scenario({"plant": modelica(tmp_path, TANK)}, {"plant.Q_in": 5}, settle="2 h", step="30 min")
     first = [
-        each.run(tmp_path / str(number), report=False).signals()["plant.h"].iloc[0]
-        for number, each in enumerate([system, Scenario(export(system, tmp_path / "t.ssp"))])
+        version.run(tmp_path / str(number), report=False).signals()["plant.h"].iloc[0]
+        for number, version in enumerate([system, Scenario(export(system, tmp_path / "t.ssp"))])
     ]
     assert first[1] == pytest.approx(first[0])
     assert first[0] > 4.3
@@ -81,9 +83,10 @@ SPACES = " ".join(
 )
 
 
-def values(**given):
+def values(**attributes):
     listed = "".join(
-        f'<ssv:Parameter name="{name}"><ssv:Real {text}/></ssv:Parameter>' for name, text in given.items()
+        f'<ssv:Parameter name="{name}"><ssv:Real {text}/></ssv:Parameter>'
+        for name, text in attributes.items()
     )
     return f'<ssv:ParameterSet {SPACES} version="1.0" name="p"><ssv:Parameters>{listed}</ssv:Parameters></ssv:ParameterSet>'
 
@@ -96,8 +99,8 @@ def gain(name, inside="", unit="m"):
 
 def bound(*sets, keys=""):
     bindings = "".join(
-        f"<ssd:ParameterBinding {keys}><ssd:ParameterValues>{each}</ssd:ParameterValues></ssd:ParameterBinding>"
-        for each in sets
+        f"<ssd:ParameterBinding {keys}><ssd:ParameterValues>{parameter_set}</ssd:ParameterValues></ssd:ParameterBinding>"
+        for parameter_set in sets
     )
     return f"<ssd:ParameterBindings>{bindings}</ssd:ParameterBindings>"
 

@@ -9,20 +9,24 @@ from helpers import modelica, run
 def test_plant_data_keeps_the_measured_totals_in_the_librarys_own_count(tmp_path, biology):
     (tmp_path / "d.csv").write_text("time,Q,COD,NH4,TKN,TP,TSS,T\n0,9000,500,33,50,8,260,11\n")
     feed = {"kind": "plant-data", "file": str(tmp_path / "d.csv"), "biology": biology, "at_end": "hold"}
-    feed |= {} if biology == "ASM2d" else {"tkn": "TKN", "tss": "TSS"}
+    if biology == "ASM2d":
+        phosphorus = 8
+    else:
+        phosphorus = 0
+        feed |= {"tkn": "TKN", "tss": "TSS"}
     text = (
         f"import Sluiceway.Works.{biology}.*; Influent influent; "
         "Source s; equation connect(influent, s.named);"
     )
-    names = [f"plant.s.water.{each}" for each in ("COD", "TN", "TSS", "T", "TP")]
+    names = [f"plant.s.water.{total}" for total in ("COD", "TN", "TSS", "T", "TP")]
     result = run(
         tmp_path, {"feed": feed, "plant": modelica(tmp_path, text)}, {"plant.influent": "feed"}, log=names
     )
-    assert list(result.signals().iloc[0]) == pytest.approx([500, 50, 260, 11, 8 * (biology == "ASM2d")])
+    assert list(result.signals().iloc[0]) == pytest.approx([500, 50, 260, 11, phosphorus])
 
 
 def test_plant_data_passes_on_further_columns(tmp_path):
     (tmp_path / "p.csv").write_text("time [h],Q,COD,NH4,T [deg F],pH\n0,9,400,30,59,7\n1,9,400,30,59,\n")
     result = run(tmp_path, {"f": {"kind": "plant-data", "file": str(tmp_path / "p.csv")}})
     assert (result.signals()["f.T"].iloc[0], result.units["f.T"]) == (59, "deg F")
-    assert any("pH is left out" in each for each in result.summary["notes"])
+    assert any("pH is left out" in note for note in result.summary["notes"])

@@ -39,18 +39,27 @@ BASIS = """
   model D extends Any(x(start=17)); replaceable package P = P1 constrainedby Base; Real z[SIZE];
   equation r = P.f(k) + P.rho*j + P.w[1] + x + sum(z); for i in 1:SIZE loop z[i] = i*P.w[2]; end for; end D;
 """
-LEAVES = {name: {"package": "P"} if name == "D" else {} for name in "ABCD"}
+LEAVES = ("A", "B", "C", "D")
 
 
 class Generator:
-    """A class is known by what can be modified in it: its leaves, its parts, and its replaceable elements."""
+    """Writes the random model of a seed. Tests name seeds, so the order of the draws must stay as it is.
+
+    `classes` has, for each class so far, the role and the class of each element that can be modified.
+    """
 
     def __init__(self, seed):
-        self.random, self.classes, self.numbers = random.Random(seed), {}, iter(range(20, 10**6))
+        self.random = random.Random(seed)
+        self.classes = {}
+        self.numbers = iter(range(20, 10**6))
         self.chance = self.random.choice([0.1, 0.2, 0.35])
 
     def sometimes(self, factor=1):
         return self.random.random() < factor * self.chance
+
+    def perhaps(self, text, factor=1):
+        """Return a list that sometimes has the text, and is otherwise empty."""
+        return [text] if self.sometimes(factor) else []
 
     def value(self):
         return self.random.choice([str(next(self.numbers))] * 3 + ["k", "j", "2*k + j", "q.a"])
@@ -64,13 +73,14 @@ class Generator:
         ]
         return self.random.choice([*forms, "=q", f"=R(b={self.value()})", f"=R({self.value()}, 1, {{2, 3}})"])
 
-    def leaf_modifiers(self, kind="A", each=""):
-        found = [f"{each}{name}={self.value()}" for name in ("k", "j") if self.sometimes(1.5)]
-        found += [f"{each}p{self.record()}"] * self.sometimes() + [f"{each}on=false"] * self.sometimes(0.5)
-        found += [f"{each}x(start={self.value()})"] * self.sometimes(0.5)
+    def leaf_modifiers(self, kind="A"):
+        chosen = [f"{name}={self.value()}" for name in ("k", "j") if self.sometimes(1.5)]
+        chosen += self.perhaps(f"p{self.record()}")
+        chosen += self.perhaps("on=false", 0.5)
+        chosen += self.perhaps(f"x(start={self.value()})", 0.5)
         if kind == "D" and self.sometimes(2):
-            found.append(f"redeclare package P = {self.random.choice(['P2', 'P3', 'P2(rho=4)', 'P3(n=3)'])}")
-        return found
+            chosen.append(f"redeclare package P = {self.random.choice(['P2', 'P3', 'P2(rho=4)', 'P3(n=3)'])}")
+        return chosen
 
     def leaf(self):
         kind = self.random.choice("ABCD")
@@ -79,34 +89,38 @@ class Generator:
     def modifiers(self, name):
         if name in LEAVES:
             return self.leaf_modifiers(name)
-        found = [f"{key}={self.value()}" for key in ("k", "j") if self.sometimes()]
-        found += [f"q{self.record().replace('=q', '=R()')}"] * self.sometimes()
+        chosen = [f"{key}={self.value()}" for key in ("k", "j") if self.sometimes()]
+        chosen += self.perhaps(f"q{self.record().replace('=q', '=R()')}")
         for part, (role, kind) in self.classes[name].items():
-            again = "replaceable " * self.sometimes()
+            again = "replaceable " if self.sometimes() else ""
             if role == "replaceable" and self.sometimes(1.5):
                 new, modifiers = self.leaf()
-                found.append(f"redeclare {again}{new} {part}{modifiers}")
+                chosen.append(f"redeclare {again}{new} {part}{modifiers}")
             elif role == "class":
-                found += [f"redeclare {again}model {part} = {''.join(self.leaf())}"] * self.sometimes(1.5)
+                chosen += self.perhaps(f"redeclare {again}model {part} = {''.join(self.leaf())}", 1.5)
             elif role == "array":
-                found += [f"{part}{inner}" for inner in [brackets(self.array_modifiers())] if inner]
+                if inner := self.array_modifiers():
+                    chosen.append(f"{part}{brackets(inner)}")
             elif inner := self.modifiers(kind if role == "plain" else "A"):
                 is_dotted = len(inner) == 1 and re.fullmatch(r"\w+=.*", inner[0]) and self.sometimes(2)
-                found.append(f"{part}.{inner[0]}" if is_dotted else f"{part}{brackets(inner)}")
-        return found
+                chosen.append(f"{part}.{inner[0]}" if is_dotted else f"{part}{brackets(inner)}")
+        return chosen
 
     def array_modifiers(self):
         forms = [f"k={{{self.value()}, {self.value()}}}", f"each k={self.value()}", "k=q.v", "k=fill(j, 2)"]
         records = ["each p=q", "p={q, R(a=9)}", f"p(a={{{self.value()}, 2}})", f"p(each b={self.value()})"]
-        return [self.random.choice(each) for each in (forms, records) if self.sometimes(1.5)]
+        return [self.random.choice(choices) for choices in (forms, records) if self.sometimes(1.5)]
 
     def constraint(self, kind):
-        """Without one, a class constrains its replacements to have all that it has."""
+        """Return a constraining clause. Without one, a replacement must have all that the class has."""
         if self.sometimes(2):
             return f" constrainedby Any{brackets(self.leaf_modifiers())}"
-        return " constrainedby Any" * (kind in "CD" or self.sometimes(2))
+        if kind in "CD" or self.sometimes(2):
+            return " constrainedby Any"
+        return ""
 
     def part(self, name, parts):
+        """Return the declaration of a new element, and enter in `parts` what can be modified of it."""
         role = self.random.choice(
             ["plain"] * 3 + ["replaceable", "replaceable", "class", "array", "conditional"]
         )
@@ -129,10 +143,12 @@ class Generator:
     def text(self):
         lines = []
         for level in range(self.random.randint(1, 4)):
-            parts, name = {}, f"L{level}"
+            parts = {}
+            name = f"L{level}"
             if self.classes and self.sometimes(1.5):
                 base = self.random.choice(list(self.classes))
-                parts, body = dict(self.classes[base]), [f"extends {base}{brackets(self.modifiers(base))};"]
+                parts = dict(self.classes[base])
+                body = [f"extends {base}{brackets(self.modifiers(base))};"]
             else:
                 record = self.random.choice(["R q", "R2 q", f"R q(a={next(self.numbers)})"])
                 body = [

@@ -34,25 +34,31 @@ def simulated_by_omc(source, stop=None, tolerance=TOLERANCE):
             "print(getErrorString());",
         ]
         result = omc.run(commands, "M_res.mat")
-        if "finished successfully" not in (log := result.with_name("M.log").read_text(errors="replace")):
+        log = result.with_name("M.log").read_text(errors="replace")
+        if "finished successfully" not in log:
             raise RunError(log)
-        found = loadmat(result, chars_as_strings=False)
-    names = ["".join(each).rstrip("\0 ") for each in found["name"].T]
-    data = found["data_2"]
-    columns = zip(names, found["dataInfo"].T, strict=True)
-    return data[0], {n: np.sign(row) * data[abs(row) - 1] for n, (table, row, *_) in columns if table == 2}
+        matrices = loadmat(result, chars_as_strings=False)
+    names = ["".join(letters).rstrip("\0 ") for letters in matrices["name"].T]
+    data = matrices["data_2"]
+    courses = {}
+    for name, (table, row, *_) in zip(names, matrices["dataInfo"].T, strict=True):
+        if table == 2:  # The first table has the constants. A negative row is a negated alias.
+            courses[name] = np.sign(row) * data[abs(row) - 1]
+    return data[0], courses
 
 
 def differences(source, stop=None, interface="CoSimulation", fmu=None, judged=None):
     """Return each variable's greatest distance from omc's, as a share of its peak, away from events."""
     times, theirs = judged or simulated_by_omc(source, stop)
-    fmu, step = str(fmu or cached_fmu(source)), times[-1] / POINTS
-    names = [each.name for each in fmpy.read_model_description(fmu).modelVariables if each.name in theirs]
+    fmu = str(fmu or cached_fmu(source))
+    step = times[-1] / POINTS
+    variables = fmpy.read_model_description(fmu).modelVariables
+    names = [variable.name for variable in variables if variable.name in theirs and variable.name != "time"]
     ours = fmpy.simulate_fmu(
         fmu,
         stop_time=times[-1],
         output_interval=step,
-        output=[each for each in names if each != "time"],
+        output=names,
         relative_tolerance=TOLERANCE,
         fmi_type=interface,
     )
@@ -60,14 +66,16 @@ def differences(source, stop=None, interface="CoSimulation", fmu=None, judged=No
     grid = np.array(
         [t for t in np.arange(POINTS) * step if np.abs(events - t).min() > 1e-5 * step] or [times[0]]
     )
-    found = {}
-    for name in (each for each in names if each != "time" and not each.startswith("der(")):
-        a, b = (np.interp(grid, *each) for each in ((ours["time"], ours[name]), (times, theirs[name])))
-        found[name] = np.abs(a - b).max() / max(np.abs(theirs[name]).max(), 1e-3)
-    return found
+    distances = {}
+    for name in names:
+        if not name.startswith("der("):
+            gap = np.interp(grid, ours["time"], ours[name]) - np.interp(grid, times, theirs[name])
+            distances[name] = np.abs(gap).max() / max(np.abs(theirs[name]).max(), 1e-3)
+    return distances
 
 
 def verdict(source, stop):
+    """Return a line that says whether our FMU is right, or why that cannot be told."""
     try:
         fmu = cached_fmu(source)
     except SluicewayError as error:
@@ -77,15 +85,16 @@ def verdict(source, stop):
     except SluicewayError as error:
         return f"no judge: {str(error)[-300:]!r}"
     try:
-        found = differences(source, fmu=fmu, judged=judged)
+        distances = differences(source, fmu=fmu, judged=judged)
     except fmpy.fmi1.FMICallException as error:
         return f"stopped: {error}"
-    found = {name: each for name, each in found.items() if not re.search(r"next(Time)?Event", name)}
-    worst = max(found, key=found.get, default=None)
-    return (
-        f"{'wrong' if worst and not found[worst] < 1e-3 else 'right'}: {facts(source).front_end}, "
-        f"{found.get(worst, 0):.1e} in {worst}"
-    )
+    distances = {
+        name: distance for name, distance in distances.items() if not re.search(r"next(Time)?Event", name)
+    }
+    worst = max(distances, key=distances.get, default=None)
+    greatest = distances.get(worst, 0)
+    outcome = "right" if greatest < 1e-3 else "wrong"
+    return f"{outcome}: {facts(source).front_end}, {greatest:.1e} in {worst}"
 
 
 if __name__ == "__main__":

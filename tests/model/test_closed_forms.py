@@ -13,7 +13,7 @@ from helpers import INTERFACES, fmu_of, simulate, slow_except
 A = np.array([[-1.0, 2.0], [-3.0, -4.0]])
 
 
-def each(function):
+def pointwise(function):
     return lambda times: np.array([function(t) for t in times])
 
 
@@ -38,7 +38,7 @@ CASES = {
     "matrix_algebra": (
         """parameter Real A[2,2] = [-1, 2; -3, -4]; Real x[2](start={1, 2}, each fixed=true); Real y;
         equation der(x) = A*x; y = x*transpose(A)*{1, 1} + sum(A*A);""",
-        each(lambda t: (A @ expm(A * t) @ [1, 2]).sum() + (A @ A).sum()),
+        pointwise(lambda t: (A @ expm(A * t) @ [1, 2]).sum() + (A @ A).sum()),
     ),
     "slices": (
         """Real v[4] = {time, 2*time, 3, 4}; Real w[2] = v[1:2:3] .* v[2:end-1];
@@ -65,7 +65,7 @@ CASES = {
         """function f input Real x; output Real y;
         algorithm y := x; while y > 1 loop y := y/2; end while; end f;
         Real y = f(100*time + 0.1);""",
-        each(lambda t: halved(100 * t + 0.1)),
+        pointwise(lambda t: halved(100 * t + 0.1)),
     ),
     "break_and_return": (
         """function f input Real x; output Real y;
@@ -78,7 +78,7 @@ CASES = {
           y := y + 100;
         end f;
         Real y = f(2*time + 0.1);""",
-        each(lambda t: -1 if 2 * t + 0.1 >= 5 else 100 + sum(range(int(2 * t + 0.1) + 1))),
+        pointwise(lambda t: -1 if 2 * t + 0.1 >= 5 else 100 + sum(range(int(2 * t + 0.1) + 1))),
     ),
     "table_search": (
         """function look input Real x[:]; input Real v[:]; input Real u; output Real y; protected Integer i;
@@ -221,7 +221,13 @@ SECOND_OPINION = [
 
 
 def text_of(case):
-    return f"model M\n{CASES[case][0]}\nend M;"
+    text, _ = CASES[case]
+    return f"model M\n{text}\nend M;"
+
+
+def closed_form(case, times):
+    _, function = CASES[case]
+    return function(times)
 
 
 @pytest.mark.parametrize("case", slow_except(CASES, *QUICK))
@@ -231,7 +237,9 @@ def test_model_gives_its_closed_form(case, tmp_path):
     for interface in INTERFACES:
         result = simulate(fmu, 3, 0.5, interface)
         assert len(result) == 7
-        np.testing.assert_allclose(result["y"], CASES[case][1](result["time"]), 2e-5, 2e-6, err_msg=interface)
+        np.testing.assert_allclose(
+            result["y"], closed_form(case, result["time"]), 2e-5, 2e-6, err_msg=interface
+        )
 
 
 @pytest.mark.parametrize(
@@ -243,7 +251,9 @@ def test_fmi_3_gives_the_same(case, tmp_path):
     assert validate_fmu(fmu) == []
     for interface in INTERFACES:
         result = simulate(fmu, 3, 0.5, interface)
-        np.testing.assert_allclose(result["y"], CASES[case][1](result["time"]), 2e-5, 2e-6, err_msg=interface)
+        np.testing.assert_allclose(
+            result["y"], closed_form(case, result["time"]), 2e-5, 2e-6, err_msg=interface
+        )
 
 
 @pytest.mark.parametrize("case", slow_except(SECOND_OPINION, "decay"))

@@ -31,18 +31,22 @@ equation der(x) = u; der(y) = v; der(u) = -f*x; der(v) = -f*y - 9.81; x^2 + y^2 
 
 
 def pumped(t):
+    """Return the level of PUMP, which rises at 1 to 1.05 and falls at 2 to 0.25."""
     return np.where(t < 0.55, 0.5 + t, np.interp((t - 0.55) % 1.2, [0, 0.4, 1.2], [1.05, 0.25, 1.05]))
 
 
 def bounced(t):
-    """From a height of 1 under a gravity of 10, with 0.8 of the speed kept."""
-    begun, speed = -np.sqrt(0.2), np.sqrt(20)
+    """Return the height of a ball that falls from 1 under a gravity of 10, and keeps 0.8 of its speed."""
+    begun = -np.sqrt(0.2)
+    speed = np.sqrt(20)
     while t > begun + speed / 5:
-        begun, speed = begun + speed / 5, 0.8 * speed
+        begun += speed / 5
+        speed *= 0.8
     return speed * (t - begun) - 5 * (t - begun) ** 2
 
 
 def swung(t):
+    """Return the height of PENDULUM from rest at x = 0.5, by Jacobi's elliptic functions."""
     k = np.sin(np.arcsin(0.5) / 2)
     return -np.cos(2 * np.arcsin(k * ellipj(ellipk(k**2) - np.sqrt(9.81) * t, k**2)[0]))
 
@@ -174,8 +178,9 @@ def test_fmi_3_gives_the_same(case, tmp_path):
 
 @pytest.mark.parametrize("case", ["when_and_elsewhen", "reinit", "algorithm"])
 def test_one_long_step_misses_no_event(case, tmp_path):
-    result = simulate(fmu_of(tmp_path, f"model M\n{CASES[case][0]}\nend M;"), 3, 3)
-    assert result["y"][-1] == pytest.approx(CASES[case][1](3.0), rel=1e-5)
+    text, expected = CASES[case]
+    result = simulate(fmu_of(tmp_path, f"model M\n{text}\nend M;"), 3, 3)
+    assert result["y"][-1] == pytest.approx(expected(3.0), rel=1e-5)
 
 
 def test_discrete_variables_are_saved_with_the_state(tmp_path):
@@ -185,10 +190,8 @@ def test_discrete_variables_are_saved_with_the_state(tmp_path):
         first.doStep(0, 0.7)
         second.setFMUstate(second.deSerializeFMUstate(first.serializeFMUstate(first.getFMUstate())))
         second.doStep(0.7, 2.3)
-        assert (read(second, "y"), second.getInteger([second.refs["starts"]])) == (
-            pytest.approx(pumped(3.0)),
-            [3],
-        )
+        assert read(second, "y") == pytest.approx(pumped(3.0))
+        assert second.getInteger([second.refs["starts"]]) == [3]
 
 
 def test_a_boolean_input_sets_off_a_when_clause(tmp_path):

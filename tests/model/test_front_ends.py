@@ -25,7 +25,7 @@ from helpers import (
 )
 from model.hierarchies import verdict
 from model.test_closed_forms import CASES as CLOSED_FORMS
-from model.test_closed_forms import text_of
+from model.test_closed_forms import closed_form, text_of
 from sluiceway import InputError
 from sluiceway.codegen.fmu import cached_fmu
 from sluiceway.model import progress
@@ -36,16 +36,28 @@ from sluiceway.resources import LIBRARY
 
 FOLDER = Path(__file__).with_name("cases")
 CASES = [
-    pytest.param(row, id=row["model"], marks=[needs_msl] * int(row["needs_msl"]))
+    pytest.param(row, id=row["model"], marks=[needs_msl] if int(row["needs_msl"]) else [])
     for row in csv.DictReader((FOLDER / "expected.csv").read_text().splitlines())
 ]
 
 
+def ports_of(model):
+    return {port.name: port for port in (*model.inputs, *model.outputs)}
+
+
+def rates_and_variables(model, point):
+    """Return each state's rate per day and each variable's value, at a point that is given by name."""
+    expressions = explicit(model, ca.vertcat(model.derivative * 86400, *model.expressions.values()))
+    function = ca.Function("f", [model.t, model.delays.value, model.x, model.u, model.p], [expressions])
+    names = [*(f"der({state.name})" for state in model.states), *model.expressions]
+    return dict(zip(names, function(0, 0.4, *vectors(model, point)).full().ravel(), strict=True))
+
+
 def final_value(case):
     fmu = cached_fmu(ModelSource(FOLDER / case["file"], case["model"]))
-    given = {"u": float(case["input_u"])} if case["input_u"] else {}
+    inputs = {"u": float(case["input_u"])} if case["input_u"] else {}
     return fmpy.simulate_fmu(
-        str(fmu), stop_time=float(case["stop"]), relative_tolerance=1e-9, start_values=given
+        str(fmu), stop_time=float(case["stop"]), relative_tolerance=1e-9, start_values=inputs
     )["y"][-1]
 
 
@@ -64,20 +76,20 @@ def test_without_omc_each_is_right_or_refused(case, without_omc):
         "BatchReinit",
     )
     try:
-        found = final_value(case)
+        value = final_value(case)
     except InputError as error:
-        found = str(error)
-    if must_compile or not isinstance(found, str):
-        assert found == pytest.approx(float(case["y"]), rel=1e-5)
+        names_place_and_remedy = ".mo:" in str(error) and "openmodelica.org" in str(error)
+        if must_compile or not names_place_and_remedy:
+            raise
     else:
-        assert all(each in found for each in (".mo:", "openmodelica.org"))
+        assert value == pytest.approx(float(case["y"]), rel=1e-5)
 
 
 @needs_omc
 @pytest.mark.parametrize("case", slow_except(CLOSED_FORMS, "acausal_circuit"))
 def test_closed_forms_through_omc(case, tmp_path):
     result = simulate(fmu_of(tmp_path, text_of(case), front_end="omc"), 3, 0.5)
-    np.testing.assert_allclose(result["y"], CLOSED_FORMS[case][1](result["time"]), 2e-5, 2e-6)
+    np.testing.assert_allclose(result["y"], closed_form(case, result["time"]), 2e-5, 2e-6)
 
 
 @pytest.mark.slow
@@ -99,26 +111,21 @@ def test_no_generated_model_is_accepted_and_flattened_otherwise_than_by_omc(tmp_
 )
 def test_both_front_ends_give_the_same_plant(plant):
     """The ports are equal; and so are all rates and variables, at the start and at points around it."""
-    models = [
-        load(ModelSource(LIBRARY, f"Sluiceway.Plants.{plant}", front_end=each)) for each in ("rumoca", "omc")
-    ]
-    ours, theirs = ({each.name: each for each in (*model.inputs, *model.outputs)} for model in models)
-    assert ours == theirs
-    starts = [start_values(model, {}) for model in models]
-    assert starts[0] == pytest.approx(starts[1], rel=1e-12)
+    ours, theirs = (
+        load(ModelSource(LIBRARY, f"Sluiceway.Plants.{plant}", front_end=name)) for name in ("rumoca", "omc")
+    )
+    assert ports_of(ours) == ports_of(theirs)
+    our_start = start_values(ours, {})
+    their_start = start_values(theirs, {})
+    assert our_start == pytest.approx(their_start, rel=1e-12)
     for seed in range(5):
-        random, results = np.random.default_rng(seed), []
+        random = np.random.default_rng(seed)
         moved = {
-            each.name: starts[0][each.name] * random.uniform(0.8, 1.2)
-            for each in (*models[0].states, *models[0].inputs)
+            variable.name: our_start[variable.name] * random.uniform(0.8, 1.2)
+            for variable in (*ours.states, *ours.inputs)
         }
-        for model, start in zip(models, starts, strict=True):
-            values = explicit(model, ca.vertcat(model.derivative * 86400, *model.expressions.values()))
-            function = ca.Function("f", [model.t, model.delays.value, model.x, model.u, model.p], [values])
-            names = [*(f"der({each.name})" for each in model.states), *model.expressions]
-            found = function(0, 0.4, *vectors(model, start | moved)).full().ravel()
-            results.append(dict(zip(names, found, strict=True)))
-        assert results[0] == pytest.approx(results[1], rel=1e-8, abs=1e-8)
+        expected = rates_and_variables(theirs, their_start | moved)
+        assert rates_and_variables(ours, our_start | moved) == pytest.approx(expected, rel=1e-8, abs=1e-8)
 
 
 @needs_omc
@@ -138,8 +145,8 @@ def test_the_summary_names_the_front_end(tmp_path):
         for name in ("RedeclareNested", "InnerOuter")
     }
     parts["chosen"] = parts["InnerOuter"] | {"front_end": "omc"}
-    found = run(tmp_path, parts, duration="1 s").summary["provenance"]["front_ends"]
-    assert found == {"RedeclareNested": "omc", "InnerOuter": "rumoca", "chosen": "omc"}
+    front_ends = run(tmp_path, parts, duration="1 s").summary["provenance"]["front_ends"]
+    assert front_ends == {"RedeclareNested": "omc", "InnerOuter": "rumoca", "chosen": "omc"}
 
 
 def test_a_parameter_that_is_passed_down_follows_when_it_is_set(tmp_path):
@@ -169,17 +176,14 @@ def test_a_parameter_bound_to_an_input_follows_it_with_a_warning(tmp_path):
 def test_only_a_guessed_start_gives_a_warning(tmp_path):
     (warning,) = facts(ModelSource(FOLDER / "StartOnAlias.mo", "StartOnAlias")).warnings
     assert "reactor.c = 30" in warning
-    assert (
-        facts(
-            source_of(tmp_path, "model M Real x(start=1, fixed=true); equation der(x) = -x; end M;")
-        ).warnings
-        == []
-    )
+    fixed = source_of(tmp_path, "model M Real x(start=1, fixed=true); equation der(x) = -x; end M;")
+    assert facts(fixed).warnings == []
 
 
 def test_a_long_build_says_what_it_does(monkeypatch, capsys):
     monkeypatch.setattr(progress, "INTERVAL", 0.01)
-    said, deadline = "", time.monotonic() + 60
+    said = ""
+    deadline = time.monotonic() + 60
     with progress.building("M", "reading"):
         progress.stage("sorting")
         while "Building M: sorting" not in said and time.monotonic() < deadline:

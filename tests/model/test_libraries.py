@@ -12,7 +12,7 @@ from sluiceway.model.omc import program
 
 
 def library(folder, name, value, version=""):
-    """A package Lib, as a folder or a file, whose model Part has a constant."""
+    """Write a package Lib, as a folder or a file, whose model Part has a constant."""
     part = f"model Part constant Real k = {value}; end Part;"
     annotation = f'annotation(version="{version}");' if version else ""
     folder.mkdir(parents=True, exist_ok=True)
@@ -39,8 +39,10 @@ def test_uses_chooses_among_versions(tmp_path, monkeypatch, front_end):
     library(tmp_path / "a", "Lib 2.1.0.mo", 2)
     library(tmp_path / "b", "Lib", 3, "3.0.0")
     monkeypatch.setenv("MODELICAPATH", f"{tmp_path / 'a'}{os.pathsep}{tmp_path / 'b'}")
-    found = {each: constant(user(tmp_path, each, front_end)) for each in ("", "1.0.0", "2.0.0", "3.0.0")}
-    assert found == {"": 1, "1.0.0": 1, "2.0.0": 2, "3.0.0": 3}
+    constants = {
+        version: constant(user(tmp_path, version, front_end)) for version in ("", "1.0.0", "2.0.0", "3.0.0")
+    }
+    assert constants == {"": 1, "1.0.0": 1, "2.0.0": 2, "3.0.0": 3}
     assert facts(user(tmp_path, "4.0", front_end)).warnings == [
         "M.mo uses Lib 4.0, which was not found; 1.0.0 stands in."
     ]

@@ -33,7 +33,7 @@ ASM3 = np.array(
 @pytest.fixture(scope="module")
 def biology(tmp_path_factory):
     """Return a function that gives a biology's stoichiometry and process rates."""
-    made = {}
+    functions = {}
     for name, count in (("ASM1", 8), ("ASM3", 12)):
         text = f"model M input Real c[13]; Sluiceway.Biology.{name} b(c=c); end M;"
         model = load(source_of(tmp_path_factory.mktemp(name), text))
@@ -41,11 +41,11 @@ def biology(tmp_path_factory):
             [[model.expressions[f"b.nu[{j + 1},{k + 1}]"] for k in range(13)] for j in range(count)]
         )
         rho = ca.vertcat(*(model.expressions[f"b.rho[{j + 1}]"] for j in range(count)))
-        made[name] = model, ca.Function("f", [model.u, model.p], [nu, rho])
+        functions[name] = model, ca.Function("f", [model.u, model.p], [nu, rho])
 
     def evaluate(name, c, parameters=None):
-        model, function = made[name]
-        return [each.full() for each in function(c, start_point(model, parameters or {})[2])]
+        model, function = functions[name]
+        return [matrix.full() for matrix in function(c, start_point(model, parameters or {})[2])]
 
     return evaluate
 

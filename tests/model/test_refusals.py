@@ -74,15 +74,21 @@ CASES = {
 }
 
 
+def faulty_model(case):
+    """Return a case's whole text, the number of its faulty line, and the words of its message."""
+    body, words = CASES[case]
+    text = f"model M\n{body}\nend M;"
+    return text, text[: text.index("//!")].count("\n") + 1, words
+
+
 @pytest.mark.parametrize("case", CASES)
 def test_refusal_names_file_line_and_cause(case, tmp_path, without_omc):
-    text = f"model M\n{CASES[case][0]}\nend M;"
-    line = next(number for number, each in enumerate(text.splitlines(), 1) if "//!" in each)
+    text, line, words = faulty_model(case)
     with pytest.raises(InputError) as error:
         load(source_of(tmp_path, text))
     message = str(error.value)
     assert f"M.mo:{line}:" in message
-    assert all(word in message for word in CASES[case][1]), message
+    assert all(word in message for word in words), message
 
 
 def test_a_missing_equation_is_refused(tmp_path):
@@ -112,9 +118,8 @@ def test_a_modifier_sizes_an_array(tmp_path):
     "case", ["syntax", "unknown_name", "terminate", "external_function", "derivative_of_an_input"]
 )
 def test_the_line_is_named_through_omc_too(case, tmp_path):
-    text = f"model M\n{CASES[case][0]}\nend M;"
-    line = next(number for number, each in enumerate(text.splitlines(), 1) if "//!" in each)
-    with pytest.raises(InputError, match=f"M.mo:{line}:.*{CASES[case][1][0]}"):
+    text, line, words = faulty_model(case)
+    with pytest.raises(InputError, match=f"M.mo:{line}:.*{words[0]}"):
         load(source_of(tmp_path, text, front_end="omc"))
 
 

@@ -24,13 +24,14 @@ from sluiceway import InputError, RunError, sweep
 
 pytestmark = needs_omc
 
-X, Y = np.array([0, 1, 2, 3, 4, 5.0]), np.array([1, 3, 2, 2.5, 6, 5])
+X = np.array([0, 1, 2, 3, 4, 5.0])
+Y = np.array([1, 3, 2, 2.5, 6, 5])
 MATRIX = "[" + "; ".join(f"{x}, {y}" for x, y in zip(X, Y, strict=True)) + "]"
 SURFACE = "[0, 1, 2, 4, 4.5; 0, 1, 3, 2, 0; 1, 4, 0, 5, 1; 3, 2, 2, 7, 3; 3.5, 1, 0, 2, 8]"
 
 
 def binding(kind, question, inputs):
-    """A table as the standard library declares it, so that these tests need no copy of that."""
+    """Return a table as the standard library declares it, so that these tests need no copy of that."""
     return f"""class Handle extends ExternalObject;
       function constructor input String tableName; input String fileName; input Real table[:, :];
         input Integer smoothness; input Integer extrapolation; input Integer columns[1] = {{2}};
@@ -49,6 +50,7 @@ def with_table(kind, arguments, at="1, time"):
     )
 
 
+# By smoothness and extrapolation, as the standard library numbers them.
 METHODS = {
     "1, 1": lambda t: np.interp(t, X, Y),
     "1, 2": lambda t: np.where(t > 5, 10 - t, np.interp(t, X, Y)),
@@ -73,7 +75,8 @@ def test_interpolation(tmp_path, kind, method):
 
 def test_two_dimensions(tmp_path):
     text = with_table("CombiTable2D", f'"NoName", "NoName", {SURFACE}, 1, 2', "time - 1, 6 - time")
-    result, cells = simulate(fmu_of(tmp_path, f"model M {text} end M;"), 6, 0.3), np.array(np.matrix(SURFACE))
+    result = simulate(fmu_of(tmp_path, f"model M {text} end M;"), 6, 0.3)
+    cells = np.loadtxt(SURFACE.strip("[]").split(";"), delimiter=",")
     exact = RegularGridInterpolator(
         (cells[1:, 0], cells[0, 1:]), cells[1:, 1:], bounds_error=False, fill_value=None
     )
@@ -107,11 +110,11 @@ def test_a_changed_file_is_read_again_and_travels_with_a_sweep(tmp_path):
     kpis = {"area": {"kind": "final", "of": "plant.area"}}
     for level in (1.0, 2.0):
         write_text(tmp_path / "feed.txt", [(0.0, level), (9.0, level)])
-        own = scenario({"plant": from_file(tmp_path, "feed.txt")}, duration="3 s", kpis=kpis)
-        assert own.run(tmp_path / "run", overwrite=True, report=False).kpis["area"] == pytest.approx(
+        system = scenario({"plant": from_file(tmp_path, "feed.txt")}, duration="3 s", kpis=kpis)
+        assert system.run(tmp_path / "run", overwrite=True, report=False).kpis["area"] == pytest.approx(
             3 * level
         )
-    assert list(sweep(own, {"seed": [0]}, folder=tmp_path / "sweep", workers=1).area) == pytest.approx([6])
+    assert list(sweep(system, {"seed": [0]}, folder=tmp_path / "sweep", workers=1).area) == pytest.approx([6])
 
 
 def test_a_controller_predicts_with_the_table(tmp_path):
@@ -125,10 +128,8 @@ def test_a_controller_predicts_with_the_table(tmp_path):
         "moves": {"u": {}},
     }
     parts = {"plant": modelica(tmp_path, f"input Real u(start=0); {text}"), "c": nmpc}
-    moves = run(tmp_path, parts, {"plant.u": "c.u", "c.state": "plant"}, "5 s", log_period="1 s").signals()[
-        "c.u"
-    ]
-    np.testing.assert_allclose(moves.iloc[:5], Y[:5], atol=0.02)
+    result = run(tmp_path, parts, {"plant.u": "c.u", "c.state": "plant"}, "5 s", log_period="1 s")
+    np.testing.assert_allclose(result.signals()["c.u"].iloc[:5], Y[:5], atol=0.02)
 
 
 @pytest.mark.parametrize(
@@ -159,23 +160,20 @@ def test_every_method_equals_the_standard_librarys_own(tmp_path):
         "LinearSegments ContinuousDerivative ConstantSegments MonotoneContinuousDerivative1 "
         "MonotoneContinuousDerivative2 ModifiedContinuousDerivative"
     )
-    uneven, lines = (
-        "[0, 1; 0.7, 3; 2, 2; 2.5, 2.2; 4, 6; 5, 1]",
-        ["import Modelica.Blocks.Types.*; import Modelica.Blocks.*;"],
-    )
-    for n, (a, b) in enumerate(
-        itertools.product(smooth.split(), ("HoldLastPoint", "LastTwoPoints", "Periodic"))
-    ):
-        keys = f"smoothness=Smoothness.{a}, extrapolation=Extrapolation.{b}"
+    uneven = "[0, 1; 0.7, 3; 2, 2; 2.5, 2.2; 4, 6; 5, 1]"
+    lines = ["import Modelica.Blocks.Types.*; import Modelica.Blocks.*;"]
+    methods = itertools.product(smooth.split(), ("HoldLastPoint", "LastTwoPoints", "Periodic"))
+    for n, (smoothness, extrapolation) in enumerate(methods):
+        keys = f"smoothness=Smoothness.{smoothness}, extrapolation=Extrapolation.{extrapolation}"
         lines.append(
             f"Sources.CombiTimeTable t{n}(table={uneven}, {keys}, startTime=0.51, shiftTime=1.503, "
             f"offset={{1}});"
         )
         lines.append(f"Tables.CombiTable1Ds s{n}(table={uneven}, {keys}, u=time - 2.013);")
         lines.append(f"Tables.CombiTable1Dv v{n}(table=[1, 2; 3, 5], {keys}, u={{time - 2.013}});")
-        lines += [
-            f"Tables.CombiTable2Ds w{n}(table={SURFACE}, {keys}, u1=time/2 - 1.013, u2=2.4 + 3*sin(2*time));"
-        ] * (n < 9)
+        if smoothness in smooth.split()[:3]:  # A surface has no other methods.
+            inputs = "u1=time/2 - 1.013, u2=2.4 + 3*sin(2*time)"
+            lines.append(f"Tables.CombiTable2Ds w{n}(table={SURFACE}, {keys}, {inputs});")
     lines.append("Sources.CombiTimeTable jump(table=[0, 0; 1.01, 0; 1.01, 1; 3, 2; 3, 4], timeScale=2);")
-    found = differences(source_of(tmp_path, "model M\n" + "\n".join(lines) + "\nend M;"), 12)
-    assert {name: each for name, each in found.items() if ".y" in name and not each < 1e-8} == {}
+    gaps = differences(source_of(tmp_path, "model M\n" + "\n".join(lines) + "\nend M;"), 12)
+    assert {name: gap for name, gap in gaps.items() if ".y" in name and not gap < 1e-8} == {}

@@ -15,34 +15,37 @@ from sluiceway.model.sources import ModelSource
 from sluiceway.prediction.explicit import explicit, start_point
 from sluiceway.resources import LIBRARY
 
-EXAMPLES = sorted(each.stem for each in (LIBRARY / "Works/Examples").glob("[A-Z]*.mo"))
+EXAMPLES = sorted(path.stem for path in (LIBRARY / "Works/Examples").glob("[A-Z]*.mo"))
 
 
 def example(folder, name, duration, wires=None, log=("*",), **keys):
+    """Run one of the library's examples, and return its signals without the prefix "plant."."""
     plant = {"kind": "modelica", "model": f"Sluiceway.Works.Examples.{name}", "front_end": "rumoca"}
     result = run(folder, {"plant": plant | keys.pop("plant", {})}, wires, duration, log=list(log), **keys)
     assert result.summary["warnings"] == []
-    return result.signals().rename(columns=lambda each: each.removeprefix("plant."))
+    return result.signals().rename(columns=lambda column: column.removeprefix("plant."))
+
+
+def rates_and_outputs(name, front_end):
+    """Return an example's rates per day and its outputs, at its start values and a time of 2 h."""
+    model = load(ModelSource(LIBRARY, f"Sluiceway.Works.Examples.{name}", front_end=front_end))
+    outputs = [output.name for output in model.outputs]
+    values = ca.vertcat(model.derivative * 86400, *(model.expressions[output] for output in outputs))
+    function = ca.Function("f", [model.t, model.x, model.u, model.p], [explicit(model, values)])
+    names = [*(f"der({state.name})" for state in model.states), *outputs]
+    return dict(zip(names, function(7200, *start_point(model, {})).full().ravel(), strict=True))
 
 
 @needs_omc
 @pytest.mark.parametrize("name", slow_except(EXAMPLES, "OwnBiology"))
 def test_both_front_ends_give_the_same_example(name):
-    found = []
-    for front_end in ("rumoca", "omc"):
-        model = load(ModelSource(LIBRARY, f"Sluiceway.Works.Examples.{name}", front_end=front_end))
-        values = ca.vertcat(
-            model.derivative * 86400, *(model.expressions[each.name] for each in model.outputs)
-        )
-        at = ca.Function("f", [model.t, model.x, model.u, model.p], [explicit(model, values)])
-        names = [*(f"der({each.name})" for each in model.states), *(each.name for each in model.outputs)]
-        found.append(dict(zip(names, at(7200, *start_point(model, {})).full().ravel(), strict=True)))
-    assert found[0] == pytest.approx(found[1], rel=1e-9, abs=1e-9)
-    assert any(found[0].values())
+    ours = rates_and_outputs(name, "rumoca")
+    assert ours == pytest.approx(rates_and_outputs(name, "omc"), rel=1e-9, abs=1e-9)
+    assert any(ours.values())
 
 
 def test_each_unit_has_an_icon_an_example_and_described_ports():
-    used = "".join((LIBRARY / f"Works/Examples/{each}.mo").read_text() for each in EXAMPLES)
+    used = "".join((LIBRARY / f"Works/Examples/{name}.mo").read_text() for name in EXAMPLES)
     for path in (LIBRARY / "Works/Generic").glob("[A-Z]*.mo"):
         text = path.read_text()
         if "\nmodel " in text and path.stem not in ("Water", "Biology", "Processes"):
@@ -59,9 +62,9 @@ def test_a_primary_clarifier_keeps_the_solids_balance(tmp_path):
 
 @pytest.mark.slow
 def test_a_dose_adds_its_mass_and_iron_binds_phosphate(tmp_path):
-    names = [f"plant.contact.water.{each}" for each in ("X_MeOH", "X_MeP", "TP")]
+    names = [f"plant.contact.water.{name}" for name in ("X_MeOH", "X_MeP", "TP")]
     end = example(tmp_path, "Dosing", "1 d", log=["*", *names]).iloc[-1]
-    hydroxide, phosphate, total = (end[each.removeprefix("plant.")] for each in names)
+    hydroxide, phosphate, total = (end[name.removeprefix("plant.")] for name in names)
     assert pytest.approx(381.19 + 500e3 / (18446 / 4)) == end.COD
     assert hydroxide / 106.87 + phosphate / (106.87 * 4.87 / 3.45) == pytest.approx(
         200e3 / 18446 / 55.85, rel=1e-5
@@ -73,11 +76,12 @@ def test_a_dose_adds_its_mass_and_iron_binds_phosphate(tmp_path):
 @pytest.mark.slow
 def test_sludge_age_energy_and_a_cold_winter(tmp_path):
     warm, cold = (
-        example(tmp_path, "ActivatedSludge", "1 h", {"plant.influent.T": each}, settle="auto").iloc[-1]
-        for each in (20, 10)
+        example(tmp_path, "ActivatedSludge", "1 h", {"plant.influent.T": celsius}, settle="auto").iloc[-1]
+        for celsius in (20, 10)
     )
     assert pytest.approx(6000 / (600 + 0.003 * (18446 - 600))) == warm.SRT
-    moles, ratio = 6000 / 3600 / 0.022414, 1 + 5.2 / 10.33
+    moles = 6000 / 3600 / 0.022414
+    ratio = 1 + 5.2 / 10.33
     watts = moles * 3.5 * 8.3145 * 288.15 * (ratio ** (0.4 / 1.4) - 1) / 0.65 + 600 / 86400 * 9810 / 0.68
     assert warm.power == pytest.approx(0.024 * watts, rel=1e-3)
     assert cold.ammonium > 2 * warm.ammonium
@@ -99,8 +103,8 @@ def test_a_batch_reactor_fills_nitrifies_and_decants(tmp_path):
 @pytest.mark.slow
 def test_at_15_degrees_the_benchmark_has_its_published_effluent(tmp_path):
     end = example(tmp_path, "Benchmark", "1 d", settle="auto").iloc[-1]
-    found = [end[f"effluent.{each}"] for each in ("S_NH", "S_NO", "S_O", "TSS")]
-    assert found == pytest.approx([1.7333, 10.4152, 0.49094, 12.4969], rel=1e-4)
+    effluent = [end[f"effluent.{name}"] for name in ("S_NH", "S_NO", "S_O", "TSS")]
+    assert effluent == pytest.approx([1.7333, 10.4152, 0.49094, 12.4969], rel=1e-4)
 
 
 def test_a_biology_of_ones_own_has_the_chemostats_closed_form(tmp_path):
@@ -135,8 +139,8 @@ def test_the_manuals_models_run_and_a_wrong_matrix_is_named(tmp_path, front_end)
 def test_oxygens_saturation_is_that_of_the_tables(tmp_path):
     (tmp_path / "M.mo").write_text("model M output Real y = Sluiceway.Works.Generic.saturation(time); end M;")
     plant = {"kind": "modelica", "source": str(tmp_path / "M.mo"), "model": "M"}
-    found = run(tmp_path, {"plant": plant}, None, "30 s", log_period="10 s").signals()["plant.y"]
-    np.testing.assert_allclose(found, [14.62, 11.29, 9.09, 7.56], rtol=4e-3)
+    saturation = run(tmp_path, {"plant": plant}, None, "30 s", log_period="10 s").signals()["plant.y"]
+    np.testing.assert_allclose(saturation, [14.62, 11.29, 9.09, 7.56], rtol=4e-3)
 
 
 def test_describe_and_the_reference_come_from_the_source():

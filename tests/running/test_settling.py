@@ -13,7 +13,8 @@ LOOP = {"plant.*": "feed", "plant.valve": "pi.output", "pi.measurement": "plant.
 
 
 def test_any_scenario_can_start_from_its_steady_state(tmp_path):
-    parts, wires = {"plant": modelica(tmp_path, TANK)}, {"plant.Q_in": 3}
+    parts = {"plant": modelica(tmp_path, TANK)}
+    wires = {"plant.Q_in": 3}
     computed, cached = (run(tmp_path, parts, wires, settle="60 d").signals()["plant.h"] for _ in range(2))
     assert computed[0] == pytest.approx(9, rel=1e-5)
     assert computed.equals(cached)

@@ -1,5 +1,7 @@
 """Runs with dates: tables, tariffs, KPIs by period, and references."""
 
+from unittest.mock import Mock
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -24,7 +26,8 @@ def test_march_out_of_a_years_file_by_day_week_and_month(tmp_path, year):
     kpis["twice"] = {"kind": "sum", "of": {"day": 2}, "by": "month"}
     result = run(tmp_path, {"t": year}, duration="33 d", start="2024-03-01", kpis=kpis, **BERLIN)
     periods = result.periods().set_index(["kpi", "period"])
-    first, length = 60 * 24, 31 * 24 - 1
+    first = 60 * 24
+    length = 31 * 24 - 1
     assert periods.value["month", "2024-03"] == pytest.approx(first + length / 2)
     assert periods.value["twice", "2024-03"] == pytest.approx(2 * first + length)
     assert periods.value["day", "2024-03-31"] == pytest.approx(first + 30 * 24 + 11.5)
@@ -61,10 +64,8 @@ def test_a_tariffs_factors_follow_the_clock(tmp_path):
         "moves": {"pump": {}},
     }
     nmpc |= {"terminal": {"level": 2}, "tariff": {"of": ["cost"], "factors": [0.5, 2]}, "tolerance": 1e-9}
-    parts, wires = (
-        {"plant": modelica(tmp_path, STORE), "c": nmpc},
-        {"plant.pump": "c.pump", "c.state": "plant"},
-    )
+    parts = {"plant": modelica(tmp_path, STORE), "c": nmpc}
+    wires = {"plant.pump": "c.pump", "c.state": "plant"}
     result = run(tmp_path, parts, wires, "20 h", start="2024-03-30 18:00", log_period="1 h", **BERLIN)
     pump = result.signals(dates=True)["c.pump"].iloc[:-1]
     np.testing.assert_allclose(pump, np.where(pump.index.hour < 12, 2, 0.5), atol=5e-3)
@@ -87,19 +88,16 @@ def test_what_does_not_fit_the_calendar_is_refused(year, keys, words):
 
 
 def test_a_file_is_split_once_for_all_who_use_it(year, monkeypatch):
-    calls, original = [], text_table.read_grid
-    monkeypatch.setattr(text_table, "read_grid", lambda *given: calls.append(given) or original(*given))
+    read_grid = Mock(wraps=text_table.read_grid)
+    monkeypatch.setattr(text_table, "read_grid", read_grid)
     scenario({"a": year, "b": year | {"use": ["hours"], "interpolation": "hold"}}).check()
-    assert len(calls) == 1
+    assert read_grid.call_count == 1
 
 
 def test_a_table_that_starts_late_holds_shifts_or_is_refused(tmp_path):
     def first(rows, **keys):
-        return list(
-            run(
-                tmp_path, {"t": table(["time [h]", "a"], *rows, **keys)}, None, "2 h", log_period="1 h"
-            ).signals()["t.a"]
-        )
+        parts = {"t": table(["time [h]", "a"], *rows, **keys)}
+        return list(run(tmp_path, parts, None, "2 h", log_period="1 h").signals()["t.a"])
 
     assert first([(1, 5), (2, 6)]) == [5, 5, 6]
     assert first([(1, 5), (2, 6)], at_end="repeat") == [6, 5, 6]

@@ -105,7 +105,8 @@ def test_a_scenario_saved_by_notepad(document, tmp_path, encoding):
 
 
 def test_exit_statuses(document, tmp_path, capsys):
-    path, output = tmp_path / "s.toml", str(tmp_path / "run")
+    path = tmp_path / "s.toml"
+    output = str(tmp_path / "run")
     path.write_text(tomli_w.dumps(document))
     assert main(["run", str(path), "-o", output, "--set", "duration=1 h"]) == 0
     assert "gain = -2" in (tmp_path / "run/scenario.toml").read_text()
@@ -147,6 +148,7 @@ def test_an_archive_cannot_write_outside_its_folder_or_unpack_without_bound(tmp_
         run(tmp_path, {"plant": {"kind": "fmu", "file": good.filename}})
 
 
+WRONG_KEYS = ["extends", "options", "log", "structure", "unit", "x.y", ""]
 LEAVES = st.one_of(
     st.booleans(),
     st.integers(-2, 2**70),
@@ -193,9 +195,8 @@ def test_a_damaged_scenario_is_accepted_or_refused_but_never_crashes(document, d
                 break
             node = node[key]
         if isinstance(node, dict) and data.draw(st.integers(0, 5)) == 0:
-            node[
-                data.draw(st.sampled_from(["extends", "options", "log", "structure", "unit", "x.y", ""]))
-            ] = node.pop(key)
+            new_key = data.draw(st.sampled_from(WRONG_KEYS))
+            node[new_key] = node.pop(key)
         else:
             node[key] = data.draw(VALUES)
     try:

@@ -9,10 +9,11 @@ from sluiceway import Scenario
 
 @pytest.mark.parametrize("name", ["nremoval/full", "dip/hdc"])
 def test_a_copied_study_runs_alike_and_its_plant_can_be_edited(tmp_path, name):
-    path, short = sluiceway.new(name, tmp_path / "mine"), {"duration": "3 h"}
+    path = sluiceway.new(name, tmp_path / "mine")
+    short = {"duration": "3 h"}
     copied, bundled = (
-        sluiceway.Scenario(each).set(short).run(tmp_path / "run", overwrite=True, report=False).kpis
-        for each in (path, name)
+        sluiceway.Scenario(origin).set(short).run(tmp_path / "run", overwrite=True, report=False).kpis
+        for origin in (path, name)
     )
     assert copied == pytest.approx(bundled)
     model = next(path.parent.glob("*.mo"))
@@ -26,10 +27,11 @@ def test_a_copy_keeps_its_comments_and_files_and_means_the_same(tmp_path, name):
     path = sluiceway.new(name, tmp_path / "mine")
     assert "# " in path.read_text()
     assert len(list(path.parent.glob("*.toml"))) > 1
-    copied, bundled = (Scenario(each).resolved() for each in (path, name))
-    for keys in (each for each in copied["components"].values() if "source" in each):
-        assert keys.pop("source") == str(path.with_name(f"{keys['model']}.mo"))
-        keys["model"] = f"Sluiceway.Plants.{keys['model']}"
+    copied, bundled = (Scenario(origin).resolved() for origin in (path, name))
+    for keys in copied["components"].values():
+        if "source" in keys:
+            assert keys.pop("source") == str(path.with_name(f"{keys['model']}.mo"))
+            keys["model"] = f"Sluiceway.Plants.{keys['model']}"
     assert copied == bundled
 
 

@@ -1,3 +1,5 @@
+"""Each kind of KPI, against its closed form on a course of straight pieces."""
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -9,6 +11,7 @@ from sluiceway.scoring.kpis import Kpi
 
 # Over four days: up from 0 to 4, down to 0, then 3 for a day.
 FEED = table(["time [d]", "c [g/m3]", "Q [m3/d]"], (0, 0, 1), (2, 4, 1), (3, 0, 1), (3, 3, 5), (4, 3, 5))
+# Each case is named for its kind, and has its further keys, its value and its unit.
 CASES = {
     "mean": ({}, 9 / 4, "g/m3"),
     "mean_weighted": ({"weight": "feed.Q"}, 21 / 8, "g/m3"),
@@ -84,7 +87,8 @@ def test_kpis_do_not_depend_on_the_log(tmp_path, period):
         for kind in ("mean", "ise", "min", "travel")
     }
     fine, coarse = (
-        run(tmp_path, parts, wires, "2 d", kpis=kpis, log_period=each).kpis for each in ("1 min", "1 h")
+        run(tmp_path, parts, wires, "2 d", kpis=kpis, log_period=log_period).kpis
+        for log_period in ("1 min", "1 h")
     )
     assert fine == pytest.approx(coarse, rel=1e-8)
     assert fine["ise"] > 0.1
@@ -104,5 +108,5 @@ def test_batches_add_up_to_the_whole(values, data):
         once, twice = (Accumulator(Kpi(kind=kind, of="x", **zone), 1, -np.inf) for _ in range(2))
         once.add(whole, None, values[-1])
         for part in (slice(cut), slice(cut, None)):
-            twice.add(Pieces(*(each[part] for each in whole)), None, values[-1])
+            twice.add(Pieces(*(column[part] for column in whole)), None, values[-1])
         assert twice.value() == pytest.approx(once.value())

@@ -40,13 +40,13 @@ def judged(folder, duration="4 d", top=(), **limit):
     ],
 )
 def test_a_limit_is_judged_as_its_closed_form_says(tmp_path, limit, expected):
-    found = judged(tmp_path, **limit)
-    assert {key: found[key] for key in expected} == pytest.approx(expected, abs=1e-6)
+    verdict = judged(tmp_path, **limit)
+    assert {key: verdict[key] for key in expected} == pytest.approx(expected, abs=1e-6)
 
 
 def test_months_follow_the_calendar_and_a_part_of_one_is_named(tmp_path):
-    found = judged(tmp_path, top={"start": "2024-02-28"}, max=10, over="month")
-    assert (found["worst"], found["period"], found["broken"]) == (pytest.approx(15), "2024-03", 1)
+    verdict = judged(tmp_path, top={"start": "2024-02-28"}, max=10, over="month")
+    assert (verdict["worst"], verdict["period"], verdict["broken"]) == (pytest.approx(15), "2024-03", 1)
     assert "of which the run has only a part" in sluiceway.Run(tmp_path / "run")._repr_html_()
 
 
@@ -101,12 +101,12 @@ def test_a_faulty_limit_or_price_is_refused_by_name(keys, message):
 
 def test_a_bundled_limit_that_does_not_fit_the_users_plant_is_left_out_with_a_warning(tmp_path):
     base = sluiceway.Scenario("dip/hdc").resolved()
-    own = {key: dict.fromkeys(base[key], False) for key in ("components", "connections", "kpis", "plots")}
-    own["components"]["plant"] = modelica(tmp_path, INTEGRATOR) | {"parameters": False}
-    own["kpis"] = {name: {"kind": "final", "of": "plant.x"} for name in base["trade_off"]} | {
+    changes = {key: dict.fromkeys(base[key], False) for key in ("components", "connections", "kpis", "plots")}
+    changes["components"]["plant"] = modelica(tmp_path, INTEGRATOR) | {"parameters": False}
+    changes["kpis"] = {name: {"kind": "final", "of": "plant.x"} for name in base["trade_off"]} | {
         name: False for name in base["kpis"] if name not in base["trade_off"]
     }
-    result = sluiceway.Scenario({"extends": "dip/hdc", "duration": "1 h"} | own).run(tmp_path / "run")
+    result = sluiceway.Scenario({"extends": "dip/hdc", "duration": "1 h"} | changes).run(tmp_path / "run")
     assert (result.summary["permit"], len(result.summary["warnings"])) == ({}, 3)
     assert "limit is left out. permit.thickeners" in result.summary["warnings"][0]
 
@@ -121,9 +121,8 @@ def control(folder, name, power, nitrogen, **keys):
 
 
 def test_the_choice_is_the_cheapest_that_keeps_the_permit(tmp_path):
-    runs = [
-        control(tmp_path, *each) for each in (("old", 10, 8), ("rash", 5, 12), ("new", 8, 10), ("mid", 9, 8))
-    ]
+    cases = [("old", 10, 8), ("rash", 5, 12), ("new", 8, 10), ("mid", 9, 8)]
+    runs = [control(tmp_path, name, power, nitrogen) for name, power, nitrogen in cases]
     comparison = sluiceway.compare(*runs)
     lines = str(comparison).splitlines()
     assert (comparison.choice, lines[0][:11]) == ("new", "Choose new.")
@@ -132,7 +131,8 @@ def test_the_choice_is_the_cheapest_that_keeps_the_permit(tmp_path):
     assert "N is worse: 10 g/m3 against 8 g/m3" in lines[3]
     assert "Not rash, though it is cheaper: Nitrogen reaches 12 g/m3, 20.0 % over its limit" in lines[5]
     page = comparison._repr_html_()
-    assert ("-20.0 % better" in page, "+25.0 % worse" in page, ">same<" in page) == (True, True, True)
+    for text in ("-20.0 % better", "+25.0 % worse", ">same<"):
+        assert text in page
 
 
 def test_no_run_is_chosen_if_all_break_the_permit(tmp_path):
@@ -154,7 +154,8 @@ def test_a_laxer_permit_or_a_missing_price_wins_no_choice(tmp_path):
         ),
     ):
         comparison = sluiceway.compare(first, control(tmp_path, name, 5, 5, **keys))
-        assert (comparison.choice, f"None is chosen, as {reason}" in str(comparison)) == (None, True)
+        assert comparison.choice is None
+        assert f"None is chosen, as {reason}" in str(comparison)
 
 
 def test_the_console_shows_the_main_kpis_and_the_rest_behind_a_flag(tmp_path, capsys):
@@ -177,7 +178,7 @@ def test_numbers_keep_their_digits_and_never_read_as_minus_zero(value, share):
 def test_a_workbook_keeps_numbers_as_numbers_and_text_as_text(tmp_path):
     texts = ["=HYPERLINK(1)", "+1", "@x", "007", "#N/A"]
     kpis = {
-        each: {"kind": "max", "of": "feed.N", "description": each + "\x07", "by": "day"} for each in texts
+        text: {"kind": "max", "of": "feed.N", "description": text + "\x07", "by": "day"} for text in texts
     }
     result = run(tmp_path, FEED, duration="2 d", start="2024-03-01", kpis=kpis, title="=1+1")
     for path in (
@@ -186,7 +187,7 @@ def test_a_workbook_keeps_numbers_as_numbers_and_text_as_text(tmp_path):
     ):
         book = openpyxl.load_workbook(path)
         assert [(row[1], row[3]) for row in book["KPIs"].values][1:6] == [
-            (each, pytest.approx(10)) for each in texts
+            (text, pytest.approx(10)) for text in texts
         ]
         assert {cell.data_type for sheet in book for row in sheet for cell in row} <= {"s", "n", "d"}
     last = list(openpyxl.load_workbook(tmp_path / "r.xlsx")["Signals"].values)[-1]
@@ -196,7 +197,9 @@ def test_a_workbook_keeps_numbers_as_numbers_and_text_as_text(tmp_path):
 def test_a_summary_without_the_later_keys_still_reports(tmp_path):
     result = control(tmp_path, "a", 1, 1)
     older = {
-        key: each for key, each in result.summary.items() if key not in ("permit", "flowsheets", "advantages")
+        key: value
+        for key, value in result.summary.items()
+        if key not in ("permit", "flowsheets", "advantages")
     }
     (result.folder / "summary.json").write_text(json.dumps(older))
     assert "declares no permit" in sluiceway.report(result.folder).read_text()

@@ -44,11 +44,14 @@ def test_the_own_integrator_agrees_with_cvode(fmu, own_tolerance, settler_error)
 def test_the_steady_state_is_reached_from_far_away(fmu):
     dilute = {f"line.tank{i}.c_start[{k}]": 1.0 for i in range(1, 6) for k in range(1, 14)}
     settable = {
-        each.name for each in fmpy.read_model_description(fmu).modelVariables if each.start is not None
+        variable.name
+        for variable in fmpy.read_model_description(fmu).modelVariables
+        if variable.start is not None
     }
     assert dilute.keys() <= settable
     result = fmpy.simulate_fmu(fmu, stop_time=300 * 86400, output_interval=30 * 86400, start_values=dilute)
     assert result["tank5.X_BH"][0] == 1
+    # The IWA's published steady state in open loop.
     assert (result["effluent.S_NH"][-1], result["layer[10]"][-1]) == pytest.approx(
         (1.7333, 6393.98), rel=1e-4
     )
@@ -74,7 +77,7 @@ def test_influent_without_nitrogen_and_a_day_without_air(tmp_path):
     starved = run(tmp_path, {"plant": {"kind": "modelica", "model": "Sluiceway.Plants.BSM1"}}, wires, "5 d")
     assert starved.signals().notna().all().all()
     assert starved.signals()["plant.effluent.S_NH"].iloc[-1] < -1
-    assert any("S_NH falls to -" in each for each in starved.summary["warnings"])
+    assert any("S_NH falls to -" in warning for warning in starved.summary["warnings"])
 
 
 @pytest.mark.slow

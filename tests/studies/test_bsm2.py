@@ -1,3 +1,5 @@
+"""BSM2, against the IWA's published steady state, against balances, and against docs/bsm2.md."""
+
 import csv
 
 import casadi as ca
@@ -30,39 +32,66 @@ STREAMS = {
     "WWTP effluent": "joined.outlet",
     "WWTP sludge disposal": "press.sludge",
 }
-ORDER = [key(each) for each in sorted(ASM1, key=lambda name: name[0])]  # the library's: solubles first
+ORDER = [key(name) for name in sorted(ASM1, key=lambda name: name[0])]  # the library's: solubles first
+# The digester's variables that follow its 26 concentrations, by their row in the published effluent.
+DIGESTER_ROWS = {
+    "pH": 28,
+    "S_co2": 35,
+    "S_nh3": 36,
+    "S_gas[1]": 38,
+    "S_gas[2]": 39,
+    "S_gas[3]": 40,
+    "p_gas[1]": 41,
+    "p_gas[2]": 42,
+    "p_gas[3]": 43,
+    "P": 44,
+    "Q_gas": 45,
+    "CH4": 47,
+}
+
+
+def numbered(name, values):
+    """Return the values by their names as elements of a Modelica array."""
+    return {f"{name}[{number}]": value for number, value in enumerate(values, 1)}
+
+
+def member_of_a_stream(printed_name):
+    if printed_name == "Flow rate":
+        return "Q"
+    if printed_name == "Temperature":
+        return "T"
+    return f"c[{ORDER.index(key(printed_name)) + 1}]"
 
 
 def published():
-    """Yield each of the plant's variables with its printed value."""
+    """Return the printed value of each of the plant's variables."""
     with (DATA / "bsm2" / "steady_state.csv").open() as file:
-        rows = [(each["place"], each["name"], each["value"]) for each in csv.DictReader(file)]
-    for place, name, text in (row for row in rows if row[0] in STREAMS and row[1] != "TSS"):
-        member = {"Flow rate": "Q", "Temperature": "T"}.get(name) or f"c[{ORDER.index(key(name)) + 1}]"
-        yield f"{STREAMS[place]}.{member}", text
-    layers, feed, inside = (
-        [row[2] for row in rows if row[0].startswith(each)]
-        for each in ("Settler int", "ADM1 inf", "ADM1 eff")
-    )
-    yield from ((f"layer[{n + 1}]", text) for n, text in enumerate(layers))
-    for port, texts in (("inlet", feed), ("outlet", inside)):
-        yield from ((f"digester.reactor.{port}.c[{n + 1}]", text) for n, text in enumerate(texts[:26]))
-    gases = [f"{each}[{n}]" for each in ("S_gas", "p_gas") for n in (1, 2, 3)]
-    further = zip(
-        ["pH", "S_co2", "S_nh3", *gases, "P", "Q_gas", "CH4"], [28, 35, 36, *range(38, 46), 47], strict=True
-    )
-    yield from ((f"digester.reactor.{name}", inside[row]) for name, row in further)
+        rows = list(csv.DictReader(file))
+
+    def values_at(place):
+        return [row["value"] for row in rows if row["place"].startswith(place)]
+
+    texts = {}
+    for row in rows:
+        if row["place"] in STREAMS and row["name"] != "TSS":
+            texts[f"{STREAMS[row['place']]}.{member_of_a_stream(row['name'])}"] = row["value"]
+    effluent = values_at("ADM1 eff")
+    texts |= numbered("layer", values_at("Settler int"))
+    texts |= numbered("digester.reactor.inlet.c", values_at("ADM1 inf")[:26])
+    texts |= numbered("digester.reactor.outlet.c", effluent[:26])
+    texts |= {f"digester.reactor.{name}": effluent[row] for name, row in DIGESTER_ROWS.items()}
+    return {f"plant.{name}": float(text) for name, text in texts.items()}
 
 
 @pytest.mark.slow
 @needs_data
 def test_the_steady_state_is_the_published_one_in_every_stream(tmp_path):
-    wanted = {f"plant.{name}": float(text) for name, text in published()}
-    found = (
+    wanted = published()
+    signals = (
         Scenario("bsm2/open-loop").set(STEADY | {"log": list(wanted)}).run(tmp_path, report=False).signals()
     )
     assert len(wanted) == 344
-    assert found.iloc[-1][list(wanted)].to_dict() == pytest.approx(wanted, rel=1e-3, abs=1e-9)
+    assert signals.iloc[-1][list(wanted)].to_dict() == pytest.approx(wanted, rel=1e-3, abs=1e-9)
 
 
 @pytest.mark.slow
@@ -93,32 +122,26 @@ end M;"""
 
 @pytest.fixture(scope="module")
 def convert(tmp_path_factory):
+    """Return a function that gives what the interfaces make of ASM1's and of ADM1's concentrations."""
     model = load(source_of(tmp_path_factory.mktemp("interfaces"), INTERFACES))
-    outputs = explicit(model, ca.vertcat(*(model.expressions[each.name] for each in model.outputs)))
-    function, p = ca.Function("f", [model.u, model.p], [outputs]), start_point(model, {})[2]
-    names = [each.name for each in model.outputs]
+    names = [output.name for output in model.outputs]
+    expressions = explicit(model, ca.vertcat(*(model.expressions[name] for name in names)))
+    function = ca.Function("f", [model.u, model.p], [expressions])
+    _, _, parameters = start_point(model, {})
 
     def call(asm, adm, ph):
-        given = {f"asm[{n + 1}]": v for n, v in enumerate(asm)} | {
-            f"adm[{n + 1}]": v for n, v in enumerate(adm)
-        }
-        found = dict(
-            zip(
-                names,
-                function([given.get(each.name, ph) for each in model.inputs], p).full().ravel(),
-                strict=True,
-            )
-        )
-        return [
-            np.array([found[f"{name}[{n + 1}]"] for n in range(size)])
-            for name, size in (("made", 26), ("returned", 13))
-        ]
+        inputs = numbered("asm", asm) | numbered("adm", adm) | {"pH": ph}
+        values = function([inputs[port.name] for port in model.inputs], parameters).full().ravel()
+        outputs = dict(zip(names, values, strict=True))
+        made = np.array([outputs[f"made[{n + 1}]"] for n in range(26)])
+        returned = np.array([outputs[f"returned[{n + 1}]"] for n in range(13)])
+        return made, returned
 
     return call
 
 
 def asm_totals(c):
-    """COD, nitrogen without the nitrate that is denitrified, and charge."""
+    """Return ASM1's COD, nitrogen without the nitrate that is denitrified, and charge."""
     s_i, s_s, s_o, s_no, s_nh, s_nd, s_alk, x_i, x_s, x_bh, x_ba, x_p, x_nd = c
     return [
         s_i + s_s + x_i + x_s + x_bh + x_ba + x_p - s_o - 40 / 14 * s_no,
@@ -128,7 +151,7 @@ def asm_totals(c):
 
 
 def adm_totals(c, ph):
-    """At 35 C, without dissolved hydrogen and methane."""
+    """Return ADM1's COD, nitrogen and charge at 35 C, without dissolved hydrogen and methane."""
     charged = 1 / (1 + 10 ** (np.array([4.86, 4.82, 4.88, 4.76, 6.30653, 8.95456]) - ph))
     acids = charged[:5] @ (c[[3, 4, 5, 6, 9]] / [208, 160, 112, 64, 1])
     nitrogen = (
@@ -141,7 +164,8 @@ def adm_totals(c, ph):
 def test_both_interfaces_conserve_cod_nitrogen_and_charge(convert, seed, ph):
     """Concentrations over six decades take every branch."""
     rng = np.random.default_rng(seed)
-    asm, adm = 10 ** rng.uniform(-2, 4, 13), 10 ** rng.uniform(-4, 1, 26)
+    asm = 10 ** rng.uniform(-2, 4, 13)
+    adm = 10 ** rng.uniform(-4, 1, 26)
     asm[2:4] = rng.random(2) * asm[[1, 8, 9, 10]].sum() / 4  # no more than the COD can reduce
     made, returned = convert(asm, adm, ph)
     for before, after, size in (
@@ -159,21 +183,19 @@ def test_the_reject_tank_keeps_its_balances_as_it_fills_and_empties(tmp_path):
         "plant": {"kind": "modelica", "model": "Sluiceway.Works.Examples.SludgeLine"},
         "pump": table(["time [d]", "Q"], (0, 0), (6, 300), interpolation="hold"),
     }
-    kpis = {
-        f"{what}_{port}": {"kind": "mean", "of": f"plant.store.{port}.{member}"} | weight
-        for port in ("inlet", "outlet")
-        for what, member, weight in (
-            ("flow", "Q", {}),
-            ("solids", "c[8]", {"weight": f"plant.store.{port}.Q"}),
-        )
-    }
+    kpis = {}
+    for port in ("inlet", "outlet"):
+        stream = f"plant.store.{port}"
+        kpis[f"flow_{port}"] = {"kind": "mean", "of": f"{stream}.Q"}
+        kpis[f"solids_{port}"] = {"kind": "mean", "of": f"{stream}.c[8]", "weight": f"{stream}.Q"}
     log = ["plant.V", "plant.store.c[8]"]
     result = run(tmp_path, parts, {"plant.Q_pump": "pump.Q"}, "8 d", kpis=kpis, log=log)
-    found, (volume, held) = result.kpis, result.signals(*log).to_numpy().T
+    means = result.kpis
+    volume, held = result.signals(*log).to_numpy().T
     assert (volume.max(), volume[-1]) == pytest.approx((144, 16), abs=0.5)
-    assert 8 * (found["flow_inlet"] - found["flow_outlet"]) == pytest.approx(volume[-1] - 80, rel=0.02)
-    loads = [8 * found[f"flow_{port}"] * found[f"solids_{port}"] for port in ("inlet", "outlet")]
-    assert loads[1] + volume[-1] * held[-1] == pytest.approx(loads[0], rel=0.02)
+    assert 8 * (means["flow_inlet"] - means["flow_outlet"]) == pytest.approx(volume[-1] - 80, rel=0.02)
+    entered, left = (8 * means[f"flow_{port}"] * means[f"solids_{port}"] for port in ("inlet", "outlet"))
+    assert left + volume[-1] * held[-1] == pytest.approx(entered, rel=0.02)
 
 
 @pytest.mark.slow

@@ -1,3 +1,11 @@
+"""The dewatering and incineration process, against its paper's limits and against balances.
+
+The paper is Ruppert and others, "Hybrid dynamic control of a sewage sludge dewatering and incineration
+process".
+"""
+
+import itertools
+
 import numpy as np
 import pytest
 
@@ -16,7 +24,7 @@ CASES = ["SOC", "HR", "RSS", "ISD", "DHV"]
 
 
 @pytest.mark.parametrize(
-    ("name", "case"), [*((n, c) for n in ("hdc", "hdc-two-sided") for c in CASES), slow_case("mpc", "DHV")]
+    ("name", "case"), [*itertools.product(["hdc", "hdc-two-sided"], CASES), slow_case("mpc", "DHV")]
 )
 def test_the_limits_of_table_i(tmp_path, name, case):
     """`make study-dip` runs the MPC in all cases."""
@@ -44,11 +52,10 @@ def test_mass_is_conserved_with_what_is_on_the_conveyor(tmp_path):
     scenario = Scenario("dip/hdc").set(
         kpis | steady | {"duration": "3 d", "log": ["plant.*", "plant.conveyor.x"]}
     )
-    whole, last = (
-        scenario.set(more).run(tmp_path / str(len(more)), report=False)
-        for more in ({}, {"score_last": "30 min"})
-    )
-    total, (first, end) = whole.kpis, whole.signals().iloc[[0, -1]].to_dict("records")
+    whole = scenario.run(tmp_path / "whole", report=False)
+    last = scenario.set({"score_last": "30 min"}).run(tmp_path / "last", report=False)
+    total = whole.kpis
+    first, end = whole.signals().iloc[[0, -1]].to_dict("records")
     on_conveyor = last.kpis["cake"] + last.kpis["w2"]
     assert end["plant.conveyor.x"] == pytest.approx(on_conveyor, rel=1e-6)
     stored = end["plant.y2"] - 800 + on_conveyor - first["plant.conveyor.x"] + (end["plant.y3"] - 280) / 1.1

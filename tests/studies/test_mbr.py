@@ -67,9 +67,8 @@ def test_scheduling_mends_what_open_loop_breaks(tmp_path):
     assert kpis["holdup_min"] > 270
     assert kpis["dev_NH4"] < 0.3 * open_loop.kpis["dev_NH4"]
     assert min(kpis[f"time_{name}"] for name in ("offspec", "economic", "flexibility", "ecological")) > 0.05
-    assert "plant" not in [
-        name for each in ("ekf", "dps", "mpc") for name in scheduled.summary["components"][each]["reads"]
-    ]
+    for component in ("ekf", "dps", "mpc"):
+        assert "plant" not in scheduled.summary["components"][component]["reads"]
 
     signals = scheduled.signals().iloc[::3]
     assert signals.filter(like="ekf.").min().min() >= 0

@@ -101,7 +101,8 @@ def test_with_the_relaxed_limit_each_structure_costs_what_the_paper_says(tmp_pat
 
 def test_pi_loops_need_more_air_than_nmpc_for_as_little_ammonium(tmp_path):
     week = {"duration": "7 d"}
-    nmpc, loops = kpis(tmp_path, "low-oxygen", week), kpis(tmp_path, "pi", week | {"air.setpoint": 2.7})
+    nmpc = kpis(tmp_path, "low-oxygen", week)
+    loops = kpis(tmp_path, "pi", week | {"air.setpoint": 2.7})
     assert loops["dev_NH"] > nmpc["dev_NH"]
     assert loops["OCI"] > nmpc["OCI"]
 
@@ -110,7 +111,7 @@ def test_pi_loops_need_more_air_than_nmpc_for_as_little_ammonium(tmp_path):
 def test_where_the_optimum_moves_rto_beats_every_constant_set_point(tmp_path):
     def held(setpoints):
         keys = dict(zip(("connections.air.setpoint", "connections.recycle.setpoint"), setpoints, strict=True))
-        return kpis(tmp_path, "load-rise", {key: float(each) for key, each in keys.items()})
+        return kpis(tmp_path, "load-rise", {key: float(value) for key, value in keys.items()})
 
     search = {"xatol": 0.02, "fatol": 3}
     best = minimize(lambda x: held(x)["objective"], [1.5, 1.67], method="Nelder-Mead", options=search)
