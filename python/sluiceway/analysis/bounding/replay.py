@@ -6,61 +6,86 @@ from pathlib import Path
 import numpy as np
 
 from sluiceway.arrays import Floats
-from sluiceway.cosim.component import Source
 from sluiceway.cosim.wiring import Wiring
 from sluiceway.scenario.files import Document
 
-_TABLE = "foresight"
+_TABLE = "foresight"  # the name of the component that plays the moves
 
 
 class Replay:
-    """It keeps the KPIs and plots that need no other component."""
+    """Makes the scenario that plays given moves to a plant.
+
+    That scenario keeps the KPIs and the plots that need nothing but the plant and the sources.
+    """
 
     def __init__(self, document: Document, wiring: Wiring, moves: Sequence[str]) -> None:
-        self._document, self._moves = document, moves
-        self._kept = {
-            "plant",
-            *(name for name, each in wiring.components.items() if isinstance(each, Source)),
-        }
-        sources = wiring.constants | {end: str(source) for end, source in wiring.links.items()}
-        self._connections = {
-            str(end): f"{_TABLE}.{end.port}" if end.port in moves else source
-            for end, source in sources.items()
-            if end.component == "plant"
-        }
-
-    def _has(self, *values: object) -> bool:
-        signals = (each for each in values if isinstance(each, str) and each[:1].isidentifier())
-        return all(each.partition(".")[0] in self._kept for each in signals)
-
-    def _kpis(self) -> Document:
-        kpis = {
-            name: each
-            for name, each in self._document.get("kpis", {}).items()
-            if self._has(each["of"], each.get("minus"), each.get("weight"))
-        }
-        while dangling := [
-            name
-            for name, each in kpis.items()
-            if isinstance(each["of"], dict) and not each["of"].keys() <= kpis.keys()
-        ]:
-            del kpis[dangling[0]]
-        return kpis
+        """Take a resolved scenario with its wiring. `moves` names the plant's inputs that the table sets."""
+        self._document = document
+        self._moves = moves
+        self._kept_components = {"plant", *wiring.sources}
+        self._connections = _plant_connections(wiring, moves)
 
     def write(self, times: Floats, moves: Floats, file: Path) -> Document:
-        """Write the moves, each row held from its time, and return the scenario that plays them."""
+        """Write the moves into a file, and return the scenario that plays them.
+
+        `moves` has a row for each of the `times`, which are in seconds. Each row holds until the next.
+        """
         header = ",".join(["time [s]", *(f'"{name}"' for name in self._moves)])
-        np.savetxt(file, np.column_stack([times, moves]), "%.12g", ",", header=header, comments="")
-        table = {"kind": "table", "file": file, "interpolation": "hold", "at_end": "hold"}
-        components = {name: each for name, each in self._document["components"].items() if name in self._kept}
-        plots = {
-            title: {"signals": each["signals"], "limits": each.get("limits", [])}
-            for title, each in self._document.get("plots", {}).items()
-            if self._has(*each["signals"])
+        rows = np.column_stack([times, moves])
+        np.savetxt(file, rows, fmt="%.12g", delimiter=",", header=header, comments="")
+
+        components = {
+            name: keys for name, keys in self._document["components"].items() if name in self._kept_components
         }
-        return {key: value for key, value in self._document.items() if key not in ("log", "trade_off")} | {
-            "components": components | {_TABLE: table},
-            "connections": self._connections,
-            "kpis": self._kpis(),
-            "plots": plots,
+        components[_TABLE] = {"kind": "table", "file": file, "interpolation": "hold", "at_end": "hold"}
+        document = {key: value for key, value in self._document.items() if key not in ("log", "trade_off")}
+        document["components"] = components
+        document["connections"] = self._connections
+        document["kpis"] = self._kept_kpis()
+        document["plots"] = self._kept_plots()
+        return document
+
+    def _kept_kpis(self) -> Document:
+        """Return the KPIs whose signals are all kept, and the sums whose terms are."""
+        kpis = {
+            name: keys
+            for name, keys in self._document.get("kpis", {}).items()
+            if self._keeps_signals([keys["of"], keys.get("minus"), keys.get("weight")])
         }
+        # A sum that is dropped may be a term of another.
+        while incomplete := _incomplete_sums(kpis):
+            for name in incomplete:
+                del kpis[name]
+        return kpis
+
+    def _kept_plots(self) -> Document:
+        """Return the plots whose signals are all kept."""
+        return {
+            title: {"signals": keys["signals"], "limits": keys.get("limits", [])}
+            for title, keys in self._document.get("plots", {}).items()
+            if self._keeps_signals(keys["signals"])
+        }
+
+    def _keeps_signals(self, values: Sequence[object]) -> bool:
+        """Return whether the replay has every signal among some values, which may also be quantities."""
+        signals = [value for value in values if isinstance(value, str) and value[:1].isidentifier()]
+        return all(signal.partition(".")[0] in self._kept_components for signal in signals)
+
+
+def _plant_connections(wiring: Wiring, moves: Sequence[str]) -> dict[str, float | str]:
+    """Return the connection of each of the plant's inputs: to the table for a move, and else as it was."""
+    sources = wiring.constants | {target: str(source) for target, source in wiring.links.items()}
+    connections = {}
+    for target, source in sources.items():
+        if target.component == "plant":
+            connections[str(target)] = f"{_TABLE}.{target.port}" if target.port in moves else source
+    return connections
+
+
+def _incomplete_sums(kpis: Document) -> list[str]:
+    """Return the names of the sums that have a term which is not among the KPIs."""
+    return [
+        name
+        for name, keys in kpis.items()
+        if isinstance(keys["of"], dict) and any(term not in kpis for term in keys["of"])
+    ]
