@@ -1,197 +1,253 @@
-"""The search: SciPy's bounded least squares, from several starts, with weights learned from the residuals."""
+"""The search: SciPy's bounded least squares, from several starts, with weights learned from the residuals.
+
+The cost is the sum of the losses of r = (y(p) - m) / s over all readings, where p are the fitted values, y(p)
+is the simulated counterpart of the reading m, and s is the noise of its series. A noise that the user has not
+stated is estimated from the residuals of the best fit, which is then repeated until the noises settle.
+"""
 
 import math
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import least_squares
+from scipy.optimize import OptimizeResult, least_squares
 from scipy.stats import qmc
 
+from sluiceway.analysis.calibration.keys import FittedKey
+from sluiceway.analysis.calibration.losses import Loss
+from sluiceway.analysis.calibration.noises import NoiseEstimator
+from sluiceway.analysis.calibration.residuals import Residuals
 from sluiceway.analysis.calibration.sensitivities import Slopes
 from sluiceway.analysis.calibration.trial import Trial
-from sluiceway.analysis.calibration.uncertainty import Residuals, Uncertainty, assess
+from sluiceway.analysis.calibration.uncertainty import Uncertainty, assess
 from sluiceway.arrays import Floats
 from sluiceway.errors import InputError, RunError, SluicewayError
 
-# Where each loss leaves the square, in noises. With normal noise, each keeps 95 % of its efficiency.
-LOSSES = {"linear": 1.0, "huber": 1.345, "soft_l1": 1.287, "cauchy": 2.385}
-_ROUNDS, _SETTLED = 6, 0.1  # of reweighting, and the relative change of a weight at which that ends
-_MOST_RUNS = 100  # for each value, in one search
-_RESCUES = 4  # further starts, where the search ends with a value that has lost its effect
+_REWEIGHTINGS = 6  # at most
+_SETTLED = 0.1  # the relative change of the weights at which reweighting ends
+_MOST_RUNS_PER_KEY = 100  # in one search
+_RESCUES = 4  # further starts, where the only search stalls or ends with a value that has lost its effect
 _FAR = 100  # scales that a step may ask for, beyond which the scale was wrong
-_MAD = 1.4826  # a normal noise's deviation over its median size
+_WORTHWHILE = 0.1  # the share of SciPy's cost that such a step must gain
+_LARGEST_RESIDUAL = 1e100  # so that the squares are finite
+_LEAST_BEND = 0.05  # of a robust loss, on average
+_ALL_BUT_ZERO = 1e-6  # of a value's scale
 
 
 class SearchEnd(NamedTuple):
-    values: Floats
-    simulated: Floats
+    """Where one search has ended."""
+
+    values: Floats  # of the keys
+    simulated: Floats  # the counterpart of each reading
     has_converged: bool
 
 
 class Fit:
-    def __init__(self, trial: Trial, loss: str, on_run: Callable[[float], None]) -> None:
-        self.trial, self.loss, self._on_run = trial, loss, on_run
-        keys, series = trial.keys, trial.series
-        self._scales, self._low, self._high, self._first = np.array(
-            [(k.scale, k.low, k.high, k.start) for k in keys]
-        ).T
-        self.measured = np.concatenate([each.values for each in series])
-        # Columns without a stated noise share one with the others of their unit.
-        labels = [each.unit if math.isnan(each.noise) else each.noise for each in series]
-        self._groups = [labels.index(each) for each in labels]
-        self._is_stated = np.array([not math.isnan(each.noise) for each in series])
-        self._floors = np.array(
-            [max(10 * trial.tolerance, 1e-12) * (np.abs(each.values).max() or 1) for each in series]
-        )
-        self.noises = self._spreads(np.concatenate([each.values - each.values.mean() for each in series]))
-        self._last = self._first, trial(self._first)
-        if not np.isfinite(self._last[1]).all():
+    """Finds the values at which a trial comes closest to its readings.
+
+    Attributes:
+        measured: All readings, series after series.
+        noises: The noise by which each series is weighted at present.
+        slopes: What gives the slopes of the simulated readings by the values.
+        ends: Where the search from each start has ended.
+    """
+
+    def __init__(self, trial: Trial, loss: Loss, on_run: Callable[["Fit", float], None]) -> None:
+        """Run the trial at its first values. `on_run` is given the fit and the cost after each later run."""
+        self.trial = trial
+        self.loss = loss
+        self._on_run = on_run
+        self._scales = np.array([key.scale for key in trial.keys], float)
+        self._low = np.array([key.low for key in trial.keys], float)
+        self._high = np.array([key.high for key in trial.keys], float)
+        self._first_values = np.array([key.start for key in trial.keys], float)
+
+        self.measured = np.concatenate([series.values for series in trial.series])
+        self._estimator = NoiseEstimator(trial, loss.is_robust)
+        # Before there is a fit, each series' mean stands for the model.
+        deviations = np.concatenate([series.values - series.values.mean() for series in trial.series])
+        self.noises = self._estimator.estimate(deviations)
+
+        self._first_simulated = trial(self._first_values)
+        if not np.isfinite(self._first_simulated).all():
             raise InputError(
                 "At the first values, a measured signal is not a number. Start from others with --set."
             )
-        self.initial = self._last[1]
-        self.slopes = Slopes(trial, self._first)
+        self._last_values = self._first_values
+        self._last_simulated = self._first_simulated
+        self.slopes = Slopes(trial, self._first_values)
         self.ends: list[SearchEnd] = []
 
-    def _spreads(self, residuals: Floats) -> Floats:
-        parts, found = self.trial.split(residuals), []
-        for group, each, floor in zip(self._groups, self.trial.series, self._floors, strict=True):
-            pooled = np.concatenate(
-                [part for part, other in zip(parts, self._groups, strict=True) if other == group]
-            )
-            spread = (
-                np.sqrt(np.mean(pooled**2)) if self.loss == "linear" else _MAD * np.median(np.abs(pooled))
-            )
-            found.append(max(spread, floor) if math.isnan(each.noise) else each.noise)
-        return np.array(
-            [
-                max(each for each, other in zip(found, self._groups, strict=True) if other == group)
-                for group in self._groups
-            ]
-        )
+    @np.errstate(all="ignore")  # A wild trial may overflow, and is then turned down.
+    def run(self, starts: int, seed: int) -> tuple[SearchEnd, Uncertainty]:
+        """Return the best end of `starts` searches, with its uncertainty.
+
+        One search begins at the scenario's values, and the `seed` spreads the others.
+        """
+        self._search_from_each(np.vstack([self._first_values, self._spread_starts(starts, seed)[1:]]))
+        best = self._reweighted_best()
+        uncertainty = self._assess(best)
+        if starts == 1 and (not best.has_converged or self._has_lost_effect(uncertainty)):
+            self._search_from_each(self._spread_starts(_RESCUES, seed + 1))
+            best = self._reweighted_best()
+            uncertainty = self._assess(best)
+        return best, uncertainty
+
+    @np.errstate(all="ignore")
+    def cost(self, simulated: Floats) -> float:
+        """Return the loss of simulated readings under the present noises. A failed run's is infinite."""
+        return self.loss.total(self._residuals(simulated))
 
     def _simulate(self, values: Floats) -> Floats:
-        if not np.array_equal(values, self._last[0]):
-            try:
-                self._last = values, self.trial(values)
-            except SluicewayError:  # The search then takes a shorter step.
-                self._last = values, np.full(len(self.measured), np.nan)
-            self._on_run(self.cost(self._last[1]))
-        return self._last[1]
+        """Return the simulated readings, without a run if the values are those of the last call."""
+        if np.array_equal(values, self._last_values):
+            return self._last_simulated
+        try:
+            simulated = self.trial(values)
+        except SluicewayError:  # NaN makes the search take a shorter step.
+            simulated = np.full(len(self.measured), np.nan)
+        self._last_values = values
+        self._last_simulated = simulated
+        self._on_run(self, self.cost(simulated))
+        return simulated
 
-    def _weighted(self, simulated: Floats) -> Floats:
-        weighted = (simulated - self.measured) / np.repeat(self.noises, self.trial.counts)
-        return np.asarray(np.clip(weighted, -1e100, 1e100))  # so that the squares are finite
+    def _residuals(self, simulated: Floats) -> Floats:
+        """Return r for each reading."""
+        residuals = (simulated - self.measured) / self.trial.for_each_reading(self.noises)
+        return np.asarray(np.clip(residuals, -_LARGEST_RESIDUAL, _LARGEST_RESIDUAL))
 
-    def cost(self, simulated: Floats) -> float:
-        with np.errstate(all="ignore"):
-            z = (self._weighted(simulated) / LOSSES[self.loss]) ** 2
-            rho = {
-                "linear": z,
-                "huber": np.where(z <= 1, z, 2 * np.sqrt(z) - 1),
-                "soft_l1": 2 * (np.sqrt(1 + z) - 1),
-                "cauchy": np.log1p(z),
-            }
-            return float(np.nan_to_num(rho[self.loss].sum() * LOSSES[self.loss] ** 2, nan=np.inf))
+    def _residual_slopes(self, values: Floats, simulated: Floats, is_final: bool = False) -> Floats:
+        """Return the slope of r by each value, with a row for each reading."""
+        weights = 1 / self.trial.for_each_reading(self.noises)
+        return self.slopes(values, simulated, is_final) * weights[:, None]
 
-    def _search(self, start: Floats, scales: Floats | None = None) -> SearchEnd:
-        is_first, scales = scales is None, self._scales if scales is None else scales
-        weights = 1 / np.repeat(self.noises, self.trial.counts)[:, None]
-
-        def values(point: Floats) -> Floats:
-            return np.asarray(np.clip((point - 1) * scales + start, self._low, self._high))
-
-        # SciPy's first radius is the size of the first point, so that is made 1 in each value.
-        found = least_squares(
-            lambda point: self._weighted(self._simulate(values(point))),
-            np.ones(len(start)),
-            lambda point: self.slopes(values(point), self._simulate(values(point))) * weights * scales,
-            ((self._low - start) / scales + 1, (self._high - start) / scales + 1),
-            ftol=max(self.trial.tolerance * 10, 1e-10),
-            xtol=max(self.trial.tolerance * 10, 1e-8),
-            gtol=1e-12,
-            loss=self.loss,
-            f_scale=LOSSES[self.loss],
-            max_nfev=_MOST_RUNS * len(start),
-        )
-        # A value that starts far below its true size stops the search early. A Gauss-Newton step shows that.
-        norms = np.linalg.norm(found.jac, axis=0) + 1e-300
-        step = (
-            np.linalg.lstsq(found.jac / norms * (found.active_mask == 0), -found.fun, rcond=1e-4)[0] / norms
-        )
-        gain, floor = (
-            np.sum((found.jac @ step) ** 2),
-            np.sum(self.trial.counts * (self._floors / self.noises) ** 2),
-        )
-        if is_first and np.abs(step).max() > _FAR and gain > 0.1 * found.cost + floor:
-            return self._search(values(found.x), scales * np.maximum(np.abs(step), 1))
-        return SearchEnd(values(found.x), self._simulate(values(found.x)), found.status > 0)
-
-    def _starts(self, count: int, seed: int) -> Floats:
-        """They fill the bounds, by ratio where those span decades; or else a tenth to ten times the first."""
-        shares, columns = qmc.LatinHypercube(len(self._first), seed=seed).random(count).T, []
-        for share, low, high, first, scale in zip(
-            shares, self._low, self._high, self._first, self._scales, strict=True
-        ):
-            if not math.isfinite(high - low):
-                columns.append(
-                    np.clip((first or math.copysign(scale, high)) * 100 ** (share - 0.5), low, high)
-                )
-            else:
-                columns.append(
-                    low * (high / low) ** share if 0 < 10 * low < high else low + (high - low) * share
-                )
+    def _spread_starts(self, count: int, seed: int) -> Floats:
+        """Return a row of values for each of `count` starts, spread as a Latin hypercube."""
+        shares = qmc.LatinHypercube(len(self.trial.keys), seed=seed).random(count)
+        columns = [_starts_at(key, column) for key, column in zip(self.trial.keys, shares.T, strict=True)]
         return np.column_stack(columns)
 
-    def _try(self, starts: Floats) -> None:
+    def _search_from_each(self, starts: Floats) -> None:
+        """Add to the `ends` a search from each row of values at which the scenario runs."""
         for start in starts:
             if np.isfinite(self._simulate(start)).all():
                 self.ends.append(self._search(start))
 
-    @np.errstate(all="ignore")  # A wild trial may overflow, and is then turned down.
-    def run(self, starts: int, seed: int) -> tuple[SearchEnd, Uncertainty]:
-        self._try(np.vstack([self._first, self._starts(starts, seed)[1:]]))
-        best, uncertainty = self._finish()
-        if starts == 1 and (not best.has_converged or self._has_lost_effect(uncertainty)):
-            self._try(self._starts(_RESCUES, seed + 1))
-            best, uncertainty = self._finish()
-        return best, uncertainty
+    def _search(self, start: Floats) -> SearchEnd:
+        """Search from one start, and go on with wider scales if the first ones prove far too small."""
+        values, outcome = self._least_squares(start, self._scales)
+        widening = self._widening_of_scales(outcome)
+        if widening is not None:
+            values, outcome = self._least_squares(values, self._scales * widening)
+        return SearchEnd(values, self._simulate(values), outcome.status > 0)
 
-    def _has_lost_effect(self, uncertainty: Uncertainty) -> bool:
-        """Whether the search has run onto a plateau, as a rate does that is far too fast."""
-        return bool(uncertainty.idle and self.slopes(self._first, self.initial)[:, uncertainty.idle].any())
+    def _least_squares(self, start: Floats, scales: Floats) -> tuple[Floats, OptimizeResult]:
+        """Run SciPy's search, and return the values at its end with SciPy's own outcome.
 
-    def _finish(self) -> tuple[SearchEnd, Uncertainty]:
-        best = min(self.ends, key=lambda each: self.cost(each.simulated))
-        for _ in range(_ROUNDS):
-            before, self.noises = self.noises, self._spreads(best.simulated - self.measured)
-            changes = np.log(self.noises / before)
+        SciPy moves the point x = 1 + (p - start) / scales. Its first trust radius is the size of the first
+        point, which is why that is 1 in each value.
+        """
+
+        def values_at(point: Floats) -> Floats:
+            return np.asarray(np.clip((point - 1) * scales + start, self._low, self._high))
+
+        def residuals_at(point: Floats) -> Floats:
+            return self._residuals(self._simulate(values_at(point)))
+
+        def slopes_at(point: Floats) -> Floats:
+            values = values_at(point)
+            return self._residual_slopes(values, self._simulate(values)) * scales
+
+        outcome = least_squares(
+            residuals_at,
+            np.ones(len(start)),
+            jac=slopes_at,
+            bounds=((self._low - start) / scales + 1, (self._high - start) / scales + 1),
+            ftol=max(self.trial.tolerance * 10, 1e-10),
+            xtol=max(self.trial.tolerance * 10, 1e-8),
+            gtol=1e-12,
+            loss=self.loss.name,
+            f_scale=self.loss.threshold,
+            max_nfev=_MOST_RUNS_PER_KEY * len(start),
+        )
+        return values_at(outcome.x), outcome
+
+    def _widening_of_scales(self, outcome: OptimizeResult) -> Floats | None:
+        """Return a factor for each value's scale if a search has stopped early, and otherwise None.
+
+        A search stops early if a value starts far below its true size. A Gauss-Newton step from its end then
+        asks for very many scales, and promises a gain that is more than the solver's error.
+        """
+        norms = np.linalg.norm(outcome.jac, axis=0) + 1e-300
+        is_off_bounds = outcome.active_mask == 0
+        unit_slopes = np.where(is_off_bounds, outcome.jac / norms, 0)
+        unit_step, *_ = np.linalg.lstsq(unit_slopes, -outcome.fun, rcond=1e-4)
+        step = unit_step / norms
+        gain = np.sum((outcome.jac @ step) ** 2)
+        solver_error = np.sum(self.trial.counts * (self._estimator.floors / self.noises) ** 2)
+        if np.abs(step).max() > _FAR and gain > _WORTHWHILE * outcome.cost + solver_error:
+            return np.asarray(np.maximum(np.abs(step), 1))
+        return None
+
+    def _reweighted_best(self) -> SearchEnd:
+        """Take the best end, and search on from it until the noises that its residuals show have settled."""
+        best = min(self.ends, key=lambda end: self.cost(end.simulated))
+        for _ in range(_REWEIGHTINGS):
+            earlier_noises = self.noises
+            self.noises = self._estimator.estimate(best.simulated - self.measured)
+            changes = np.log(self.noises / earlier_noises)
             # For plain squares only the weights' ratios matter.
-            if (np.ptp(changes) if self.loss == "linear" else np.abs(changes).max()) < _SETTLED:
+            change = np.abs(changes).max() if self.loss.is_robust else np.ptp(changes)
+            if change < _SETTLED:
                 break
             best = self._search(best.values)
         if not np.isfinite(best.simulated).all():
             raise RunError("The scenario does not run at the best values found.")
-        return best, self._assess(best)
+        return best
+
+    def _has_lost_effect(self, uncertainty: Uncertainty) -> bool:
+        """Return whether a value that had an effect at the start has none at the end.
+
+        The search has then run onto a plateau, as it does with a rate that is far too fast.
+        """
+        if not uncertainty.idle:
+            return False
+        first_slopes = self.slopes(self._first_values, self._first_simulated)
+        return bool(first_slopes[:, uncertainty.idle].any())
 
     def _assess(self, best: SearchEnd) -> Uncertainty:
-        weights = 1 / np.repeat(self.noises, self.trial.counts)
-        slopes = self.slopes(best.values, best.simulated, is_final=True) * weights[:, None]
-        residuals = self._weighted(best.simulated)
-        z = (residuals / LOSSES[self.loss]) ** 2
-        pull, bend = {
-            "linear": (1 + 0 * z, 1 + 0 * z),
-            "huber": (1 / np.sqrt(np.maximum(z, 1)), 1.0 * (z <= 1)),
-            "soft_l1": ((1 + z) ** -0.5, (1 + z) ** -1.5),
-            "cauchy": (1 / (1 + z), (1 - z) / (1 + z) ** 2),
-        }[self.loss]
-        mean_bend = max(float(bend.mean()), 0.05)
-        least = np.where(self._is_stated, mean_bend, self._floors / self.noises) ** 2
-        parts = zip(
-            self.trial.series, self.trial.split(residuals * pull), least.tolist(), self._groups, strict=True
-        )
-        series = [Residuals(each.times, *rest) for each, *rest in parts]  # type: ignore[arg-type]
-        precision = 30 * self.slopes.differences.noise ** (2 / 3) if self.slopes.why_inexact else 1e-6
-        sizes = np.where(np.abs(best.values) > 1e-6 * self._scales, np.abs(best.values), self._scales)
-        return assess(slopes, series, sizes, max(precision, 1e-6), mean_bend)
+        """Return the uncertainty of the values at a search's end.
+
+        Under a robust loss, the errors are Huber's: each residual counts by its pull, and the covariance is
+        divided by the square of the mean bend.
+        """
+        slopes = self._residual_slopes(best.values, best.simulated, is_final=True)
+        residuals = self._residuals(best.simulated)
+        z = self.loss.z(residuals)
+        mean_bend = max(float(self.loss.bend(z).mean()), _LEAST_BEND)
+        pulls = self.trial.split(residuals * self.loss.pull(z))
+
+        # No series counts as more exact than its stated noise, or else than the solver.
+        estimator = self._estimator
+        least_variances = np.where(estimator.is_stated, mean_bend, estimator.floors / self.noises) ** 2
+        all_residuals = [
+            Residuals(series.times, pulls[index], float(least_variances[index]), estimator.groups[index])
+            for index, series in enumerate(self.trial.series)
+        ]
+        magnitudes = np.abs(best.values)
+        sizes = np.where(magnitudes > _ALL_BUT_ZERO * self._scales, magnitudes, self._scales)
+        return assess(slopes, all_residuals, sizes, self.slopes.precision, mean_bend)
+
+
+def _starts_at(key: FittedKey, shares: Floats) -> Floats:
+    """Return a key's start for each share between 0 and 1.
+
+    The starts fill the bounds, by ratio where those are more than a decade apart. If a bound is missing, they
+    reach from a tenth to ten times the first value.
+    """
+    if not math.isfinite(key.width):
+        middle = key.start or math.copysign(key.scale, key.high)
+        return np.asarray(np.clip(middle * 100 ** (shares - 0.5), key.low, key.high))
+    if 0 < 10 * key.low < key.high:
+        return key.low * (key.high / key.low) ** shares
+    return key.low + key.width * shares

@@ -1,7 +1,15 @@
 """What the data tell about the fitted values: their covariance, their rank, and which cannot be told apart.
 
-Slopes and residuals are weighted. Residuals of a real plant are correlated in time, so each series is
-modelled as an autoregression, and the covariance is the sandwich A^-1 J^T Sigma J A^-1 with A = J^T J.
+The model is linearised at the fit. J are the slopes of the weighted residuals by the values, and Sigma is the
+covariance of those residuals, which residuals.py models. The values' covariance is then the sandwich
+
+    A^-1 (J^T Sigma J) A^-1 / b^2,    with A = J^T J,
+
+where b is the mean curvature of the loss, which is 1 for squares.
+
+Each column of J is first scaled to unit length. In its singular value decomposition, each right singular
+vector is a "direction" in which the values can move together, and the singular value is the "strength" with
+which the data resist that. A is inverted only in the directions that are stronger than the slopes' own error.
 """
 
 from collections.abc import Sequence
@@ -9,150 +17,156 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, signal, sparse, stats
+from numpy.typing import NDArray
+from scipy import linalg, sparse, stats
 
+from sluiceway.analysis.calibration.residuals import Residuals, gradient_covariance
 from sluiceway.arrays import Floats
 
-_LONG = 20  # readings. In a shorter series neither a variance of its own nor a correlation can be told.
-_MOST_LAGS = 30
-_ALIKE = 0.25  # a singular value of the unit slopes; for a pair, that is a correlation of 0.94
+_IDLE = 1e-3  # An effect counts as none below this share of the greatest effect's error.
+_UNBOUNDED = 1e-4  # A value is not fixed if more than this share of it lies in directions that are not told.
+_ALIKE = 0.25  # a strength; for a pair of values, that is a correlation of 0.94
 _SAME = 0.01  # the same, for a correlation of 0.9999
-_MEMBER = 0.1  # of a direction's greatest part
+_MAIN_PART = 0.3  # of a direction, whose length is 1
+_MEMBER = 0.1  # of the weak directions' greatest part
+_FEW_FREEDOMS = 3  # Correlation does not lower the degrees of freedom below this.
 
-
-class Residuals(NamedTuple):
-    """One series. Its variance is at least `least`. Short series of one `group` share their variance."""
-
-    times: Floats
-    values: Floats
-    least: float
-    group: int
+_Flags = NDArray[np.bool_]
 
 
 @dataclass(frozen=True)
 class Uncertainty:
-    errors: Floats  # infinite where the data do not fix a value
-    correlations: Floats
-    quantile: float  # errors in half of a 95 % interval
+    """How well the data fix each fitted value. A value is named by its place among the keys."""
+
+    errors: Floats  # the standard errors, which are infinite where the data do not fix a value
+    correlations: Floats  # of those errors
+    quantile: float  # standard errors in half of a 95 % interval
     order: list[int]  # from the value that the data tell best
-    inseparable: list[list[int]]
-    idle: list[int]  # those that have no effect
-    widening: float  # of the errors, by the residuals' correlation
+    inseparable: list[list[int]]  # groups of values that the data cannot tell apart
+    idle: list[int]  # the values that have no effect
+    widening: float  # the greatest factor by which the residuals' correlation has widened an error
 
 
-def _autoregression(values: Floats, fitted: float) -> tuple[Floats, float]:
-    """Return the polynomial that Schwarz's criterion chooses, and its innovations' share of the variance."""
-    count = len(values)
-    if count < _LONG or not values.any():
-        return np.ones(1), 1.0
-    lags = min(count // 10, _MOST_LAGS)
-    covariances = np.array([values[: count - k] @ values[k:] for k in range(lags + 1)]) / (values @ values)
-    best, least = (np.zeros(0), 1.0), 0.0
-    for order in range(1, lags + 1):
-        weights = linalg.solve_toeplitz(covariances[:order], covariances[1 : order + 1])
-        share = max(1 - weights @ covariances[1 : order + 1], 1e-12)
-        if (criterion := count * np.log(share) + order * np.log(count)) < least:
-            best, least = (weights, share), criterion
-    weights, share = best
-    if (memory := weights.sum()) <= 0:  # Errors that seem to cancel are not counted on to do so.
-        return np.ones(1), 1.0
-    # A fit takes the slowest part out of the residuals, and so they seem to forget too soon (Kendall).
-    weights = (
-        weights
-        * min(memory + (1 + memory) * max(fitted, 1) / count + 2 * memory / count, 1 - 1 / count)
-        / memory
-    )
-    weights = weights if np.abs(np.roots(np.append(1, -weights))).max() < 1 else best[0]
-    return np.append(1, -weights), share
+class _Directions(NamedTuple):
+    """The singular value decomposition of the unit slopes."""
 
+    vectors: Floats  # a row for each direction
+    strengths: Floats
+    is_told: _Flags  # whether each direction is stronger than the slopes' error
+    leverages: Floats  # the part of a degree of freedom that the fit takes from each reading
 
-def _meat(slopes: Floats, series: Sequence[Residuals], leverages: Floats) -> tuple[Floats, Floats, float]:
-    """Return J^T Sigma J, the same without correlation, and the number of independent readings."""
-    cuts = np.cumsum([len(each.values) for each in series])[:-1]
-    used = [float(each.sum()) for each in np.split(leverages, cuts)]
-    traces, shocks, plain, independent = [], [], np.zeros((slopes.shape[1],) * 2), 0.0
-    for number, (each, own) in enumerate(zip(series, np.split(slopes, cuts), strict=True)):
-        pool = (
-            [number]
-            if len(each.values) >= _LONG
-            else [n for n, other in enumerate(series) if other.group == each.group]
-        )
-        squares = sum(series[n].values @ series[n].values for n in pool)
-        freedom = sum(len(series[n].values) - used[n] for n in pool)
-        variance = max(squares / freedom if freedom > 0.5 else 1.0, each.least)
-        # Residuals far below the stated noise are the solver's, and say nothing of the readings'.
-        is_telling = squares > 0.1 * each.least * freedom
-        polynomial, share = _autoregression(each.values * is_telling, used[number])
-        # Run backwards, the filter gives each innovation's effect. Those before the first reading count too.
-        padded = np.vstack([np.zeros((len(own) * (len(polynomial) > 1), own.shape[1])), own])
-        traces.append(signal.lfilter([np.sqrt(variance * share)], polynomial, padded[::-1], axis=0)[::-1])
-        shocks.append(signal.lfilter(polynomial, [1], each.values) * is_telling)
-        plain += variance * own.T @ own
-        independent += len(own) * min(polynomial.sum() ** 2 / share, 1)
-    meat = sum(each.T @ each for each in traces)
-    for a in range(len(series)):
-        for b in (
-            b
-            for b in range(a)
-            if len(series[a].times) >= _LONG and np.array_equal(series[a].times, series[b].times)
-        ):
-            count, norms = len(shocks[a]), np.linalg.norm(shocks[a]) * np.linalg.norm(shocks[b])
-            if abs(together := shocks[a] @ shocks[b]) * np.sqrt(count) > 3 * norms:
-                cross = together / norms * traces[a][-count:].T @ traces[b][-count:]
-                meat = meat + cross + cross.T
-    return np.asarray(meat), plain, independent
+    @classmethod
+    def of(cls, unit_slopes: Floats, precision: float) -> "_Directions":
+        """Decompose slopes whose relative error is `precision`."""
+        reading_count, value_count = unit_slopes.shape
+        # The rows of zeros give each value a direction, even if there are fewer readings than values.
+        padded = np.vstack([unit_slopes, np.zeros((value_count, value_count))])
+        left, strengths, vectors = np.linalg.svd(padded, full_matrices=False)
+        is_told = strengths > precision
+        return cls(vectors, strengths, is_told, (left[:reading_count, is_told] ** 2).sum(axis=1))
 
+    def inverse(self) -> Floats:
+        """Return the inverse of A within the directions that are told."""
+        told = self.vectors[self.is_told]
+        return np.asarray(told.T @ np.diag(self.strengths[self.is_told] ** -2.0) @ told)
 
-def _groups(directions: Sequence[Floats]) -> list[list[int]]:
-    """Join the values that share a direction in which the data say little."""
-    if not len(directions):
-        return []
-    projector = np.abs(np.array(directions).T @ np.array(directions))
-    labels = sparse.csgraph.connected_components(projector > _MEMBER * projector.max() / 2, directed=False)[1]
-    groups = [np.flatnonzero(labels == label).tolist() for label in np.unique(labels)]
-    return [each for each in groups if len(each) > 1]
+    def hidden(self) -> Floats:
+        """Return the matrix that projects onto the directions that are not told."""
+        return np.asarray(self.vectors[~self.is_told].T @ self.vectors[~self.is_told])
 
 
 def assess(
     slopes: Floats, series: Sequence[Residuals], sizes: Floats, precision: float, bend: float = 1.0
 ) -> Uncertainty:
-    """`precision` is the slopes' relative one, and `bend` the mean curvature of a robust loss."""
+    """Return the uncertainty of fitted values.
+
+    Args:
+        slopes: J, with a row for each reading, series after series, and a column for each value.
+        series: The weighted residuals.
+        sizes: The size of each value, in its unit, against which its effect and its error are held.
+        precision: The relative error of the slopes.
+        bend: b, the mean curvature of the loss.
+    """
     norms = np.linalg.norm(slopes, axis=0)
-    is_idle = norms * sizes <= precision * 1e-3 * max((norms * sizes).max(), 1)
-    unit = np.where(is_idle, 0, slopes) / np.where(is_idle, 1, norms)
-    left, strengths, directions = np.linalg.svd(
-        np.vstack([unit, np.zeros((len(sizes),) * 2)]), full_matrices=False
-    )
-    is_told = strengths > precision
-    inverse = directions[is_told].T @ np.diag(strengths[is_told] ** -2.0) @ directions[is_told]
-    meat, plain, independent = _meat(unit, series, (left[: len(unit), is_told] ** 2).sum(axis=1))
-    covariance, without = inverse @ meat @ inverse / bend**2, inverse @ plain @ inverse / bend**2
-    deviations = np.sqrt(np.maximum(covariance.diagonal(), 0))
-    hidden = directions[~is_told].T @ directions[~is_told]
-    is_free = is_idle | (hidden.diagonal() > 1e-4)
+    effects = norms * sizes
+    is_idle = effects <= precision * _IDLE * max(effects.max(), 1)
+    slopes = np.where(is_idle, 0, slopes)
+    unit_slopes = slopes / np.where(is_idle, 1, norms)
+
+    directions = _Directions.of(unit_slopes, precision)
+    inverse = directions.inverse()
+    gradient = gradient_covariance(unit_slopes, series, directions.leverages)
+    covariance = inverse @ gradient.correlated @ inverse / bend**2
+    textbook_covariance = inverse @ gradient.uncorrelated @ inverse / bend**2
+
+    hidden = directions.hidden()
+    is_unbounded = is_idle | (hidden.diagonal() > _UNBOUNDED)
     with np.errstate(all="ignore"):
-        errors = np.where(is_free, np.inf, deviations / norms)
-        correlations = covariance / np.outer(deviations, deviations)
-        unbounded = hidden / np.sqrt(np.outer(hidden.diagonal(), hidden.diagonal()))
-        widening = np.nan_to_num(np.sqrt(covariance.diagonal() / without.diagonal())[~is_free], nan=1).max(
-            initial=1
-        )
-    correlations = np.where(
-        np.outer(is_free, is_free), unbounded, np.where(np.outer(~is_free, ~is_free), correlations, 0)
-    )
-    quantile = float(
-        stats.t.ppf(0.975, max(independent - is_told.sum(), min(len(unit) - is_told.sum(), 3), 1))
-    )
+        errors = np.where(is_unbounded, np.inf, _deviations(covariance) / norms)
+        widenings = np.sqrt(covariance.diagonal() / textbook_covariance.diagonal())[~is_unbounded]
+    quantile = _quantile(len(slopes), gradient.independent_readings, int(directions.is_told.sum()))
     is_vague = quantile * errors > sizes / 2
-    weak = [
-        direction * (is_vague & ~is_idle)
-        for strength, direction in zip(strengths, directions, strict=True)
-        if strength < _SAME or (strength < _ALIKE and is_vague[np.abs(direction) > 0.3].any())
-    ]
-    order = linalg.qr(np.where(is_idle, 0, slopes) * sizes, mode="r", pivoting=True)[1].tolist()
-    groups = _groups(weak)
+    # With pivoting, each next value is the one that adds the most to those before it.
+    _, order = linalg.qr(slopes * sizes, mode="r", pivoting=True)
+    return Uncertainty(
+        errors=errors,
+        correlations=_correlations(covariance, hidden, is_unbounded),
+        quantile=quantile,
+        order=order.tolist(),
+        inseparable=_groups(_weak_directions(directions, is_vague, is_idle)),
+        idle=np.flatnonzero(is_idle).tolist(),
+        widening=float(np.nan_to_num(widenings, nan=1).max(initial=1)),
+    )
+
+
+def _deviations(covariance: Floats) -> Floats:
+    """Return the standard deviations of a covariance, whose diagonal may be rounded to below zero."""
+    return np.asarray(np.sqrt(np.maximum(covariance.diagonal(), 0)))
+
+
+def _correlations(covariance: Floats, hidden: Floats, is_unbounded: _Flags) -> Floats:
+    """Return the correlations of the values' errors.
+
+    Two unbounded values correlate as they move in the `hidden` directions, and not at all with bounded ones.
+    """
+    deviations = _deviations(covariance)
+    with np.errstate(all="ignore"):
+        of_bounded = covariance / np.outer(deviations, deviations)
+        of_unbounded = hidden / np.sqrt(np.outer(hidden.diagonal(), hidden.diagonal()))
+    correlations = np.where(np.outer(~is_unbounded, ~is_unbounded), of_bounded, 0)
+    correlations = np.where(np.outer(is_unbounded, is_unbounded), of_unbounded, correlations)
     correlations = np.clip(np.nan_to_num(correlations), -1, 1)
     np.fill_diagonal(correlations, 1)
-    return Uncertainty(
-        errors, correlations, quantile, order, groups, np.flatnonzero(is_idle).tolist(), float(widening)
-    )
+    return np.asarray(correlations)
+
+
+def _quantile(readings: int, independent_readings: float, told_values: int) -> float:
+    """Return Student's t for a 95 % interval, with the freedom that the independent readings leave."""
+    least_freedom = min(readings - told_values, _FEW_FREEDOMS)
+    freedom = max(independent_readings - told_values, least_freedom, 1)
+    return float(stats.t.ppf(0.975, freedom))
+
+
+def _weak_directions(directions: _Directions, is_vague: _Flags, is_idle: _Flags) -> Floats:
+    """Return a row for each direction in which the data say little.
+
+    A value `is_vague` if its interval reaches beyond half its size. A row keeps only the parts of the vague
+    values that have an effect.
+    """
+    rows = []
+    for strength, vector in zip(directions.strengths, directions.vectors, strict=True):
+        moves_vague_value = is_vague[np.abs(vector) > _MAIN_PART].any()
+        if strength < _SAME or (strength < _ALIKE and moves_vague_value):
+            rows.append(np.where(is_vague & ~is_idle, vector, 0))
+    return np.array(rows)
+
+
+def _groups(weak_directions: Floats) -> list[list[int]]:
+    """Return the groups of two or more values that weak directions link to each other."""
+    if not len(weak_directions):
+        return []
+    projector = np.abs(weak_directions.T @ weak_directions)
+    is_linked = projector > _MEMBER * projector.max() / 2
+    _, labels = sparse.csgraph.connected_components(is_linked, directed=False)
+    groups = [np.flatnonzero(labels == label).tolist() for label in np.unique(labels)]
+    return [group for group in groups if len(group) > 1]

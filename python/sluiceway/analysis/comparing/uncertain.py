@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from sluiceway.analysis.calibration.keys import Fitted, key_of
+from sluiceway.analysis.calibration.keys import FittedKey, key_of
 from sluiceway.analysis.calibration.summary import FILE, CalibrationSummary, not_a_calibration
-from sluiceway.analysis.sweeping.cases import Case, check_count
+from sluiceway.analysis.sweeping.cases import Changes, check_count
 from sluiceway.analysis.sweeping.distributions import Distribution, case_at, spread
 from sluiceway.arrays import Floats
 from sluiceway.cosim.settings import about
@@ -20,19 +20,26 @@ from sluiceway.scenario.kinds import settings_class
 from sluiceway.scenario.overrides import lookup
 from sluiceway.scenario.system import System
 
-_PLANT = "plant.parameters."
+_PLANT_PARAMETERS = "plant.parameters."
+_NOISE_SEEDS_PER_SEED = 1_000_000  # so that comparisons with different seeds share no noise
 
 
 class Calibrated(NamedTuple):
-    """The fitted keys as a normal distribution, cut off at their bounds."""
+    """The fitted keys of a calibration as a normal distribution, cut off at their bounds.
+
+    A sample is m + R z, where m are the fitted values, z are independent standard normal numbers, and R R^T
+    is the covariance. R is S C^(1/2), with the standard errors on the diagonal of S and the correlations C.
+    """
 
     keys: list[str]
-    values: Floats
-    root: Floats  # of the covariance
-    bounds: Floats
+    values: Floats  # m
+    root: Floats  # R
+    low: Floats
+    high: Floats
 
     @classmethod
-    def read(cls, path: Path) -> "Calibrated":
+    def read(cls, path: Path) -> Self:
+        """Read a calibration.json, given the file or its folder."""
         file = path / FILE if path.is_dir() else path
         fitted = CalibrationSummary.read(file).parameters
         for key, parameter in fitted.items():
@@ -46,94 +53,132 @@ class Calibrated(NamedTuple):
         for key, parameter in fitted.items():
             correlations.append([parameter.correlations.get(other, other == key) for other in fitted])
         try:
-            sizes, axes = np.linalg.eigh(np.array(correlations, float))
-            bounds = np.array([parameter.bounds for parameter in fitted.values()], float).T
+            eigenvalues, axes = np.linalg.eigh(np.array(correlations, float))
+            low, high = np.array([parameter.bounds for parameter in fitted.values()], float).T
         except ValueError as error:
             raise not_a_calibration(file, error) from error
-        root = errors[:, None] * (axes * np.sqrt(np.maximum(sizes, 0))) @ axes.T
-        return cls(list(fitted), values, root, np.where(np.isnan(bounds), [[-np.inf], [np.inf]], bounds))
+        root = errors[:, None] * (axes * np.sqrt(np.maximum(eigenvalues, 0))) @ axes.T
+        # A bound that is null in the file is NaN here.
+        low = np.where(np.isnan(low), -np.inf, low)
+        high = np.where(np.isnan(high), np.inf, high)
+        return cls(list(fitted), values, root, low, high)
 
-    def at(self, shares: Floats) -> Floats:
+    def at(self, shares: Floats) -> Changes:
+        """Return one sample of the keys, given the share of the normal distribution below each z."""
         from scipy.special import ndtri
 
-        return np.asarray(np.clip(self.values + self.root @ ndtri(shares), *self.bounds))
+        values = np.clip(self.values + self.root @ ndtri(shares), self.low, self.high)
+        return dict(zip(self.keys, values.tolist(), strict=True))
 
 
-NOTHING = Calibrated([], np.zeros(0), np.zeros((0, 0)), np.zeros((2, 0)))
+# What stands for the calibration of a comparison that has none.
+NOTHING = Calibrated([], np.zeros(0), np.zeros((0, 0)), np.zeros(0), np.zeros(0))
 
 
-def draw(random: Mapping[str, object], calibrated: Calibrated, count: int, seed: int) -> list[Case]:
-    """Each sample also has its own seed for the noise."""
+def draw(random: Mapping[str, object], calibrated: Calibrated, count: int, seed: int) -> list[Changes]:
+    """Return `count` evenly spread samples of the calibrated and the random keys.
+
+    `random` has the text of each key's distribution. Each sample also has its own seed for the noise.
+    """
     check_count(count, seed)
-    for key in random.keys() & calibrated.keys:
-        raise InputError(f"{key} is both calibrated and drawn at random. Choose one.")
+    for key in random:
+        if key in calibrated.keys:
+            raise InputError(f"{key} is both calibrated and drawn at random. Choose one.")
     distributions = {key: Distribution.of(key, text) for key, text in random.items()}
-    return [
-        {"seed": 1 + number + seed * 1_000_000}
-        | dict(zip(calibrated.keys, calibrated.at(row[: len(calibrated.keys)]).tolist(), strict=True))
-        | case_at(distributions, row[len(calibrated.keys) :])
-        for number, row in enumerate(spread(count, len(calibrated.keys) + len(random), seed))
-    ]
+    samples = []
+    for number, shares in enumerate(spread(count, len(calibrated.keys) + len(random), seed), 1):
+        calibrated_shares, random_shares = np.split(shares, [len(calibrated.keys)])
+        noise: Changes = {"seed": number + seed * _NOISE_SEEDS_PER_SEED}
+        samples.append(noise | calibrated.at(calibrated_shares) | case_at(distributions, random_shares))
+    return samples
 
 
 class Subject:
-    """A scenario that is run over samples. Its controllers keep the model that they had."""
+    """A scenario that is run over samples. Its controllers keep the model that they had.
+
+    Attributes:
+        scenario: The scenario, with the calibration's fitted values.
+    """
 
     def __init__(self, scenario: Scenario, calibrated: Calibrated) -> None:
-        self._fitted: dict[str, Fitted] = {}
-        if calibrated.keys:
-            document = scenario.resolved()
-            system = System(document, definition_of(scenario).data)
-            for key in calibrated.keys:
-                with about(f"{scenario.name}: the calibrated {key}"):
-                    self._fitted[key] = key_of(key, system, document)
-        self.scenario = scenario.set(
-            self._settings(dict(zip(calibrated.keys, calibrated.values.tolist(), strict=True)))
-        )
+        self._fitted = _fitted_keys(scenario, calibrated.keys)
+        fitted_values = dict(zip(calibrated.keys, calibrated.values.tolist(), strict=True))
+        self.scenario = scenario.set(self._changes(fitted_values))
         self._document = self.scenario.resolved()
 
-    def _settings(self, sample: Mapping[str, Any]) -> Case:
-        return dict(
-            (self._fitted[key].path, self._fitted[key].setting(value))
-            if key in self._fitted
-            else (key, value)
-            for key, value in sample.items()
-        )
-
     def has(self, key: str) -> bool:
-        return key.removeprefix("components.").partition(".")[0] in self._document["components"]
+        """Return whether the scenario has the component that a key belongs to."""
+        component, _, _ = key.removeprefix("components.").partition(".")
+        return component in self._document["components"]
 
     def value_of(self, key: str) -> object:
-        if key.startswith(_PLANT):
-            return ModelKeys.among(self._document["components"]["plant"]).parameters.get(
-                key.removeprefix(_PLANT)
-            )
+        """Return the value that the scenario gives a key, or None if it gives none."""
+        if key.startswith(_PLANT_PARAMETERS):
+            parameters = ModelKeys.among(self._document["components"]["plant"]).parameters
+            return parameters.get(key.removeprefix(_PLANT_PARAMETERS))
         return lookup(self._document, key)
 
-    def cases(self, samples: Sequence[Case], foreign: Sequence[str]) -> list[Case]:
-        """The `foreign` keys are those of components that only other scenarios have."""
-        cases = [
-            self._settings({key: value for key, value in each.items() if key not in foreign})
-            for each in samples
-        ]
-        pinned = self._pinned([key.removeprefix("components.") for key in cases[0]])
-        return [pinned | each for each in cases]
+    def cases(self, samples: Sequence[Changes], foreign: Sequence[str]) -> list[Changes]:
+        """Return what each sample changes in this scenario.
 
-    def _pinned(self, keys: Sequence[str]) -> Case:
-        """A controller that takes the plant's model would otherwise know each sample's parameters."""
+        The `foreign` keys are left out. They belong to components that only other scenarios have.
+        """
+        cases = []
+        for sample in samples:
+            cases.append(self._changes({key: value for key, value in sample.items() if key not in foreign}))
+        pinned = self._pinned_parameters([key.removeprefix("components.") for key in cases[0]])
+        return [pinned | case for case in cases]
+
+    def _changes(self, sample: Mapping[str, Any]) -> Changes:
+        """Return a sample with its calibrated keys and their values written as --set takes them."""
+        changes: Changes = {}
+        for key, value in sample.items():
+            if key in self._fitted:
+                changes[self._fitted[key].path] = self._fitted[key].setting(value)
+            else:
+                changes[key] = value
+        return changes
+
+    def _pinned_parameters(self, changed_keys: Sequence[str]) -> Changes:
+        """Return the changes that keep the plant's usual parameters in the models of the controllers.
+
+        A controller that takes the plant's model would otherwise know each sample's parameters.
+        """
         heirs = {
-            name: ModelKeys.among(own).parameters
-            for name, own in self._document["components"].items()
-            if issubclass(kind := settings_class(own.get("kind")), ModelKeys)
-            and not issubclass(kind, ModelicaSettings)
-            and not {"model", "fmu"} & own.keys()
+            name: ModelKeys.among(keys).parameters
+            for name, keys in self._document["components"].items()
+            if _takes_plants_model(keys)
         }
-        changed = [key for key in keys if key.startswith(_PLANT) and heirs]
-        system = System(self._document, definition_of(self.scenario).data) if changed else None
-        pinned: Case = {}
-        for key in changed:
-            assert system
+        plant_keys = [key for key in changed_keys if key.startswith(_PLANT_PARAMETERS)]
+        if not heirs or not plant_keys:
+            return {}
+        system = System(self._document, definition_of(self.scenario).data)
+        pinned: Changes = {}
+        for key in plant_keys:
+            parameter = key.removeprefix(_PLANT_PARAMETERS)
             with about(key):
-                name, usual = key.removeprefix(_PLANT), key_of(key, system, self._document).start
-            pinned |= {f"{heir}.parameters.{name}": usual for heir, own in heirs.items() if name not in own}
+                usual_value = key_of(key, system, self._document).start
+            for heir, stated_parameters in heirs.items():
+                if parameter not in stated_parameters:
+                    pinned[f"{heir}.parameters.{parameter}"] = usual_value
         return pinned
+
+
+def _fitted_keys(scenario: Scenario, keys: Sequence[str]) -> dict[str, FittedKey]:
+    """Find where a scenario has each of a calibration's keys."""
+    if not keys:
+        return {}
+    document = scenario.resolved()
+    system = System(document, definition_of(scenario).data)
+    fitted = {}
+    for key in keys:
+        with about(f"{scenario.name}: the calibrated {key}"):
+            fitted[key] = key_of(key, system, document)
+    return fitted
+
+
+def _takes_plants_model(keys: Mapping[str, Any]) -> bool:
+    """Return whether a component with these keys needs a model, names none, and is no plant itself."""
+    settings = settings_class(keys.get("kind"))
+    needs_model = issubclass(settings, ModelKeys) and not issubclass(settings, ModelicaSettings)
+    return needs_model and "model" not in keys and "fmu" not in keys

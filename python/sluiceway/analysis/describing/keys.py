@@ -41,13 +41,13 @@ def describe_kind(name: str) -> Description:
 def describe_scenario() -> Description:
     """Return all keys of a scenario file, apart from those of its components."""
     from sluiceway.analysis.bounding.bounding import BoundKeys
-    from sluiceway.analysis.tuning.tuner import Request
+    from sluiceway.analysis.tuning.tuner import TuningKeys
 
     # These tables are checked only by those who read them, so their types are not in `Top`.
     inner_tables: dict[str, tuple[type[BaseModel], str]] = {
         "connections": (ConnectionKeys, "connections.NAME."),
         "bound": (BoundKeys, "bound."),
-        "tuning": (Request, "tuning."),
+        "tuning": (TuningKeys, "tuning."),
         "variants": (Variant, "variants."),
     }
     members = []

@@ -1,4 +1,7 @@
-"""How a key is drawn: seeded and independently, or evenly spread by Sobol's sequence."""
+"""How a key is drawn: seeded and independently, or evenly spread by Sobol's sequence.
+
+A "share" is a number between 0 and 1. It stands for the value below which that share of a distribution lies.
+"""
 
 import math
 import re
@@ -12,27 +15,48 @@ from sluiceway import units
 from sluiceway.arrays import Floats
 from sluiceway.errors import InputError
 
-_TEXT = re.compile(r"\s*(uniform|loguniform|normal|integers)\(([^,()]+),([^,()]+)\)\s*(.*?)\s*")
+_TEXT = re.compile(
+    r"\s*(?P<kind>uniform|loguniform|normal|integers)\((?P<a>[^,()]+),(?P<b>[^,()]+)\)\s*(?P<unit>.*?)\s*"
+)
+_DIGITS = 6
+_LARGEST_INTEGER = 1e15
+_LEAST_SHARE = 1e-9  # A normal distribution is infinite at the shares 0 and 1.
 
 
 def setting(value: float, unit: str, width: float = math.inf) -> object:
-    """Keep six digits, and more where the `width` of all values is small beside them."""
-    digits = 6 + (int(math.log10(abs(value) / width)) if 0 < width < abs(value) else 0)
-    short = value if isinstance(value, int) else float(f"{value:.{digits}g}")
-    return f"{short} {unit}" if unit else short
+    """Return a value as a scenario gives it: a number, or a text if it has a unit.
+
+    A float is rounded to six digits. It keeps more where the `width` of all values is small beside it.
+    """
+    if not isinstance(value, int):
+        digits = _DIGITS
+        if 0 < width < abs(value):
+            digits += int(math.log10(abs(value) / width))
+        value = float(f"{value:.{digits}g}")
+    return f"{value} {unit}" if unit else value
 
 
 def spread(count: int, keys: int, seed: int) -> Floats:
-    """Return a row of shares between 0 and 1 for each sample. More samples keep the earlier ones."""
+    """Return evenly spread shares, with a row for each of `count` samples and a column for each of the keys.
+
+    The rows are the first points of a scrambled Sobol sequence, so more samples keep the earlier ones.
+    """
     from scipy.stats import qmc
 
     if not keys:
         return np.zeros((count, 0))
-    points = qmc.Sobol(keys, seed=seed).random_base2(math.ceil(math.log2(max(count, 1))))
-    return np.asarray(np.clip(points[:count], 1e-9, 1 - 1e-9))
+    exponent = math.ceil(math.log2(max(count, 1)))
+    points = qmc.Sobol(keys, seed=seed).random_base2(exponent)
+    return np.asarray(np.clip(points[:count], _LEAST_SHARE, 1 - _LEAST_SHARE))
 
 
 class Distribution(NamedTuple):
+    """The distribution of one key, which a user writes as "KIND(a, b) UNIT".
+
+    For "normal", a is the mean and b the standard deviation. For "uniform", "loguniform" and "integers",
+    a is the least value and b the greatest.
+    """
+
     kind: str
     a: float
     b: float
@@ -40,45 +64,65 @@ class Distribution(NamedTuple):
 
     @classmethod
     def of(cls, key: str, text: object) -> Self:
+        """Read a distribution from its text. Errors name the `key`."""
         match = _TEXT.fullmatch(str(text))
         if match is None:
             raise InputError(
                 f'{key}: write "{text}" as uniform(a, b), loguniform(a, b), normal(mean, sd) or '
                 "integers(a, b), then any unit."
             )
-        kind, (a, b) = match[1], (units.magnitude(each, "1") for each in (match[2], match[3]))
-        if (
-            (b < 0 if kind == "normal" else a > b)
-            or (kind == "loguniform" and a <= 0)
-            or (kind == "integers" and max(abs(a), abs(b)) > 1e15)
-        ):
+        a = units.magnitude(match["a"], "1")
+        b = units.magnitude(match["b"], "1")
+        distribution = cls(match["kind"], a, b, match["unit"])
+        if not distribution._is_valid():
             raise InputError(f'{key}: the numbers of "{text}" are out of order or range.')
-        return cls(kind, a, b, match[4])
+        return distribution
+
+    def _is_valid(self) -> bool:
+        """Return whether a and b are in the order and the range that the kind needs."""
+        if self.kind == "normal":
+            return self.b >= 0
+        if self.kind == "loguniform":
+            return 0 < self.a <= self.b
+        if self.kind == "integers":
+            return -_LARGEST_INTEGER <= self.a <= self.b <= _LARGEST_INTEGER
+        return self.a <= self.b
 
     def draw(self, key: str, count: int, seed: int) -> list[object]:
-        """Each key has a stream of its own, so more samples or more keys keep the earlier values."""
-        random, (kind, a, b, unit) = np.random.default_rng([seed, zlib.crc32(key.encode())]), self
+        """Return `count` independent values, as settings.
+
+        Each key has a random stream of its own, so more samples or more keys keep the earlier values.
+        """
+        generator = np.random.default_rng([seed, zlib.crc32(key.encode())])
+        kind, a, b, unit = self
+        values: list[float]
         if kind == "integers":
-            values = random.integers(round(a), round(b), count, endpoint=True)
+            values = generator.integers(round(a), round(b), count, endpoint=True).tolist()
         elif kind == "loguniform":
-            values = np.exp(random.uniform(np.log(a), np.log(b), count))
+            values = np.exp(generator.uniform(np.log(a), np.log(b), count)).tolist()
+        elif kind == "normal":
+            values = generator.normal(a, b, count).tolist()
         else:
-            values = getattr(random, kind)(a, b, count)
-        return [setting(each, unit) for each in values.tolist()]
+            values = generator.uniform(a, b, count).tolist()
+        return [setting(value, unit) for value in values]
 
     def at(self, share: float) -> object:
-        """Return the value that this share of all values lies below."""
+        """Return the value below which this share of all values lies, as a setting."""
         from scipy.special import ndtri
 
         kind, a, b, unit = self
         if kind == "integers":
-            return setting(min(round(a) + int(share * (round(b) - round(a) + 1)), round(b)), unit)
+            count = round(b) - round(a) + 1
+            return setting(min(round(a) + int(share * count), round(b)), unit)
         if kind == "normal":
-            return setting(a + b * float(ndtri(share)), unit, b)
-        return setting(a * (b / a) ** share if kind == "loguniform" else a + (b - a) * share, unit, b - a)
+            return setting(a + b * float(ndtri(share)), unit, width=b)
+        if kind == "loguniform":
+            return setting(a * (b / a) ** share, unit, width=b - a)
+        return setting(a + (b - a) * share, unit, width=b - a)
 
 
 def case_at(distributions: Mapping[str, Distribution], shares: Floats) -> dict[str, object]:
+    """Return the value of each key, given a share for each in the same order."""
     return {
-        key: each.at(share) for (key, each), share in zip(distributions.items(), shares.tolist(), strict=True)
+        key: distributions[key].at(share) for key, share in zip(distributions, shares.tolist(), strict=True)
     }

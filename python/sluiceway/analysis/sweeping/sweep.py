@@ -17,7 +17,6 @@ from sluiceway.results.folders import default_folder
 from sluiceway.results.recording import csv_line
 from sluiceway.results.storage import write_whole
 from sluiceway.running.scenario import Scenario
-from sluiceway.scoring.permit_results import CaseResult
 
 TABLE = "sweep.csv"
 PAGE = "sweep.html"
@@ -67,8 +66,7 @@ def run_sweep(
     check_any(scenario, cases)
     folder = folder or default_folder(f"{scenario.name}-sweep", reuses=True)
     with ledger_in(folder, crew, [TABLE, PAGE, WORKBOOK]) as ledger:
-        entries = ledger.run([(scenario, case) for case in cases], "sweep")
-        results = [CaseResult.model_validate(entry) for entry in entries]
+        results = ledger.run([(scenario, case) for case in cases], "sweep")
         findings = SweepFindings(cases, results, list(grid), document.get("trade_off"), sobol)
         sweep = Sweep(folder, document.get("title") or scenario.name, findings, _table(findings))
         sweep.store()

@@ -8,7 +8,6 @@ from typing import Any
 from pydantic import Field
 
 from sluiceway.analysis.outcomes import kpi_value, trouble_lines
-from sluiceway.analysis.sweeping.workers import Result
 from sluiceway.analysis.tuning.goal import Goal
 from sluiceway.analysis.tuning.search import TuningSearch
 from sluiceway.analysis.tuning.space import Space
@@ -61,7 +60,7 @@ class Tuning:
     """
 
     def __init__(
-        self, folder: Path, title: str, space: Space, goal: Goal, search: TuningSearch, before: Result
+        self, folder: Path, title: str, space: Space, goal: Goal, search: TuningSearch, before: CaseResult
     ) -> None:
         """Take the best case of a finished search. `before` is the outcome of the scenario as it was."""
         self._title = title
@@ -69,7 +68,7 @@ class Tuning:
         self._goal = goal
         self._search = search
         self._before = before
-        self._best = CaseResult.model_validate(search.best.result)
+        self._best = search.best.result
         self.folder = folder
         self.scenario = folder / SCENARIO
         self.values = space.case(search.best.point)
@@ -145,7 +144,7 @@ class Tuning:
         """State the tuned cost, and its change where the scenario had a cost other than zero before."""
         cost = self._goal.cost
         tuned = self.kpis[cost.name]
-        before = kpi_value(CaseResult.model_validate(self._before), cost.name)
+        before = kpi_value(self._before, cost.name)
         lead = f"{cost.words}: {measure(tuned, cost.unit, 4)}."
         if not abs(before) > 0:
             return Line("", lead)
@@ -163,7 +162,7 @@ class Tuning:
         return [keys[index] for index in self._space.ranges if not _EDGE < shares[index] < 1 - _EDGE]
 
     def _results(self) -> list[CaseResult]:
-        return [CaseResult.model_validate(tried.result) for tried in self._search.tried]
+        return [tried.result for tried in self._search.tried]
 
     def _key_table(self) -> ReportTable:
         """Return a row for each key: what was searched, and its value before and after."""

@@ -1,116 +1,206 @@
 """The search: points spread over all ranges, and then COBYQA from the best of them.
 
-It takes the same steps whatever the number of workers, so a stopped search replays from its stored cases.
+The problem is to minimise c(x) subject to g_i(x) <= 0, where x is a point of the `Space`, c the cost, and g_i
+the excess over a limit. COBYQA needs no slopes: it fits quadratic models of c and g_i in a trust region. It
+moves only the keys that have a range, so the keys that have choices are tried between its descents.
+
+The search takes the same steps whatever the number of workers, so a stopped one replays from stored cases.
 """
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
 
 from sluiceway.analysis.sweeping.distributions import spread
-from sluiceway.analysis.sweeping.workers import Result
 from sluiceway.analysis.tuning.goal import Goal
 from sluiceway.analysis.tuning.space import Space
 from sluiceway.arrays import Floats
+from sluiceway.scoring.permit_results import CaseResult
 
 _MARGIN = 5e-4  # of each limit. The search closes in from both sides, and only a point inside counts.
-_FIRST_STEP, _LAST_STEP = 0.15, 3e-4  # of each range
-_SPREAD_SHARE = 0.2  # of the runs
+# The radius of COBYQA's trust region, as a share of each range.
+_FIRST_STEP = 0.15
+_LAST_STEP = 3e-4
+# The spread points take this share of the runs, but are at most 8 for each key, and 16 more than the keys.
+_SPREAD_SHARE = 0.2
+_SPREAD_PER_KEY = 8
+_SPREAD_BEYOND_KEYS = 16
+_FEW_RUNS_PER_KEY = 6  # With no more than these, linear models get going sooner than quadratic ones.
+
+# Runs the cases at some points, and returns their results in the same order.
+RunPoints = Callable[[Sequence[Sequence[float]]], list[CaseResult]]
 
 
 class Tried(NamedTuple):
+    """A point whose case has been run."""
+
     point: list[float]
-    result: Result
-    judged: Floats
+    result: CaseResult
+    judged: Floats  # c and then each g_i, from `Goal.judge`
+
+    @property
+    def is_judged(self) -> bool:
+        """Whether the cost and all limits have values, which those of a failed case have not."""
+        return not np.isnan(self.judged[0])
 
     @property
     def excess(self) -> float:
-        return float(np.nan_to_num(self.judged[1:].max(initial=0) + 0 * self.judged[0], nan=np.inf))
+        """The greatest excess over a limit. It is zero if all are kept, and infinite if that is unknown."""
+        return float(self.judged[1:].max(initial=0)) if self.is_judged else math.inf
 
     @property
     def rank(self) -> tuple[float, float]:
-        return self.excess, float(np.nan_to_num(self.judged[0], nan=np.inf))
+        """What sorts points from the best: first the excess, and then the cost."""
+        cost = float(self.judged[0]) if self.is_judged else math.inf
+        return self.excess, cost
+
+
+class _Walk(NamedTuple):
+    """One local search."""
+
+    tried: list[Tried]  # beginning with the point from which it started
+    has_converged: bool
+
+
+class _Scaling(NamedTuple):
+    """What turns a case's c and g_i into the numbers that COBYQA sees."""
+
+    scales: Floats
+    failure: Floats  # what stands for a case that cannot be judged
+
+    @classmethod
+    def of(cls, spread_points: Sequence[Tried]) -> "_Scaling":
+        """Scale the cost by its range over the spread points, which come sorted from the best."""
+        judged = np.array([tried.judged for tried in spread_points])
+        costs = judged[:, 0]
+        scales = np.ones(judged.shape[1])
+        scales[0] = np.ptp(costs) or abs(costs[0]) or 1
+        # A case that fails counts as somewhat worse than all that were spread, and as breaking each limit.
+        worst = judged.max(axis=0)
+        worst[1:] = np.maximum(worst[1:], 0)
+        return cls(scales, worst + scales)
+
+    def scaled(self, tried: Tried) -> Floats:
+        return (tried.judged if tried.is_judged else self.failure) / self.scales
+
+
+def _best_of(points: Iterable[Tried]) -> Tried:
+    return min(points, key=lambda tried: tried.rank)
 
 
 class TuningSearch:
-    def __init__(
-        self, space: Space, goal: Goal, run: Callable[[Sequence[Sequence[float]]], list[Result]]
-    ) -> None:
-        self._space, self._goal, self._run = space, goal, run
+    """Searches a space for the point that best meets a goal.
+
+    Attributes:
+        tried: All points that were run: the spread ones, and then those of each local search.
+        has_converged: Whether the local search with the best point came to rest within its runs.
+    """
+
+    def __init__(self, space: Space, goal: Goal, run: RunPoints) -> None:
+        """Prepare the search. Several threads will call `run` at once."""
+        self._space = space
+        self._goal = goal
+        self._run = run
         self.tried: list[Tried] = []
         self.has_converged = False
 
     @property
     def best(self) -> Tried:
-        return min(self.tried, key=lambda each: each.rank)
-
-    def _try(self, points: Sequence[Sequence[float]]) -> list[Tried]:
-        results = self._run(points)
-        return [Tried(list(a), b, self._goal.judge(b)) for a, b in zip(points, results, strict=True)]
+        """The cheapest point that keeps all limits, or else the one that comes closest to keeping them."""
+        return _best_of(self.tried)
 
     def go(self, runs: int, starts: int, seed: int) -> None:
-        keys = len(self._space.axes)
-        count = min(max(int(_SPREAD_SHARE * runs), 1), 8 * keys, 16 + keys)
-        self.tried += self._try([self._space.first(), *spread(count, keys, seed).tolist()][:runs])
-        usable = sorted((each for each in self.tried if each.excess < np.inf), key=lambda each: each.rank)
+        """Try at most `runs` points: some that the `seed` spreads, and then `starts` local searches."""
+        self.tried += self._try(self._first_points(runs, seed))
+        usable = sorted((tried for tried in self.tried if tried.is_judged), key=lambda tried: tried.rank)
         if not usable:
             return
-        judged = np.array([each.judged for each in usable])
-        self._scales = np.append(np.ptp(judged[:, 0]) or abs(judged[0, 0]) or 1, np.ones(judged.shape[1] - 1))
-        # A case that fails counts as somewhat worse than all that were spread.
-        self._failure = np.maximum(judged.max(axis=0), [-np.inf, *[0] * (judged.shape[1] - 1)]) + self._scales
-        chosen, left = usable[:starts], runs - len(self.tried)
-        pool = ThreadPoolExecutor(len(chosen))
-        walks = [pool.submit(self._walk, each, (left + n) // len(chosen)) for n, each in enumerate(chosen)]
-        pool.shutdown(wait=False)  # After Ctrl-C, a walk ends when its workers are closed.
-        found = [each.result() for each in walks]
-        for tried, _ in found:
-            self.tried += tried[1:]
-        self.has_converged = min(found, key=lambda each: min(own.rank for own in each[0]))[1]
+        walks = self._walk_side_by_side(usable[:starts], runs - len(self.tried), _Scaling.of(usable))
+        for walk in walks:
+            self.tried += walk.tried[1:]
+        best_walk = min(walks, key=lambda walk: _best_of(walk.tried).rank)
+        self.has_converged = best_walk.has_converged
 
-    def _walk(self, first: Tried, runs: int) -> tuple[list[Tried], bool]:
-        """Move the ranges, and then try each other choice, until none is better."""
-        tried = [first]
+    def _first_points(self, runs: int, seed: int) -> list[list[float]]:
+        """Return the scenario's own point, followed by points that are spread evenly over the space."""
+        key_count = len(self._space.axes)
+        most = min(_SPREAD_PER_KEY * key_count, _SPREAD_BEYOND_KEYS + key_count)
+        count = min(max(int(_SPREAD_SHARE * runs), 1), most)
+        points = [self._space.first(), *spread(count, key_count, seed).tolist()]
+        return points[:runs]
+
+    def _try(self, points: Sequence[Sequence[float]]) -> list[Tried]:
+        """Run the cases at some points, and judge them."""
+        results = self._run(points)
+        return [
+            Tried(list(point), result, self._goal.judge(result))
+            for point, result in zip(points, results, strict=True)
+        ]
+
+    def _walk_side_by_side(self, starts: Sequence[Tried], runs: int, scaling: _Scaling) -> list[_Walk]:
+        """Search from each start in a thread of its own. The searches share the `runs` evenly."""
+        threads = ThreadPoolExecutor(len(starts))
+        futures = [
+            threads.submit(self._walk, start, (runs + index) // len(starts), scaling)
+            for index, start in enumerate(starts)
+        ]
+        threads.shutdown(wait=False)  # After Ctrl-C, a walk ends when its workers are closed.
+        return [future.result() for future in futures]
+
+    def _walk(self, start: Tried, runs: int, scaling: _Scaling) -> _Walk:
+        """Move the ranges and then try each other choice, again and again, until no choice is better."""
+        tried = [start]
+        most_points = runs + 1  # The start costs no run.
         while True:
-            has_converged = self._descend(tried, runs + 1 - len(tried))
-            best = min(tried, key=lambda each: each.rank)
-            others, left = self._space.alternatives(best.point), runs + 1 - len(tried)
-            tried += self._try(others[: max(left, 0)])
-            if min(each.rank for each in tried) == best.rank:
-                return tried, has_converged and len(others) <= left
+            descent = self._descend(_best_of(tried), most_points - len(tried), scaling)
+            tried += descent.tried[1:]
+            best = _best_of(tried)
+            alternatives = self._space.alternatives(best.point)
+            runs_left = most_points - len(tried)
+            tried += self._try(alternatives[: max(runs_left, 0)])
+            if _best_of(tried).rank == best.rank:
+                return _Walk(tried, descent.has_converged and len(alternatives) <= runs_left)
 
-    def _descend(self, tried: list[Tried], runs: int) -> bool:
+    def _descend(self, start: Tried, runs: int, scaling: _Scaling) -> _Walk:
+        """Let COBYQA move the keys that have a range, while the others keep their choices."""
         from cobyqa import minimize
         from scipy.optimize import Bounds, NonlinearConstraint
 
-        ranges, start = self._space.ranges, min(tried, key=lambda each: each.rank)
-        if not ranges or runs < 1:
-            return not ranges
-        known = {tuple(start.point[n] for n in ranges): start}
+        ranges = self._space.ranges
+        if not ranges:
+            return _Walk([start], has_converged=True)
+        if runs < 1:
+            return _Walk([start], has_converged=False)
+        first_shares = tuple(start.point[index] for index in ranges)
+        # COBYQA asks for the cost and for the limits apart, and one run answers both.
+        tried_at = {first_shares: start}
 
-        def judge(shares: Floats) -> Floats:
-            if (key := tuple(np.clip(shares, 0, 1).tolist())) not in known:
-                moved = dict(zip(ranges, key, strict=True))
-                tried.extend(self._try([[moved.get(n, each) for n, each in enumerate(start.point)]]))
-                known[key] = tried[-1]
-            judged = known[key].judged
-            return np.asarray((self._failure if np.isnan(judged[0]) else judged) / self._scales)
+        def scaled_at(trial_shares: Floats) -> Floats:
+            shares = tuple(np.clip(trial_shares, 0, 1).tolist())
+            if shares not in tried_at:
+                point = list(start.point)
+                for index, share in zip(ranges, shares, strict=True):
+                    point[index] = share
+                (tried_at[shares],) = self._try([point])
+            return scaling.scaled(tried_at[shares])
 
-        limits = [NonlinearConstraint(lambda shares: judge(shares)[1:], -np.inf, -_MARGIN)]
-        # With few runs for each key, linear models get going sooner.
-        points = 2 * len(ranges) + 1 if runs > 6 * len(ranges) else len(ranges) + 1
-        found = minimize(
-            lambda shares: judge(shares)[0],
-            np.array(next(iter(known))),
-            bounds=Bounds(np.zeros(len(ranges)), np.ones(len(ranges))),
-            constraints=limits if len(start.judged) > 1 else (),
+        count = len(ranges)
+        has_limits = len(start.judged) > 1
+        limits = NonlinearConstraint(lambda shares: scaled_at(shares)[1:], -np.inf, -_MARGIN)
+        model_points = 2 * count + 1 if runs > _FEW_RUNS_PER_KEY * count else count + 1
+        outcome = minimize(
+            lambda shares: scaled_at(shares)[0],
+            np.array(first_shares),
+            bounds=Bounds(np.zeros(count), np.ones(count)),
+            constraints=[limits] if has_limits else (),
             options={
                 "maxfev": runs,
                 "radius_init": _FIRST_STEP,
                 "radius_final": _LAST_STEP,
-                "nb_points": points,
+                "nb_points": model_points,
             },
         )
-        return bool(found.status == 0)
+        return _Walk(list(tried_at.values()), has_converged=bool(outcome.status == 0))
