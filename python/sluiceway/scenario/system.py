@@ -83,13 +83,6 @@ class System:
                 advantages.append(f"{target.component} knows the true state")
         return list(dict.fromkeys(advantages))
 
-    def kpis(self) -> dict[str, dict[str, Any]]:
-        failures = sum(each.failures for each in self.master.journal.health.values())
-        description = "Steps at which an optimiser's last fallback acted"
-        return self.assessment.kpis() | {
-            "solver_failures": {"value": failures, "unit": "1", "description": description}
-        }
-
     def _shared_context(self, data: Path | None) -> Context:
         """Return the context from which each component's own is made."""
         plant_keys = self.top.components.get("plant", {})

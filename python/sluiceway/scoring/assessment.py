@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any
 
 from sluiceway.cosim import clock
 from sluiceway.cosim.context import Context
@@ -125,10 +124,6 @@ class Assessment:
             pricing = {"price": self.scorer.kpis[name].price, "yearly": yearly}
             results[name] = results[name].model_copy(update=pricing)
         return {name: results[name] for name in self._shown}
-
-    def kpis(self) -> dict[str, dict[str, Any]]:
-        """Return `kpi_results` as plain dictionaries."""
-        return {name: kpi.as_json() for name, kpi in self.kpi_results().items()}
 
     def permit(self) -> PermitResult:
         """Return how the run so far stands to each limit of the permit."""

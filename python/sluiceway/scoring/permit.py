@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 from pydantic import Field, model_validator
 
@@ -156,31 +156,3 @@ class LimitJudge:
             weight=self._limit.weight,
             description=self._limit.description,
         )
-
-
-# The functions below read results as plain dictionaries. permit_results.py has their typed forms.
-Scored = Mapping[str, Mapping[str, Any]]
-
-
-def is_kept(permit: Scored) -> bool:
-    """A limit that cannot be judged is not known to be kept."""
-    return all(each["kept"] for each in permit.values())
-
-
-def case_keeps(result: Mapping[str, Any]) -> bool:
-    """A case that failed is not known to keep the permit."""
-    return bool(result["status"] == "ok" and is_kept(result.get("permit", {})))
-
-
-def verdict_of(permit: Scored) -> bool | None:
-    """Return whether it is kept, or None if no limit is broken and yet that is not known."""
-    found = [each["kept"] for each in permit.values()]
-    return False if False in found else None if None in found or not found else True
-
-
-def excess_of(entry: Mapping[str, Any]) -> float:
-    """Return how far the worst value is beyond its limit, as a share of that; below zero within it."""
-    if entry["worst"] is None:
-        return math.inf
-    sign = 1 if entry["limit"] == entry.get("max") else -1
-    return float(sign * (entry["worst"] - entry["limit"]) / (abs(entry["limit"]) or 1))
