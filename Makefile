@@ -94,7 +94,7 @@ tune: .venv/installed
 	$(SLUICEWAY) tune bsm2/cascade -o runs/tune/bsm2 --set plant.tolerance=1e-3 $(if $(IWA),--data "$(IWA)/../bsm2")
 
 study-%: .venv/installed
-	$(BIN)/python studies/$*.py $(IWA)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python studies/$*.py $(IWA)
 
 .venv/installed: pyproject.toml constraints.txt
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv

@@ -41,4 +41,4 @@ jobs:
       - run: python -m pip install pytest hypothesis
       - run: >-
           python -m pytest tests/test_manual.py::test_the_tutorial tests/tables
-          tests/running/test_resuming.py tests/release/test_stored.py
+          tests/running/test_resuming.py tests/test_cache.py tests/release/test_stored.py

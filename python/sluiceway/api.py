@@ -290,7 +290,7 @@ def validate(
     from sluiceway.analysis.validation.tolerances import Tolerances
     from sluiceway.analysis.validation.validation import Validation
     from sluiceway.blocks.sources import TableFile
-    from sluiceway.scenario.schema import parse
+    from sluiceway.scenario.parsing import parse
     from sluiceway.units import seconds
 
     hints = parse(TableFile, reading | {"time_unit": time_unit, "sheet": sheet}).hints()
@@ -342,7 +342,7 @@ def calibrate(
     from sluiceway.analysis.calibration import calibrating
     from sluiceway.analysis.calibration.measurements import Sources
     from sluiceway.blocks.sources import TableFile
-    from sluiceway.scenario.schema import parse
+    from sluiceway.scenario.parsing import parse
 
     if isinstance(measurements, str | os.PathLike):
         measurements = [measurements]

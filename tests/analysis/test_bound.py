@@ -24,6 +24,7 @@ def test_the_bound_is_the_even_rate_that_does_the_same_work(tmp_path):
     ] == pytest.approx(100, abs=0.5)
 
 
+@pytest.mark.slow
 def test_economic_nmpc_comes_within_5_percent_of_the_bound_on_n_removal(tmp_path):
     best = bound(Scenario("nremoval/economic").set({"influent.profile": "short"}), folder=tmp_path)
     assert 0 < compare(best, tmp_path / "given").kpis().loc["OCI above the bound"].iloc[1] < 5

@@ -70,6 +70,7 @@ def test_alpha_pinene_has_the_published_sum_of_squares(tmp_path, start):
 
 
 @pytest.mark.parametrize("memory", [0, 0.8])
+@pytest.mark.slow
 def test_the_intervals_hold_the_truth_as_often_as_they_say(tmp_path, memory):
     """With correlated noise, the textbook's intervals would hold it about 50 times."""
     system, held = decay(tmp_path), np.zeros(2)
@@ -111,6 +112,7 @@ def test_a_robust_loss_is_not_led_by_outliers(tmp_path):
     assert abs(plain.values["plant.k"] - 0.6) > 0.02
 
 
+@pytest.mark.slow
 def test_further_starts_find_what_one_search_misses(tmp_path):
     text = "parameter Real w = 6; input Real u; output Real y = sin(w*time/3600);"
     one, many = (

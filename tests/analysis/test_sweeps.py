@@ -61,8 +61,8 @@ def swept(path, name, **options):
     return sweep(Scenario(path), GRID, random=RANDOM, samples=2, folder=path.parent / name, **options)
 
 
+@pytest.mark.slow
 def test_one_worker_two_workers_and_a_cluster_that_loses_one_give_the_same_table(path):
-    """Pitfall 13."""
     table = swept(path, "one", workers=1)
     assert list(table["status"]) == ["ok", "failed", "crashed"] * 2
     assert list(table["x"][::3]) == pytest.approx(list(10 * table["c.arguments.gain"][::3]), abs=0.2)

@@ -32,6 +32,7 @@ def path(tmp_path):
     return tmp_path / "s.toml"
 
 
+@pytest.mark.slow
 def test_it_finds_the_constrained_optimum_and_writes_a_scenario_that_has_it(path, tmp_path):
     vary = VARY | {"plant.parameters.gear": [1, 2, 3]}
     tuned = sluiceway.tune(sluiceway.Scenario(path), vary, runs=160, folder=tmp_path / "out")
@@ -46,6 +47,7 @@ def test_it_finds_the_constrained_optimum_and_writes_a_scenario_that_has_it(path
     assert (again.kpis["cost"], again.summary["permit"]["N"]["kept"]) == (tuned.kpis["cost"], True)
 
 
+@pytest.mark.slow
 def test_a_stopped_search_goes_on_to_the_same_result_on_other_workers(path, tmp_path):
     def search(workers):
         return sluiceway.tune(

@@ -32,6 +32,7 @@ def works(folder, name, air, **keys):
     return folder / f"{name}.toml"
 
 
+@pytest.mark.slow
 def test_the_interval_of_a_saving_and_the_chance_of_a_breach_match_their_closed_forms(tmp_path):
     # The saving is 365 a (1 - air). The large noise b is the same on both sides, so pairs cancel it.
     unsure = {"plant.parameters.a": "normal(10, 1)", "plant.parameters.b": "uniform(0, 1000)"}
@@ -106,6 +107,7 @@ def test_sobols_indices_of_the_ishigami_function():
 @pytest.mark.parametrize(
     ("keys", "tolerance"), [({"sobol": True, "samples": 32}, 0.1), ({"samples": 64}, 0.06)]
 )
+@pytest.mark.slow
 def test_a_sweep_ranks_a_linear_model_as_its_variances_say(tmp_path, keys, tolerance):
     random = {"plant.parameters.a": "uniform(9, 10)", "plant.parameters.b": "uniform(0, 3)"}
     result = sluiceway.sweep(

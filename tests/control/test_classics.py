@@ -1,10 +1,10 @@
 import pytest
 
 from classics import CLASSICS, closed_loop_on_ipopt
-from helpers import modelica, run
+from helpers import modelica, run, slow_except
 
 
-@pytest.mark.parametrize("name", CLASSICS)
+@pytest.mark.parametrize("name", slow_except(CLASSICS, next(iter(CLASSICS))))
 def test_the_closed_loop_costs_what_it_does_on_ipopt(tmp_path, name):
     problem = CLASSICS[name]
     period = f"{problem.period} s"

@@ -62,7 +62,6 @@ def test_nmpc_acts_ahead_only_with_a_forecast(tmp_path):
 
 
 def test_an_iteration_limit_is_counted_and_nothing_unsolved_is_applied(tmp_path):
-    """Pitfall 14."""
     result = run(
         tmp_path, {"plant": modelica(tmp_path, TANK), "nmpc": NMPC | {"max_iterations": 1}}, WIRES, "1 d"
     )
@@ -74,7 +73,6 @@ def test_an_iteration_limit_is_counted_and_nothing_unsolved_is_applied(tmp_path)
 
 
 def test_a_limit_that_cannot_be_met_is_named(tmp_path):
-    """Pitfall 15."""
     changes = {"duration": "2 h", "nmpc.limits.S_NH2.max": 0.001}
     result = Scenario("nremoval/fixed").set(changes).run(tmp_path, report=False)
     first, second = result.solves().iloc[0], result.solves().iloc[1]

@@ -58,7 +58,6 @@ def test_the_plan_leaves_each_strategy_soonest_and_goes_back_before_a_surge(tmp_
 
 
 def test_solved_timed_out_and_impossible_are_three_statuses(tmp_path, monkeypatch):
-    """Pitfall 16."""
     assert schedule(tmp_path).solves().status[0] == "optimal"
     hopeless = {
         name: STRATEGIES["rest"] | {"priority": n, "limits": {"level": {"max": -50, "at": "end"}}}

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pytest
 
-from helpers import modelica, run
+from helpers import modelica, run, slow_case
 
 TANKS = """parameter Real k = 2; output Real c[3](each start=10, each fixed=true);
 Real feed = 12 + 6*sin(time/13751);
@@ -44,7 +44,7 @@ def watched(folder, fault=None, sensors=(1, 2, 3), keys=None, seed=0, plant=None
         ({"type": "stuck"}, "stuck", 48),
         ({"type": "stuck", "value": 0}, "(stuck|drifting)", 48),
         ({"type": "drift", "drift": 1}, "drifting", 48 + 24 * 3 * NOISE),
-        ({"type": "drift", "drift": -0.3}, "drifting", 48 + 80 * 3 * NOISE),
+        slow_case({"type": "drift", "drift": -0.3}, "drifting", 48 + 80 * 3 * NOISE),
     ],
 )
 def test_a_fault_is_named_in_time_and_does_no_harm(tmp_path, fault, word, hour, kind):

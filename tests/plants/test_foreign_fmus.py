@@ -33,7 +33,6 @@ def ours(folder, text, fmi=2, **keys):
 @pytest.mark.parametrize("mode", MODES)
 @pytest.mark.parametrize("fmi", [2, 3])
 def test_jumps_ramps_events_and_whole_numbers(tmp_path, fmi, mode):
-    """Pitfall 4, for Model Exchange too."""
     text = """input Real u(start=0), ramp(start=0); input Integer n(start=1); input Boolean on(start=false);
     output Real x(start=0, fixed=true), area(start=0, fixed=true), capped(start=0, fixed=true);
     output Integer twice = 2*n; output Boolean high = x > 30;
@@ -94,7 +93,6 @@ def test_coupled_subsystems_converge_to_the_single_model(tmp_path):
 
 
 def test_outputs_are_never_read_between_setting_inputs_and_stepping(tmp_path, monkeypatch):
-    """Pitfall 22."""
     calls, direct = [], Instance._direct
 
     def recording(self, name, *arguments):
@@ -119,7 +117,6 @@ def test_outputs_are_never_read_between_setting_inputs_and_stepping(tmp_path, mo
 
 @pytest.mark.parametrize("fault", ["load", "start", "step"])
 def test_a_failing_run_leaves_nothing_behind(tmp_path, monkeypatch, fault):
-    """Pitfall 9."""
     plant = ours(
         tmp_path, f'output Real x = time; equation assert(x < {5 if fault == "step" else -1}, "late");'
     )

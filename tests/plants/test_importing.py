@@ -109,7 +109,7 @@ EXCHANGE = {"mode": "model-exchange", "tolerance": 1e-8}
 WAYS = {
     "ours": {},
     "ours in exchange": EXCHANGE,
-    "omc's": pytest.param(EXCHANGE | {"compiler": "omc"}, marks=needs_omc),
+    "omc's": pytest.param(EXCHANGE | {"compiler": "omc"}, marks=[needs_omc, pytest.mark.slow]),
 }
 each_way = pytest.mark.parametrize("way", WAYS.values(), ids=WAYS)
 

@@ -9,7 +9,7 @@ migrate on reading.
 import numpy as np
 import pytest
 
-from helpers import TANK, modelica, scenario
+from helpers import TANK, modelica, scenario, slow_except
 from release.archives import assert_same_signals, read_signals, unpack
 from sluiceway import InputError, Run, RunError, Scenario, report
 from sluiceway.cosim.master import Master
@@ -39,7 +39,7 @@ def test_a_finished_run_opens_whole(stored):
     assert "1904" in report(run).read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("name", CHECKPOINTS)
+@pytest.mark.parametrize("name", slow_except(CHECKPOINTS, "nremoval-full", "dip-mpc", "dip-hdc-two-sided"))
 def test_a_checkpoint_resumes_to_the_unbroken_result(tmp_path, stored, name):
     stored_scenario = Scenario(stored / name / "scenario.toml")
     begun = Run(stored / name).signals()

@@ -15,7 +15,7 @@ import zipfile
 
 import pytest
 
-from helpers import run
+from helpers import run, slow_except
 from release.archives import HERE, assert_same_signals, read_json, read_signals, unpack
 from sluiceway import Scenario, sweep
 
@@ -50,12 +50,15 @@ CORRECTED_SIGNALS = {
 LOWERED_COSTS = {"mbr/scheduled": "excess_air"}
 
 
+LONG_STUDIES = {"mbr/scheduled", "bsm-mbr/economic", "nremoval/economic", "bsm1/economic"}
+
+
 @pytest.fixture(scope="module")
 def second_results(tmp_path_factory):
     return unpack("results2.zip", tmp_path_factory.mktemp("results")) / "studies"
 
 
-@pytest.fixture(scope="module", params=FIRST_RESULTS)
+@pytest.fixture(scope="module", params=slow_except(FIRST_RESULTS, *(FIRST_RESULTS.keys() - LONG_STUDIES)))
 def name(request):
     return request.param
 
@@ -113,6 +116,7 @@ def test_a_stopped_sweep_runs_only_what_is_left(tmp_path):
     assert [json.loads(line)["case"]["connections.plant.KLa"] for line in added_lines] == [200, 250]
 
 
+@pytest.mark.slow
 def test_a_users_plant_on_the_library(tmp_path):
     plant = {"kind": "modelica", "source": str(HERE / "Brook.mo"), "model": "Brook"}
     result = run(tmp_path, {"plant": plant}, {"plant.T": 11, "plant.influent.Q": 9000}, "2 d")

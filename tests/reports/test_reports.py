@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import sluiceway
-from helpers import modelica, run, scenario, table
+from helpers import modelica, run, scenario, slow_except, table
 from sluiceway.reports.run_panels import run_panels
 
 NASTY = "</script><img src=x onerror=\"console.error(1)\"><a href='x'>$\\frac$ */ ??/ %s"
@@ -89,7 +89,9 @@ PROBE = """<script>setTimeout(() => {
 
 
 @pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not installed")
-@pytest.mark.parametrize("kind", ["run", "comparison", "validation", "samples", "sweep", "tuning"])
+@pytest.mark.parametrize(
+    "kind", slow_except(["run", "comparison", "validation", "samples", "sweep", "tuning"], "run")
+)
 def test_a_report_draws_without_errors_or_requests_and_text_stays_text(result, tmp_path, kind):
     assert NASTY in result.summary["warnings"][0]
     written = page_of(kind, result, tmp_path)

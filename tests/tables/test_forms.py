@@ -117,6 +117,7 @@ FILES = st.just("workbook") | st.tuples(
 
 @settings(max_examples=600)
 @given(FORMS, FILES)
+@pytest.mark.slow
 def test_each_mix_of_forms_gives_the_same_numbers(tmp_path_factory, form, kind):
     rows, first = rows_of(form)
     hints = Hints(timezone="Europe/Berlin", fill="linear" if form["sentinel"] else None)

@@ -95,7 +95,6 @@ def test_workbooks_and_matrices(tmp_path):
     ],
 )
 def test_a_fault_is_refused_with_its_place(tmp_path, text, words):
-    """Pitfall 18."""
     with pytest.raises(InputError, match=r"t\.csv") as error:
         read(tmp_path, text)
     assert words in str(error.value)

@@ -6,7 +6,6 @@ from pydantic import Field, StrictBool
 
 from sluiceway.cosim.settings import Duration, Number, Period, Section
 from sluiceway.results.plots import Plot
-from sluiceway.scenario.parsing import parse as parse
 from sluiceway.scoring.kpis import Kpi
 from sluiceway.scoring.permit import PermitLimit
 
