@@ -97,7 +97,7 @@ class Calendar:
         if start is None:
             return cls(None, zone or "")
         iso_text = start.strip().removesuffix("UTC").strip()
-        if start.endswith("UTC"):
+        if start.strip().endswith("UTC"):
             iso_text += "Z"
         try:
             moment = datetime.fromisoformat(iso_text)

@@ -28,3 +28,19 @@ def test_the_bound_is_the_even_rate_that_does_the_same_work(tmp_path):
 def test_economic_nmpc_comes_within_5_percent_of_the_bound_on_n_removal(tmp_path):
     best = bound(Scenario("nremoval/economic").set({"influent.profile": "short"}), folder=tmp_path)
     assert 0 < compare(best, tmp_path / "given").kpis().loc["OCI above the bound"].iloc[1] < 5
+
+
+def test_the_bound_is_replayed_with_the_factors_of_the_connections(tmp_path):
+    """The inflow is 2*1 + 1 a day, so an even rate of 3 keeps the level and costs 9."""
+    feed = table(["time [h]", "pump", "inflow"], (0, 0, 1), (12, 6, 1), interpolation="hold")
+    scaled = scenario(
+        {"plant": modelica(tmp_path, STORE), "feed": feed},
+        {"plant.pump": {"from": "feed.pump", "factor": 0.5, "offset": 1.5}}
+        | {"plant.inflow": {"from": "feed.inflow", "factor": 2, "offset": 1}},
+        "1 d",
+        kpis={"cost": {"kind": "mean", "of": "plant.cost"}, "left": {"kind": "final", "of": "plant.level"}},
+        bound={"cost": "cost", "keep": ["left"], "moves": {"pump": {}}},
+    )
+    best = bound(scaled, folder=tmp_path / "bound")
+    assert best.signals()["plant.inflow"].iloc[-1] == 3
+    assert best.kpis["cost"] == pytest.approx(9, rel=5e-3)

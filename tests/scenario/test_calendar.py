@@ -8,6 +8,7 @@ import pytest
 
 from helpers import STORE, modelica, run, scenario, table
 from sluiceway import InputError, report, validate
+from sluiceway.dates import Calendar
 from sluiceway.tables import text_table
 
 BERLIN = {"timezone": "Europe/Berlin"}
@@ -104,3 +105,7 @@ def test_a_table_that_starts_late_holds_shifts_or_is_refused(tmp_path):
     assert first([(30, 5), (31, 6)], at_start="shift") == [5, 6, 6]
     with pytest.raises(InputError, match="at_start"):
         first([(30, 5), (31, 6)])
+
+
+def test_a_space_after_utc_does_not_move_the_start():
+    assert Calendar.of("2024-03-01 06:00 UTC ", "Europe/Berlin").start == 1709272800  # date -u -d ... +%s

@@ -55,7 +55,7 @@ class BoundKeys(Section):
     )
     moves: dict[str, Move] = Field(
         description="The plant's inputs that are optimised, each with its limits. Every other input must be "
-        "a constant or come from a table."
+        "a constant or come from a table. The bound ignores a move's initial, weight and max_change."
     )
     parameters: Parameters = Field(
         default={}, description="The parameters of the optimiser's model, where they differ from the plant's."

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from sluiceway.arrays import Floats
-from sluiceway.cosim.wiring import Wiring
+from sluiceway.cosim.wiring import End, Wiring
 from sluiceway.scenario.files import Document
 
 _TABLE = "foresight"  # the name of the component that plays the moves
@@ -72,13 +72,24 @@ class Replay:
         return all(signal.partition(".")[0] in self._kept_components for signal in signals)
 
 
-def _plant_connections(wiring: Wiring, moves: Sequence[str]) -> dict[str, float | str]:
+def _plant_connections(wiring: Wiring, moves: Sequence[str]) -> Document:
     """Return the connection of each of the plant's inputs: to the table for a move, and else as it was."""
-    sources = wiring.constants | {target: str(source) for target, source in wiring.links.items()}
+    sources: dict[End, object] = dict(wiring.constants)
+    for target, source in wiring.links.items():
+        connection = wiring.made_by[target]
+        sources[target] = str(source)
+        if (connection.factor, connection.offset, connection.converts) != (1, 0, True):
+            scaling = {
+                "factor": connection.factor,
+                "offset": connection.offset,
+                "convert": connection.converts,
+            }
+            sources[target] = {"from": str(source), **scaling}
+
     connections = {}
-    for target, source in sources.items():
+    for target, keys in sources.items():
         if target.component == "plant":
-            connections[str(target)] = f"{_TABLE}.{target.port}" if target.port in moves else source
+            connections[str(target)] = f"{_TABLE}.{target.port}" if target.port in moves else keys
     return connections
 
 
