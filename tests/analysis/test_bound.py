@@ -31,8 +31,8 @@ def test_economic_nmpc_comes_within_5_percent_of_the_bound_on_n_removal(tmp_path
 
 
 def test_the_bound_is_replayed_with_the_factors_of_the_connections(tmp_path):
-    """The inflow is 2*1 + 1 a day, so an even rate of 3 keeps the level and costs 9."""
-    feed = table(["time [h]", "pump", "inflow"], (0, 0, 1), (12, 6, 1), interpolation="hold")
+    """The inflow is 2*1 + 1 a day. The given rates of 1.5 and 5.5 are best spread evenly, as 3.5."""
+    feed = table(["time [h]", "pump", "inflow"], (0, 0, 1), (12, 8, 1), interpolation="hold")
     scaled = scenario(
         {"plant": modelica(tmp_path, STORE), "feed": feed},
         {"plant.pump": {"from": "feed.pump", "factor": 0.5, "offset": 1.5}}
@@ -43,4 +43,4 @@ def test_the_bound_is_replayed_with_the_factors_of_the_connections(tmp_path):
     )
     best = bound(scaled, folder=tmp_path / "bound")
     assert best.signals()["plant.inflow"].iloc[-1] == 3
-    assert best.kpis["cost"] == pytest.approx(9, rel=5e-3)
+    assert best.kpis["cost"] == pytest.approx(3.5**2, rel=5e-3)
