@@ -30,9 +30,10 @@ def test_economic_nmpc_comes_within_5_percent_of_the_bound_on_n_removal(tmp_path
     assert 0 < compare(best, tmp_path / "given").kpis().loc["OCI above the bound"].iloc[1] < 5
 
 
-def test_the_bound_is_replayed_with_the_factors_of_the_connections(tmp_path):
-    """The inflow is 2*1 + 1 a day. The given rates of 1.5 and 5.5 are best spread evenly, as 3.5."""
-    feed = table(["time [h]", "pump", "inflow"], (0, 0, 1), (12, 8, 1), interpolation="hold")
+@pytest.mark.parametrize(("late_pump", "even_rate"), [(8, 3.5), (6, 3)])
+def test_the_bound_is_replayed_with_the_factors_of_the_connections(tmp_path, late_pump, even_rate):
+    """The inflow is 2*1 + 1 a day. At a rate of 3, the kept level is zero but for rounding."""
+    feed = table(["time [h]", "pump", "inflow"], (0, 0, 1), (12, late_pump, 1), interpolation="hold")
     scaled = scenario(
         {"plant": modelica(tmp_path, STORE), "feed": feed},
         {"plant.pump": {"from": "feed.pump", "factor": 0.5, "offset": 1.5}}
@@ -43,4 +44,4 @@ def test_the_bound_is_replayed_with_the_factors_of_the_connections(tmp_path):
     )
     best = bound(scaled, folder=tmp_path / "bound")
     assert best.signals()["plant.inflow"].iloc[-1] == 3
-    assert best.kpis["cost"] == pytest.approx(3.5**2, rel=5e-3)
+    assert best.kpis["cost"] == pytest.approx(even_rate**2, rel=5e-3)

@@ -41,6 +41,7 @@ from sluiceway.scenario.system import System
 
 _MOST_STEPS = 100_000
 _MARGIN = 5e-4  # m
+_ROUNDING = 1e-12  # A kept KPI that is smaller than this is zero, and its size is no scale.
 _SCALE_OF_ZERO = 1e-2  # s, for a KPI that is zero in the given run
 _VIOLATION_FACTOR = 10  # on s: a violation that is all but absent cannot be held to a share of itself
 _SAME_TIME = 1e-6  # seconds
@@ -195,7 +196,7 @@ class Bounding:
 
     def _scales(self, wanted: Floats) -> Floats:
         """Return the size in which each kept KPI's excess over its `wanted` value is measured."""
-        scales = np.where(wanted == 0, _SCALE_OF_ZERO, np.abs(wanted))
+        scales = np.where(np.abs(wanted) < _ROUNDING, _SCALE_OF_ZERO, np.abs(wanted))
         for index, name in enumerate(self._keys.keep):
             is_violation = self._system.top.kpis[name].above is not None
             if is_violation:
