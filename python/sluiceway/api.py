@@ -104,7 +104,7 @@ def compare(
     Args:
         runs: Runs or scenarios, or their paths or bundled names. The first is the baseline.
         delta: The signals whose distance from the baseline is measured. By default, each plot's first.
-        samples: How many samples each is run over. By default there are 16, or none if all are runs
+        samples: How many Monte Carlo draws each is run over. By default there are 16, or none if all are runs
             and neither `random` nor `calibration` is given.
         random: The distribution of each uncertain key, with any unit, such as "uniform(1, 3) m3/h".
         calibration: A calibration's folder. All take its values, and the samples follow its errors.
@@ -280,7 +280,7 @@ def validate(
         shift: The run's time at the reference's zero or first date, as a duration.
         sheet: The worksheet or matrix to read.
         bias: The greatest size of the mean deviation, in the reference's unit.
-        rmse: The greatest root of the mean squared deviation, in the reference's unit.
+        rmse: The greatest root-mean-square deviation, in the reference's unit.
         nse: The least Nash-Sutcliffe efficiency, which is 1 for a perfect match.
         partial: Whether to accept a reference that covers less than 5 % of the run.
         units: The unit of each of these names of the reference.

@@ -1,4 +1,7 @@
-"""Faults, placed in a connection after a sensor or before a plant's input, and a PLC's guard against them."""
+"""Faults, placed in a connection after a sensor or before a plant's input, and a PLC's guard against them.
+
+A system settles by running before time zero, towards its steady state.
+"""
 
 import math
 from typing import Literal

@@ -1,4 +1,8 @@
-"""Sensors and actuators, for any plant."""
+"""Sensors and actuators, for any plant.
+
+A tick is a nanosecond of simulated time. A system settles by running before time zero, towards its steady
+state.
+"""
 
 import math
 from collections import deque

@@ -1,4 +1,8 @@
-"""The component that plays back a table."""
+"""The component that plays back a table.
+
+Its course is the table's values over time. A tick is a nanosecond of simulated time. A system settles by
+running before time zero, towards its steady state.
+"""
 
 from collections.abc import Collection
 from dataclasses import replace

@@ -1,4 +1,7 @@
-"""Blocks that make or shape one signal: a timer, a rate limit, a filter and a look-up table."""
+"""Blocks that make or shape one signal: a timer, a rate limit, a filter and a look-up table.
+
+A tick is a nanosecond of simulated time.
+"""
 
 import math
 from collections.abc import Mapping

@@ -1,4 +1,7 @@
-"""Users' own controllers, from Python or from a scenario file."""
+"""Users' own controllers, from Python or from a scenario file.
+
+A system settles by running before time zero, towards its steady state.
+"""
 
 import copy
 import importlib.util

@@ -2,6 +2,8 @@
 
 It holds the model's sizes as macros, its functions, its tables, and the solver of its linear systems. Each
 function model_*(in, out) maps the vector of knowns to a vector of results. See runtime/core.c.
+
+The "knowns" are all that the equations read, as one vector: the time, states, inputs, parameters and so on.
 """
 
 from collections.abc import Iterator, Mapping, Sequence

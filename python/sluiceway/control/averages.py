@@ -5,6 +5,9 @@ With y_k the variable at the end of period k, and w_k its weight or else 1, the 
     m = sum_k w_k y_k / sum_k w_k,   and   dm = sum_k (w_k dy_k + (y_k - m) dw_k) / sum_k w_k.
 
 Only the predicted periods have slopes.
+
+A course is a model's predicted states and outputs over time. Slopes are first derivatives (a gradient or a
+Jacobian). A tick is a nanosecond of simulated time.
 """
 
 from collections.abc import Mapping

@@ -1,4 +1,8 @@
-"""Economic NMPC: the least cost over the horizon, within limits on peaks and on moving averages."""
+"""Economic NMPC: the least cost over the horizon, within limits on peaks and on moving averages.
+
+A move is a manipulated variable, or a value chosen for it. A point is a vector of the solver's decision
+variables.
+"""
 
 import math
 import time as stopwatch

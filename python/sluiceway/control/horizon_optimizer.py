@@ -1,4 +1,8 @@
-"""What the optimisers that plan on a fixed grid share: posing a problem, and acting on its result."""
+"""What the optimisers that plan on a fixed grid share: posing a problem, and acting on its result.
+
+A move is a manipulated variable, or a value chosen for it. A trajectory is a table over time that a port
+carries whole, such as a plan or a forecast.
+"""
 
 from collections.abc import Sequence
 from functools import cached_property

@@ -1,4 +1,7 @@
-"""Offset-free linear MPC, derived from a Modelica model with its delays, as one sparse QP."""
+"""Offset-free linear MPC, derived from a Modelica model with its delays, as one sparse QP.
+
+A move is a manipulated variable, or a value chosen for it.
+"""
 
 import math
 import time as stopwatch

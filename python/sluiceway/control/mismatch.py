@@ -2,6 +2,9 @@
 
 A constant drift on the rates makes the state at rest an equilibrium of the model, and a constant gap makes
 the model's output there equal its reading (Pannocchia and Rawlings, 2003).
+
+A move is a manipulated variable, or a value chosen for it. The rollout is the integrator that makes the
+model's predictions.
 """
 
 from typing import Any

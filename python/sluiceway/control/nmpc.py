@@ -1,4 +1,8 @@
-"""Nonlinear model predictive control that tracks set points."""
+"""Nonlinear model predictive control that tracks set points.
+
+A move is a manipulated variable, or a value chosen for it. A point is a vector of the solver's decision
+variables.
+"""
 
 from collections.abc import Sequence
 from typing import Any

@@ -1,4 +1,7 @@
-"""What the controllers that optimise over a model have in common: their ports, and what they read."""
+"""What the controllers that optimise over a model have in common: their ports, and what they read.
+
+A move is a manipulated variable, or a value chosen for it.
+"""
 
 import math
 from collections.abc import Collection, Sequence

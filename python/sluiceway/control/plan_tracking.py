@@ -1,4 +1,8 @@
-"""Linear time-varying MPC in delta mode: it corrects a plan's moves so as to follow the plan's outputs."""
+"""Linear time-varying MPC in delta mode: it corrects a plan's moves so as to follow the plan's outputs.
+
+A move is a manipulated variable, or a value chosen for it. A course is a model's predicted states and outputs
+over time.
+"""
 
 import time as stopwatch
 from dataclasses import replace

@@ -1,4 +1,7 @@
-"""Real-time optimisation: the one constant move of least cost, and the set points that it leads to."""
+"""Real-time optimisation: the one constant move of least cost, and the set points that it leads to.
+
+A move is a manipulated variable, or a value chosen for it.
+"""
 
 import math
 

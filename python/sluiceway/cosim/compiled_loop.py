@@ -1,6 +1,8 @@
 """Calling runtime/loop.c, which runs the master's loop where there is a C compiler.
 
 runtime/loop.h declares and explains the structures that are filled here, and the requests that are answered.
+
+A tick is a nanosecond of simulated time.
 """
 
 from collections.abc import Callable, Sequence

@@ -1,4 +1,9 @@
-"""The interfaces between the master and all that it runs: `Component`, and its roles such as `Plant`."""
+"""The interfaces between the master and all that it runs: `Component`, and its roles such as `Plant`.
+
+A trajectory is a table over time that a port carries whole, such as a plan or a forecast. A system settles by
+running before time zero, towards its steady state. A signal's slope is its rate of change over time. A live
+plant's moves are the values that controllers set on its inputs.
+"""
 
 import copy
 import math
@@ -33,7 +38,7 @@ class Port:
     description: str = ""
     min: float = -math.inf
     max: float = math.inf
-    like: str = ""  # the name of an input of the same component
+    like: str = ""  # the name of an input of the same component, whose unit this port shares
     is_trajectory: bool = False
     is_logged: bool = True
     is_whole: bool = False  # a Boolean or an integer
@@ -117,10 +122,10 @@ class Component:
         return None
 
     def offer_input(self, name: str) -> None:
-        """Let the component add an input that a connection names."""
+        """Let the component add an input that a connection names, if it has that input only on demand."""
 
     def offer_group(self, name: str, outputs: Sequence[str]) -> None:
-        """Let the component add inputs to the group `name`, which is connected to one with these outputs."""
+        """Let the component add inputs to its group `name`, given the outputs of the component it reads."""
 
     def known_outputs(self) -> list[str]:
         """Return the names that a connection could ask for, from which a wrong name gets its suggestion."""

@@ -1,4 +1,7 @@
-"""What a component is told when it is built, and where it records what it has read and assumed."""
+"""What a component is told when it is built, and where it records what it has read and assumed.
+
+A tick is a nanosecond of simulated time.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace

@@ -3,6 +3,9 @@
 At each instant, plants finish their steps; the components that are due run in the order of their
 connections; observers look; and plants take the inputs for their next step. That loop is in
 python_loop.py and, for speed, in runtime/loop.c.
+
+A tick is a nanosecond of simulated time. A system settles by running before time zero, towards its steady
+state. A trajectory is a table over time that a port carries whole, such as a plan or a forecast.
 """
 
 from collections.abc import Callable, Mapping, Sequence

@@ -1,4 +1,8 @@
-"""What the master's loops work on: components with their wires, observers, and the master itself."""
+"""What the master's loops work on: components with their wires, observers, and the master itself.
+
+A tick is a nanosecond of simulated time. A trajectory is a table over time that a port carries whole, such as
+a plan or a forecast. A signal's slope is its rate of change over time.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol

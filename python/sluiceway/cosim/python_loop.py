@@ -2,6 +2,9 @@
 
 runtime/loop.c does the same, and tests hold the two to the same numbers. This one serves where there is no
 C compiler, or where a trajectory is read as `previous`.
+
+A tick is a nanosecond of simulated time. A trajectory is a table over time that a port carries whole, such as
+a plan or a forecast.
 """
 
 from collections.abc import Sequence

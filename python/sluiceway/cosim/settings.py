@@ -1,4 +1,7 @@
-"""The settings of a component, as a scenario file gives them."""
+"""The settings of a component, as a scenario file gives them.
+
+A tick is a nanosecond of simulated time.
+"""
 
 import math
 from collections.abc import Callable, Iterator

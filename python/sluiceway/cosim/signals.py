@@ -1,4 +1,7 @@
-"""All signals of a system in one array, so that reading a component's inputs is one gather."""
+"""All signals of a system in one array, so that reading a component's inputs is one gather.
+
+A signal's slope is its rate of change over time.
+"""
 
 from collections.abc import Sequence
 

@@ -1,4 +1,13 @@
-"""Connections between components, resolved and checked before anything runs."""
+"""Connections between components, resolved and checked before anything runs.
+
+A connection sets its target, an input, from its source, which is an output or a constant. The class `Source`
+and `Wiring.sources` mean something else: components without inputs, such as a table that is played back.
+
+A port carries a number or a trajectory, which is a whole table over time, such as a plan or a forecast.
+
+Some components have inputs that exist only if they are connected, such as an optimiser's "forecast.NAME". So
+the wiring first offers each target's name to its component, which may then add that input.
+"""
 
 import graphlib
 import math
@@ -18,7 +27,9 @@ class Connection(NamedTuple):
     """One line of a scenario's [connections].
 
     A group is all ports of a component whose names begin alike, such as "plant.influent", or the whole
-    component. A target that ends with ".*" takes only those members of the group that the source has too.
+    component. Each member of a target group reads the source's output of the same name, and it is an error if
+    there is none, unless another line sets that member. A target that ends with the wildcard ".*" takes only
+    those members that the source has too, and that no line without a wildcard sets.
     """
 
     target: str  # an input, or a group of inputs
@@ -53,11 +64,11 @@ class _UnmatchedInput(NamedTuple):
 
 
 class Wiring:
-    """A system's components, with the source of every input and the order in which they run.
+    """A system's components, with what every input reads and the order in which they run.
 
     Attributes:
         components: All components by name, sorted so that the order of declaration changes nothing.
-        plants, live_plants, sources: The components of each role, by name.
+        plants, live_plants, sources: The components that are a `Plant`, a `LivePlant` or a `Source`, by name.
         links: The output that each connected input reads.
         conversions: What turns that output's value into the input's.
         constants: The value of every other input, in its unit.
@@ -130,7 +141,7 @@ class Wiring:
         raise InputError(f'{owner} has no output "{port}". {suggest(port, component.known_outputs())}')
 
     def signal(self, name: str) -> End:
-        """Return the number that `name` means for a log, a plot or a KPI: an output, or else an input."""
+        """Return the port that `name` means for a log, a plot or a KPI: an output, or else an input."""
         owner, _, port = name.partition(".")
         component = self.component(owner)
         is_input = port in _input_names(component) and not component.find_output(port)
@@ -145,7 +156,7 @@ class Wiring:
         for connection in sorted(connections, key=lambda line: (line.target.endswith("*"), line.target)):
             with about(str(connection)):
                 if connection.target.endswith(".*"):
-                    self._connect_agreeing(connection)
+                    self._connect_wildcard(connection)
                 else:
                     unmatched |= self._connect(connection)
         # A group's member may lack an output only if another line has connected it.
@@ -158,8 +169,9 @@ class Wiring:
         """Link one input or a group, and return the group's members that found no output."""
         owner, _, port = connection.target.partition(".")
         component = self.component(owner)
-        component.offer_input(port)
+        component.offer_input(port)  # The component may add this input, if it has it only on demand.
         source = str(connection.source)
+        # An output's name starts with a letter or an underscore. Any other text is a constant, as "2 g/m3".
         is_constant = not isinstance(connection.source, str) or not source[:1].isidentifier()
         if not is_constant:
             self._offer_group(component, port, source)
@@ -190,8 +202,8 @@ class Wiring:
                 unmatched[member] = _UnmatchedInput(connection, output)
         return unmatched
 
-    def _connect_agreeing(self, connection: Connection) -> None:
-        """Link the inputs whose names the source has too, unless they have a line of their own."""
+    def _connect_wildcard(self, connection: Connection) -> None:
+        """Link the inputs of a ".*" target that the source has too, unless they have a line of their own."""
         owner, _, prefix = connection.target.removesuffix("*").partition(".")
         source, _, group = str(connection.source).partition(".")
         component = self.component(owner)
@@ -219,7 +231,10 @@ class Wiring:
             )
 
     def _offer_group(self, component: Component, group: str, source: str) -> None:
-        """Let a component add inputs to a group, for the outputs of the component named in `source`."""
+        """Tell a component the outputs of the one named in `source`, so that it can add inputs to a group.
+
+        An optimiser uses this to get an input for each parameter that a connected estimator estimates.
+        """
         giver = self.component(source.partition(".")[0])
         component.offer_group(group, [port.name for port in giver.outputs])
 
@@ -246,7 +261,7 @@ class Wiring:
                 has_changed = self._pass_one_unit(pairs)
 
     def _like_pairs(self) -> list[tuple[End, End]]:
-        """Return each port that is `like` an input, paired with that input."""
+        """Pair each port with the input of its own component whose unit it shares, as `Port.like` names."""
         pairs = []
         for name, component in self.components.items():
             for ports, is_input in ((component.inputs, True), (component.outputs, False)):
@@ -281,13 +296,16 @@ class Wiring:
         for target, connection in self.made_by.items():
             with about(str(connection)):
                 if target in self.links:
-                    self._hold_if_whole(target)
+                    self._hold_if_integer(target)
                     self.conversions[target] = self._conversion(target, connection)
                 else:
                     self.constants[target] = self._constant(target, connection)
 
-    def _hold_if_whole(self, target: End) -> None:
-        """Keep a source from ramping into an input that takes only whole values."""
+    def _hold_if_integer(self, target: End) -> None:
+        """Make a `Source` hold each value until the next, if it feeds an integer or Boolean input.
+
+        Otherwise it may ramp, that is, interpolate between its rows, which would give the input fractions.
+        """
         source = self.links[target]
         if not self.port(target).is_whole or source.component not in self.sources:
             return

@@ -1,4 +1,8 @@
-"""Some components of a system, cut out with their ports to the outside."""
+"""Some components of a system, cut out with their ports to the outside.
+
+A tick is a nanosecond of simulated time. A trajectory is a table over time that a port carries whole, such as
+a plan or a forecast.
+"""
 
 import math
 import re

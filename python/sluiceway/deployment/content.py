@@ -1,6 +1,9 @@
 """What an FMU that needs Python holds about its components. hosted.py writes it, and slave.py reads it.
 
 The stored form is released: FMUs that users have exported hold it, and must run under every later Sluiceway.
+
+A tick is a nanosecond of simulated time. A system settles by running before time zero, towards its steady
+state. A trajectory is a table over time that a port carries whole, such as a plan or a forecast.
 """
 
 from dataclasses import dataclass

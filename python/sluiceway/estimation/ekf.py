@@ -6,8 +6,11 @@ Each period, the filter advances its estimate x and that estimate's covariance P
     x <- x + K (y - h(x, u))   P <- P - K H P,    with K = P H^T (H P H^T + R)^-1
 
 Here u holds the inputs and y the readings. f and h are the model's (see unknowns.py), and F and H are their
-slopes. Q and R are the covariances of the process noise and of the sensors' noise. An estimate outside its
+Jacobians. Q and R are the covariances of the process noise and of the sensors' noise. An estimate outside its
 bounds then moves to the most likely point within them. kalman.py has the algebra.
+
+The estimate is a point of unknowns.py: the states, the estimated parameters and the sensors' biases. Its free
+entries are those that the readings correct. P is kept as its square root S, with P = S S^T, called the root.
 """
 
 import time as stopwatch

@@ -163,7 +163,7 @@ class Predictor(Component):
         weekly[:] = np.nan_to_num(weekly) + weekly_rate * (1 - _DAILY_RATE) * surprise
 
     def _forecast(self, time: float, slot: int) -> Trajectory:
-        """Return the outputs' course from the slot that begins at this time, at the middle of each slot.
+        """Return the outputs' values from the slot that begins at this time, at the middle of each slot.
 
         Where the pattern is not yet learned, the last reading holds.
         """

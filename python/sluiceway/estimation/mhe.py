@@ -4,11 +4,16 @@ Over a window of the instants k = 0, 1, ..., it chooses the shocks w_k that mini
 
     sum of |w_k|^2 + sum of |(y_k - h(x_k)) / noise_k|^2,
 
-where x_0 = mean + prior w_0 and x_k = f(x_k-1) + spread_k w_k, with every x_k within its bounds. Here x is
-the estimator's point, y holds the readings, and f and h are the model's (see unknowns.py). `noise` and
-`spread` are the standard deviations of the sensors and of the process noise. `mean` and the root `prior`
-sum up all that came before the window: an instant that leaves it enters them by a Kalman step, linearised
-at its estimate.
+where x_0 = mean + prior w_0 and x_k = f(x_k-1) + spread_k w_k, with every x_k within its bounds. So a shock
+is a disturbance in units of its standard deviation. y holds the readings, and f and h are the model's (see
+unknowns.py). `noise` and `spread` are the standard deviations of the sensors and of the process noise.
+
+x is called a point: the model's states, then the estimated parameters, and then the sensors' biases. Its free
+entries are those that the readings correct, and only they get shocks. The others just follow the model.
+
+`mean` and `prior` make the arrival cost, which sums up all that came before the window. They are the mean of
+x_0 and a square root S of its covariance S S^T, called a root. An instant that leaves the window enters them
+by a Kalman step, linearised at its estimate. Slopes are Jacobians, and "by" means "with respect to".
 """
 
 import copy
@@ -70,13 +75,15 @@ class _WindowTerms(Terms):
     def __init__(self, size: int) -> None:
         super().__init__(size)
         self.points: list[Floats] = []
-        self.resolution = 1.0  # the cost of one standard deviation
+        # The solver judges its progress against the cost plus this floor, so that it also stops where the
+        # cost is near zero. 1 is the cost of one residual of one standard deviation.
+        self.resolution = 1.0
 
 
 class Mhe(Ekf):
-    """Estimates what the filter does, from a window of readings, which may arrive late.
+    """Estimates states, parameters and sensor biases from a window of readings, which may arrive late.
 
-    The filter runs alongside: it tests the sensors, and stands in where a solve fails.
+    The base class's Kalman filter runs alongside: it tests the sensors, and stands in where a solve fails.
     """
 
     def __init__(self, settings: MheSettings, context: Context) -> None:
@@ -110,7 +117,7 @@ class Mhe(Ekf):
         self._stages = [_Stage(*fields) for fields in stages]
 
     def project(self) -> None:
-        """Leave the filter's estimate as it is, since the window's solve keeps the bounds."""
+        """Do nothing, where `Ekf.project` moves the estimate within its bounds: the solve keeps those."""
 
     def update(self, time: float, readings: Floats) -> None:
         self.advance(time)
@@ -120,7 +127,8 @@ class Mhe(Ekf):
         used = self.correct(time, np.where(is_late, np.nan, readings))
         for sensor in np.flatnonzero(used | (is_late & np.isfinite(readings))).tolist():
             self._enter_reading(time, sensor, readings[sensor])
-        # The window and its prior hold the readings of a sensor that has just been found to drift.
+        # If a sensor has just been found to drift, its bad readings are in the window and in the prior. Then,
+        # as after a failed solve, both are dropped, and a new window starts from the filter's estimate.
         is_spoilt = (self.sensors.is_drifting & ~was_drifting).any()
         if is_spoilt or not self._solve():
             self._stages = []
@@ -131,7 +139,7 @@ class Mhe(Ekf):
         age = self._ages[sensor]
         if age < len(self._stages):
             self._stages[-1 - age].readings[sensor] = reading
-        elif time >= age * self.seconds:  # It was taken during the run.
+        elif time >= age * self.seconds:  # `seconds` is the period, so it was taken at time 0 or later.
             name = self._sensor_names[sensor]
             self.journal.warn(self.name, f"a reading of {name} predates the window, and is not used.")
 
@@ -173,7 +181,11 @@ class Mhe(Ekf):
         del self._stages[0]
 
     def _corrected_prior(self, stage: _Stage) -> tuple[Floats, Floats]:
-        """Correct the prior by the oldest stage's readings. Return its mean less that point, and its root."""
+        """Correct the prior by the oldest stage's readings, in a Kalman update.
+
+        Return the corrected mean as an offset from the free entries of `stage.point`, and the square root of
+        the corrected covariance.
+        """
         expected, slopes = self.unknowns.observe(stage.time, stage.point, stage.inputs)
         offset = self._mean - stage.point[self.unknowns.free]
         used = np.isfinite(stage.readings - expected)
@@ -189,14 +201,14 @@ class Mhe(Ekf):
         terms.add(float(shocks @ shocks), 2 * shocks)
         np.fill_diagonal(terms.gauss_newton, 2)
         terms.points, slopes = self._simulate(shocks)
-        self._add_misses(terms, slopes)
+        self._add_residuals(terms, slopes)
         self._add_bounds(terms, np.array(slopes))
         if not np.isfinite(terms.points).all():  # The model could not be solved.
             terms.value = np.nan
         return terms
 
     def _simulate(self, shocks: Floats) -> tuple[list[Floats], list[Floats]]:
-        """Return the point that the shocks give at each stage, and the slopes of its free entries by them.
+        """Return each stage's point under the shocks, and its free entries' Jacobian with respect to them.
 
         States that are not estimated stay as they were first predicted.
         """
@@ -221,21 +233,21 @@ class Mhe(Ekf):
             slopes.append(by_shocks)
         return points, slopes
 
-    def _add_misses(self, terms: _WindowTerms, slopes: list[Floats]) -> None:
-        """Add the square of each reading's distance from its expected value, in noises, to the cost."""
-        misses = []
-        miss_slopes = []
+    def _add_residuals(self, terms: _WindowTerms, slopes: list[Floats]) -> None:
+        """Add each reading's squared residual to the cost, in standard deviations of its sensor's noise."""
+        residuals = []
+        residual_slopes = []
         for stage, point, by_shocks in zip(self._stages, terms.points, slopes, strict=True):
             used = np.isfinite(stage.readings)
             if used.any():
                 expected, by_point = self.unknowns.observe(stage.time, point, stage.inputs)
-                misses.append(((expected - stage.readings) / stage.noise)[used])
-                miss_slopes.append((by_point / stage.noise[:, None])[used] @ by_shocks)
-        if misses:
-            terms.add_squares(np.concatenate(misses), np.vstack(miss_slopes))
+                residuals.append(((expected - stage.readings) / stage.noise)[used])
+                residual_slopes.append((by_point / stage.noise[:, None])[used] @ by_shocks)
+        if residuals:
+            terms.add_squares(np.concatenate(residuals), np.vstack(residual_slopes))
 
     def _add_bounds(self, terms: _WindowTerms, slopes: Floats) -> None:
-        """Add each finite bound of a free entry as a limit. The slopes are by stage, free entry and shock."""
+        """Add each finite bound of a free entry as a limit. `slopes` has the axes stage, entry and shock."""
         unknowns = self.unknowns
         points = np.array(terms.points)
         times = np.array([stage.time for stage in self._stages])
@@ -259,6 +271,6 @@ class Mhe(Ekf):
         assert isinstance(result.terms, _WindowTerms)
         for stage, point in zip(self._stages, result.terms.points, strict=True):
             stage.point[:] = np.clip(point, self.unknowns.lower, self.unknowns.upper)
-        self._shocks = result.point.copy()
+        self._shocks = result.point.copy()  # The solver's `point` is its variables: the shocks, and not an x.
         self.estimate = self._stages[-1].point.copy()
         return True

@@ -4,6 +4,9 @@ The analysis rests on a matrix R with a row for each reading in a window of time
 estimated value at the window's start. An entry is the reading's slope by that value, with the reading in
 units of its noise and the value in units of its size. The rank of R counts the directions that the readings
 reveal. From a prior covariance of I, they leave the covariance (R^T R + I)^-1.
+
+A course is a model's predicted states and outputs over time. Slopes are first derivatives (a gradient or a
+Jacobian), and "by" means "with respect to".
 """
 
 from collections.abc import Mapping, Sequence

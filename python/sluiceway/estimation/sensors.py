@@ -3,6 +3,9 @@
 A sensor is dead if its readings stay away, stuck if a noisy reading repeats itself while the estimate moves
 off, and drifting if an error of its own explains the innovations best (see signatures.py). An innovation is
 a reading less its expected value. Distances are in noises: the standard deviations of the sensor.
+
+The estimate's free entries are those that the readings correct. Slopes are first derivatives (a gradient or a
+Jacobian), and "by" means "with respect to".
 """
 
 from collections.abc import Callable

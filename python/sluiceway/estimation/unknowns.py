@@ -3,6 +3,10 @@
 A point is the vector x of the model's states, then the estimated parameters, and then the sensors' biases.
 Over one period, x becomes f(x, u) plus process noise, where u holds the inputs and f changes only the
 states. The readings are h(x, u) plus sensor noise, where h adds each bias to its sensor's variable.
+
+A point's free entries are those that the readings correct. A root is a square root S of a covariance S S^T. A
+course is a model's predicted states and outputs over time. Slopes are first derivatives (a gradient or a
+Jacobian), and "by" means "with respect to".
 """
 
 import math
@@ -43,7 +47,7 @@ class _Entry(NamedTuple):
 class Unknowns:
     """An estimator's point: its first value, its bounds and its noises, and the functions f and h.
 
-    Slopes and roots are by the `free` entries of a point. The other states only follow the model.
+    Slopes and roots cover only the `free` entries of a point. The other states only follow the model.
 
     Attributes:
         seconds: The estimator's period.

@@ -1,4 +1,7 @@
-"""The IWA's files in a --data folder, under the names and layouts in which they circulate."""
+"""The IWA's files in a --data folder, under the names and layouts in which they circulate.
+
+The IWA is the International Water Association, whose benchmark plants BSM1 and BSM2 take these influents.
+"""
 
 import re
 from pathlib import Path
@@ -32,7 +35,8 @@ _OPTIONAL = ("X_BA", "X_P", "S_O", "S_NO", "S_ALK")
 def find_file(folder: Path, pattern: str) -> Path | None:
     """Return the table in a folder whose name, without case and punctuation, fits a regular expression.
 
-    Text comes before other formats. The files of 2006 come last, as they do not give the published indices.
+    Text comes before other formats. Files with "2006" in their name come last: their rain and storm do not
+    dilute S_I, so a run on them does not give the benchmark's published performance indices.
     """
     if not folder.is_dir():
         raise InputError(f"--data {folder}: there is no such folder.")
@@ -49,7 +53,13 @@ def find_file(folder: Path, pattern: str) -> Path | None:
 
 
 def read_file(path: Path, layouts: Layouts) -> Table:
-    """Read one of the IWA's files, whose time is in days. `layouts` names its columns if it has no header."""
+    """Read one of the IWA's files, whose time is in days.
+
+    `layouts` is a function for a file without a header. Given the number of columns, it returns their
+    headings, or None if it knows no such layout.
+    """
+    # The user has no key or flag for how these files are read. With spelling="none", an error that suggests
+    # such an option points to a component of kind = "table", which has them.
     return read_table(path, Hints(usual_time_unit="d", spelling="none"), layouts)
 
 

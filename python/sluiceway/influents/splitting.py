@@ -1,4 +1,7 @@
-"""Splitting measured totals into a model's components, such that the totals hold."""
+"""Splitting measured totals into a model's components, such that the totals hold.
+
+A biology is a reaction model, such as ASM1.
+"""
 
 from collections.abc import Mapping
 

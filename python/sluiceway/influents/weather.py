@@ -34,7 +34,7 @@ UNITS = tuple(unit_of(name) for name in NAMES)
 
 
 class _DailyPattern(NamedTuple):
-    """The course of the flow or of a concentration over a dry week, relative to its usual value."""
+    """The profile of the flow or of a concentration over a dry week, relative to its usual value."""
 
     amplitudes: list[float]  # of the daily harmonics, relative to the mean
     crests: list[float]  # the hour of each harmonic's first crest

@@ -1,4 +1,8 @@
-"""Checking a plan against a prediction with twice the steps, and refining the grid where it falls short."""
+"""Checking a plan against a prediction with twice the steps, and refining the grid where it falls short.
+
+A course is a model's predicted states and outputs over time. A point is a vector of the solver's decision
+variables.
+"""
 
 import math
 from typing import NamedTuple
@@ -25,7 +29,7 @@ class PlanCheck(NamedTuple):
     """How far a plan's prediction can be trusted."""
 
     error: float  # of the outputs, as a share of each one's peak
-    overshoot: float  # of a hard limit between the points at which it is kept, as a share of its scale
+    overshoot: float  # of a hard limit between the times at which it is kept, as a share of its scale
     growth: float  # the factor by which a disturbance of the state grows over the horizon
 
 

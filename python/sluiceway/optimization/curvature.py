@@ -1,6 +1,8 @@
 """The part of the Lagrangian's Hessian that Gauss-Newton lacks: measured, or learned from steps.
 
 That part is called the curvature here. The Lagrangian is the terms' value plus multipliers . excess.
+
+A point is a vector of the solver's decision variables.
 """
 
 import math

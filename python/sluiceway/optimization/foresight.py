@@ -7,6 +7,8 @@ and only a few limits. So gradients are taken backwards, and L-BFGS-B minimises 
     c(x) / c_0 + sum_i max(m_i + r (g_i(x) - l_i) / s_i, 0)^2 / (2 r),
 
 where c_0 is the size of the first cost, s_i an index's scale, m_i its multiplier, and r the stiffness.
+
+A move is a manipulated variable, or a value chosen for it. A point is a value of x.
 """
 
 from collections.abc import Callable, Sequence

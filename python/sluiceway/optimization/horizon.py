@@ -3,6 +3,10 @@
 The horizon is cut into intervals, at whose ends the cost is taken. Neighbouring intervals form a block, over
 which the moves hold; a point has the scaled moves of each block in turn. For the prediction, each interval is
 cut into equal parts, at whose ends hard limits are kept, and each part into the integrator's steps.
+
+A move is a manipulated variable, or a value chosen for it. A point is what the solver varies. A course is a
+model's predicted states and outputs over time. Slopes are first derivatives (a gradient or a Jacobian), and
+"by" means "with respect to".
 """
 
 from typing import NamedTuple

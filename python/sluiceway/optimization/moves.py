@@ -1,4 +1,7 @@
-"""What an optimiser may move: the keys of a scenario's `moves`, and the arrays that solvers work with."""
+"""What an optimiser may move: the keys of a scenario's `moves`, and the arrays that solvers work with.
+
+A move is a manipulated variable: a model input whose value the optimiser chooses.
+"""
 
 import math
 from collections.abc import Mapping

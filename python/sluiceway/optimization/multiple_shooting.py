@@ -8,6 +8,10 @@ the scaled moves in it, and F the prediction over it, the program gains the equa
 and its bounds fix s_0 at the present state. (s_k, u_k) are the interval's local variables: its outputs depend
 on no others. The controller's own statement is evaluated with the point and the predicted outputs as its
 variables, and the chain rule carries its slopes over to the program's variables.
+
+A move is a manipulated variable, or a value chosen for it. The point is the vector of all scaled moves. A
+course is a model's predicted states and outputs over time. Slopes are first derivatives (a gradient or a
+Jacobian), and "by" means "with respect to".
 """
 
 from typing import NamedTuple

@@ -1,4 +1,7 @@
-"""What a solver may spend, what it answers, and which of two answers is the better."""
+"""What a solver may spend, what it answers, and which of two answers is the better.
+
+A point is a vector of the solver's decision variables.
+"""
 
 import math
 from typing import Literal, NamedTuple

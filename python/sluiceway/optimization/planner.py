@@ -1,4 +1,8 @@
-"""Which solver answers a controller's problem, on which grid."""
+"""Which solver answers a controller's problem, on which grid.
+
+A move is a manipulated variable, or a value chosen for it. A point is a vector of the solver's decision
+variables. A course is a model's predicted states and outputs over time.
+"""
 
 import time
 from collections.abc import Callable

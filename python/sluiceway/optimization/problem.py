@@ -2,6 +2,10 @@
 
 The controller gives the cost, as a function of the predicted course. The problem adds the limits on the
 outputs and on the moves' rates, and evaluates all by single shooting: one prediction over the whole horizon.
+
+A move is a manipulated variable, or a value chosen for it. A point is the vector of the scaled moves, which
+are the solver's decision variables. A course is a model's predicted states and outputs over time. Slopes are
+first derivatives (a gradient or a Jacobian), and "by" means "with respect to".
 """
 
 import itertools

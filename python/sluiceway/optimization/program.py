@@ -1,4 +1,7 @@
-"""A nonlinear program in the form that IPOPT is given: bounds, sparse derivatives, and equalities."""
+"""A nonlinear program in the form that IPOPT is given: bounds, sparse derivatives, and equalities.
+
+A point is a vector of the solver's decision variables.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple

@@ -7,7 +7,9 @@ limit. Moves and states are deviations from the operating point. With y[k] = c x
     subject to  the equations of the `LinearModel`, the limits on y[k] less their slacks, s[k] >= 0,
                 and the bounds on the moves and their changes,
 
-where Q_k and R are the roots of the weights, and p are the penalties.
+where Q_k and R are the square roots of the weights, and p are the penalties.
+
+A move is a manipulated variable, or a value chosen for it.
 """
 
 from collections.abc import Sequence
@@ -106,7 +108,10 @@ class SparseProgram:
         return self._each_period(block) - self._each_period(block, lag=1)
 
     def _model_rows(self, model: LinearModel, pick_moves: Floats, pick_states: Floats) -> sparse.csr_array:
-        """Return the rows of each next state less what the variables give it. They equal the free course."""
+        """Return the rows of each next state less what the variables give it.
+
+        They equal the part of the next state that no variable affects.
+        """
         from_states = [
             self._each_period(matrix @ pick_states, lag + 1) for lag, matrix in model.by_state.items()
         ]

@@ -2,6 +2,9 @@
 
 The steady state is found by simulation over spans that grow fourfold each. The integrator is implicit, so a
 few steps in each span will do. The values and slopes at the end are those of the steady state.
+
+A move is a manipulated variable, or a value chosen for it. A point is a vector of the solver's decision
+variables. Slopes are first derivatives (a gradient or a Jacobian).
 """
 
 import math

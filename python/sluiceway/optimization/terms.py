@@ -7,6 +7,8 @@ Every solver sees a problem in this form. With x the variables, the problem is
 
 where f is a smooth cost and r are residuals. e_i is the excess of limit i in units of the limit's scale, and
 p_i is its penalty for each such unit. A limit is hard if its penalty is infinite.
+
+A point is a value of x. Slopes are first derivatives (a gradient or a Jacobian).
 """
 
 import math

@@ -1,4 +1,8 @@
-"""Compiling a Modelica model's equations into the C functions that a rollout calls."""
+"""Compiling a Modelica model's equations into the C functions that a rollout calls.
+
+A rollout integrates a model over a horizon, with the derivatives of the result (see prediction/rollout.py).
+The "knowns" are all that the equations read, as one vector: the time, states, inputs, parameters and so on.
+"""
 
 import ctypes
 from collections.abc import Sequence
@@ -54,11 +58,11 @@ class RolloutEquations:
         Args:
             identity: Texts that together tell these equations from any others.
             nominals: Each state's usual size.
-            parameters: The parameters' first values.
+            parameters: The parameters' values, which hold until a caller changes them.
         """
         rates_by_state = jacobian(self._rates, self._states)
         rates_by_input = jacobian(self._rates, self._inputs)
-        values_by_known = jacobian(self._values, ca.vertcat(self._states, self._inputs))
+        values_by_x_and_u = jacobian(self._values, ca.vertcat(self._states, self._inputs))
         plan = sparse_lu.plan_for(rates_by_state)
 
         def build(library_file: Path) -> None:
@@ -67,7 +71,7 @@ class RolloutEquations:
                 newton_matrix=plan.scatter(-rates_by_state),
                 values=self._values,
                 rates_by_input=column(rates_by_input.nonzeros()),
-                values_by_known=column(values_by_known.nonzeros()),
+                values_by_x_and_u=column(values_by_x_and_u.nonzeros()),
             )
             source = library_file.with_suffix(".c")
             source.write_text(c_text.functions(self._knowns, results._asdict(), "EXPORT"))
@@ -80,7 +84,7 @@ class RolloutEquations:
             functions=ModelFunctions._make(library[name] for name in ModelFunctions._fields),
             lu_plan=plan,
             rates_by_input=EntryPlaces(*rates_by_input.sparsity().get_triplet()),
-            values_by_known=EntryPlaces(*values_by_known.sparsity().get_triplet()),
+            values_by_x_and_u=EntryPlaces(*values_by_x_and_u.sparsity().get_triplet()),
             nominals=nominals,
             input_count=self._inputs.numel(),
             output_count=self._values.numel(),

@@ -3,6 +3,9 @@
 The compiled model takes each delayed value as one of its last inputs, and gives each signal that is delayed
 as one of its last outputs. A stretch no longer than the shortest delay needs only what is already known, so
 it is predicted like a model without delays. Its signals then join the samples that later stretches read.
+
+A rollout integrates a model over a horizon, with the derivatives of the result (see prediction/rollout.py).
+Slopes are first derivatives (a gradient or a Jacobian), and "by" means "with respect to".
 """
 
 from collections.abc import Callable, Mapping, Sequence

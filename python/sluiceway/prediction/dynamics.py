@@ -1,4 +1,9 @@
-"""A model as a controller or a filter sees it: its states, its inputs and the variables that matter."""
+"""A model as a controller or a filter sees it: its states, its inputs and the variables that matter.
+
+A rollout integrates a model over a horizon, with the derivatives of the result (see prediction/rollout.py). A
+freed parameter has become an input of the model. Slopes are first derivatives (a gradient or a Jacobian), and
+"by" means "with respect to".
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
@@ -143,7 +148,7 @@ class BaseDynamics(ABC):
 
     @cached_property
     def rollout(self) -> Rollout:
-        """The predictor of this model's course, which is made at its first use."""
+        """The integrator that predicts this model's states and outputs. It is made at its first use."""
         return self._new_rollout()
 
 

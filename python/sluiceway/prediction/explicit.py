@@ -1,6 +1,8 @@
 """A model without its implicit parts, as the optimisers need it, and its values at the start.
 
 The implicit parts are the nonlinear loop, the conditions that are held between events, and the events.
+
+A "memory" is the value that a discrete variable holds between events.
 """
 
 from collections.abc import Mapping, Sequence

@@ -2,6 +2,8 @@
 
 The FMU's equations are dx/dt = f(t, x, u) for the states x and the inputs u, and y = g(t, x, u) for the
 watched variables y. A point is the vector (t, x, u), with t in seconds.
+
+A rollout integrates a model over a horizon, with the derivatives of the result (see prediction/rollout.py).
 """
 
 import contextlib
@@ -211,13 +213,13 @@ class FmuDynamics(BaseDynamics):
             newton_matrix=for_c(states * states, lambda point: -slopes(point).rates[slot_places]),
             values=for_c(outputs, lambda point: values(point).outputs),
             rates_by_input=for_c(states * inputs, lambda point: slopes(point).rates[:, states:]),
-            values_by_known=for_c(outputs * (states + inputs), lambda point: slopes(point).outputs),
+            values_by_x_and_u=for_c(outputs * (states + inputs), lambda point: slopes(point).outputs),
         )
         model = CompiledModel(
             functions=functions,
             lu_plan=plan,
             rates_by_input=_all_places(states, inputs),
-            values_by_known=_all_places(outputs, states + inputs),
+            values_by_x_and_u=_all_places(outputs, states + inputs),
             nominals=self.nominals,
             input_count=inputs,
             output_count=outputs,

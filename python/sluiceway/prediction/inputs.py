@@ -12,7 +12,7 @@ PARAMETER = "parameter."  # begins the ports that carry an estimated parameter
 def forecast_of(
     forecast: Trajectory, inputs: Sequence[Variable], wanted: Sequence[int]
 ) -> tuple[list[int], Trajectory]:
-    """Return the places of the wanted inputs that a forecast has, and their course in the model's units.
+    """Return the places of the wanted inputs that a forecast has, and their values in the model's units.
 
     Args:
         forecast: Has its signals under the names of the model's inputs.

@@ -11,6 +11,9 @@
  *
  * This file takes the steps. The files that it includes solve a stage, and differentiate it forwards and
  * backwards. Functions that can fail return 0 on success.
+ *
+ * The course is the predicted states and outputs over time, and slopes are their directional derivatives.
+ * SDIRK stands for singly diagonally implicit Runge-Kutta.
  */
 #include <math.h>
 #include <stdlib.h>

@@ -1,6 +1,9 @@
 /* What rollout.py and rollout.c pass to each other. Python reads these declarations too.
  *
  * Python owns all the arrays. They are dense and stored by rows, unless a comment says otherwise.
+ *
+ * A rollout integrates a model over a horizon, and its course is the predicted states and outputs over time.
+ * In the name of a derivative, "by" means "with respect to".
  */
 #include "../codegen/runtime/lu.h"
 
@@ -21,14 +24,14 @@ typedef struct {
     int states;
     int inputs;
     int outputs;
-    int slots;                      /* of the LU factors */
-    ModelFunction rates;            /* f */
-    ModelFunction newton_matrix;    /* -df/dx, by slot */
-    ModelFunction values;           /* g */
-    SparseJacobian rates_by_input;  /* df/du */
-    SparseJacobian values_by_known; /* dg/dx and dg/du: the columns count the states and then the inputs */
-    LuPattern lu_pattern;           /* of df/dx */
-    const double *nominals;         /* each state's usual size */
+    int slots;                        /* of the LU factors */
+    ModelFunction rates;              /* f */
+    ModelFunction newton_matrix;      /* -df/dx, by slot */
+    ModelFunction values;             /* g */
+    SparseJacobian rates_by_input;    /* df/du */
+    SparseJacobian values_by_x_and_u; /* dg/dx and dg/du: the columns count the states and then the inputs */
+    LuPattern lu_pattern;             /* of df/dx */
+    const double *nominals;           /* each state's usual size */
     const double *drift;
     double *known; /* in: the first time and states, and the constants. All but those is overwritten. */
 } RolloutModel;

@@ -1,6 +1,8 @@
 """Predicting a model's course, with its derivatives, by calling rollout.c.
 
-A slope is a derivative in a direction. The caller chooses the directions, through `Seeds`.
+A rollout integrates the model over a horizon, and the course is the states and outputs that it gives. A slope
+is a derivative in a direction, and the caller chooses the directions through `Seeds`. A derivative "by" a
+variable is one with respect to it.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -161,7 +163,7 @@ class Rollout:
             newton_matrix=library.function_at("ModelFunction", functions.newton_matrix),
             values=library.function_at("ModelFunction", functions.values),
             rates_by_input=sparse_jacobian(functions.rates_by_input, model.rates_by_input),
-            values_by_known=sparse_jacobian(functions.values_by_known, model.values_by_known),
+            values_by_x_and_u=sparse_jacobian(functions.values_by_x_and_u, model.values_by_x_and_u),
             lu_pattern={"size": self._state_count, **lu_tables},
             nominals=kept(model.nominals, float),
             drift=library.pointer(self.drift),

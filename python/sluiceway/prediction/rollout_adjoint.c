@@ -1,8 +1,21 @@
-/* A part of rollout.c: the gradient of a weighted sum of the outputs by all inputs, in one backward sweep.
+/* A part of rollout.c: the gradient of a weighted sum of the outputs with respect to all inputs.
  *
- * The adjoint of a point is the gradient of that sum by the point. If a stage X = B + gamma h f(X, u) has
- * the adjoint a, and M = I/(gamma h) - df/dx, then v = M^-T a adds (df/du)^T v to the gradient by the
- * inputs, and the base B has the adjoint v/(gamma h).
+ * This is the discrete adjoint of rollout.c's method, a two-stage SDIRK (singly diagonally implicit
+ * Runge-Kutta) method for dx/dt = f(t, x, u). A step of length h from the state x solves
+ *
+ *     X1 = B1 + gamma h f(t + gamma h, X1, u),    B1 = x,
+ *     X2 = B2 + gamma h f(t + h, X2, u),          B2 = x + reach (X1 - x),
+ *
+ * and ends at X2. X1 and X2 are the stages, and B1 and B2 their bases. GAMMA and REACH are the method's
+ * constants. LATE is just below 1, so that X2 is taken just before any switch of the model at t + h.
+ *
+ * The `course` is the prediction that was asked for, with the arrays for its results (see rollout.h). Its
+ * time is cut into intervals. Each has constant inputs u and one or more steps, and its outputs are taken at
+ * its end. The forward pass records each step on a tape, and one backward sweep then gives the gradient.
+ *
+ * The adjoint of a vector is the gradient of the weighted sum with respect to that vector, and "by" in a name
+ * means "with respect to". If a stage X = B + gamma h f(X, u) has the adjoint a, and M = I/(gamma h) - df/dx,
+ * then v = M^-T a adds (df/du)^T v to the inputs' gradient, and the base B has the adjoint v/(gamma h).
  */
 #define FIRST_TAPE_CAPACITY 128 /* steps */
 
@@ -38,15 +51,15 @@ static int record_step(Work *work, double t, double h) {
 /* Add the effect of the weighted outputs after an interval's last step to the adjoint and the gradient. */
 static void reverse_outputs(Work *work, const TapedStep *step, double *adjoint, double *by_inputs) {
     const RolloutModel *model = work->model;
-    const SparseJacobian *by_known = &model->values_by_known;
+    const SparseJacobian *by_x_and_u = &model->values_by_x_and_u; /* the outputs' Jacobian */
     const double *weights = work->course->weights + (size_t)step->interval * model->outputs;
     const int n = model->states;
     set_time(work, step->t + step->h * LATE);
     copy(work->x, step->stages + n, n);
-    evaluate_jacobian(work, by_known);
-    for (int k = 0; k < by_known->count; k++) {
-        int column = by_known->columns[k];
-        double effect = work->entries[k] * weights[by_known->rows[k]];
+    evaluate_jacobian(work, by_x_and_u);
+    for (int k = 0; k < by_x_and_u->count; k++) {
+        int column = by_x_and_u->columns[k];
+        double effect = work->entries[k] * weights[by_x_and_u->rows[k]];
         if (column < n)
             adjoint[column] += effect;
         else

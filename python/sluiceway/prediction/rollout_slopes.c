@@ -5,6 +5,8 @@
  *     M X' = B'/(gamma h) + df/du u' + f span'/span,    with M = I/(gamma h) - df/dx at X.
  *
  * The seeds are u' and span', where span is the interval's length. At a solved stage, f = (X - B)/(gamma h).
+ *
+ * Such directional derivatives are called slopes.
  */
 
 /* Add a multiple of one row of the present interval's seeds to a row of slopes. */
@@ -58,13 +60,13 @@ static LU_INLINE void differentiate_second_stage(Work *work, double gamma_h) {
 
 /* Add y' = dg/dx x' + dg/du u' at the present point to the outputs' slopes. */
 WIDE static void differentiate_outputs(Work *work, double *slopes) {
-    const SparseJacobian *by_known = &work->model->values_by_known;
+    const SparseJacobian *by_x_and_u = &work->model->values_by_x_and_u;
     const int n = work->model->states;
     const int stride = work->course->directions;
-    evaluate_jacobian(work, by_known);
-    for (int k = 0; k < by_known->count; k++) {
-        double *row = slopes + by_known->rows[k] * stride;
-        int column = by_known->columns[k];
+    evaluate_jacobian(work, by_x_and_u);
+    for (int k = 0; k < by_x_and_u->count; k++) {
+        double *row = slopes + by_x_and_u->rows[k] * stride;
+        int column = by_x_and_u->columns[k];
         if (column < n)
             add_multiple(row, work->course->state_slopes + column * stride, work->entries[k], work->active);
         else

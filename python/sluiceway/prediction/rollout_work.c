@@ -1,4 +1,8 @@
-/* A part of rollout.c: the working memory of one prediction, and the small operations on it. */
+/* A part of rollout.c: the working memory of one prediction, and the small operations on it.
+ *
+ * The course is the prediction that was asked for, with the arrays for its results (see rollout.h). The
+ * "knowns" are all that the equations read, as one vector: the time, states, inputs, parameters and so on.
+ */
 
 /* What the backward sweep must know of a step. */
 typedef struct {
@@ -58,7 +62,7 @@ static double *take(double **unused, size_t count) {
 /* Prepare for a prediction. On success, close_work must follow. */
 static int open_work(Work *work, const RolloutModel *model, const RolloutCourse *course, int seeded_directions) {
     const size_t n = model->states;
-    const size_t entries = model->rates_by_input.count + model->values_by_known.count;
+    const size_t entries = model->rates_by_input.count + model->values_by_x_and_u.count;
     const size_t slopes = n * course->directions;
     double *unused = calloc(1 + model->slots + entries + STATE_VECTORS * n + slopes, sizeof(double));
     if (!unused) return 1;

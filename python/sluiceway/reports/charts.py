@@ -168,7 +168,7 @@ def gathered(groups: Sequence[Points]) -> list[Points]:
 
 
 def histogram(values: Floats, title: str) -> Figure:
-    """Return a chart of how many cases have each value. The bars number about the root of the cases."""
+    """Return a histogram of the cases' values, with about as many bars as the square root of their count."""
     bar_count = min(max(round(len(values) ** 0.5), _FEWEST_BARS), _MOST_BARS)
     counts, edges = np.histogram(values, bar_count)
     middles = (edges[1:] + edges[:-1]) / 2

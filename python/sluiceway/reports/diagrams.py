@@ -30,10 +30,14 @@ class Text(NamedTuple):
 
 
 class Arrow(NamedTuple):
-    """A line with a tip at its end."""
+    """A line with a tip at its end.
+
+    An arrow that leads up the page has the look "up", and is dashed. It is a recycle in a flowsheet, or a
+    signal to a higher layer in a control hierarchy. Any other arrow has the look "down", and is solid.
+    """
 
     path: str  # in the notation of SVG
-    look: str  # "down" is solid, and "up" dashed
+    look: str  # "down" or "up"
 
 
 class Diagram(NamedTuple):

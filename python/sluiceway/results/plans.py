@@ -1,4 +1,7 @@
-"""A line of plans.jsonl, which holds what an optimiser planned at one of its steps."""
+"""A line of plans.jsonl, which holds what an optimiser planned at one of its steps.
+
+A move is a manipulated variable, or a value chosen for it. A course is the planned values over time.
+"""
 
 import json
 from typing import NamedTuple, Self

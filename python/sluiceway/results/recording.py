@@ -1,4 +1,7 @@
-"""Streaming signals, solves and plans to the run folder."""
+"""Streaming signals, solves and plans to the run folder.
+
+A tick is a nanosecond of simulated time.
+"""
 
 import csv
 import io

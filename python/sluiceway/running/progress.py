@@ -1,4 +1,7 @@
-"""Running a master in slices, with a progress bar."""
+"""Running a master in slices, with a progress bar.
+
+A tick is a nanosecond of simulated time.
+"""
 
 import time
 from collections.abc import Iterator

@@ -1,4 +1,7 @@
-"""Running a system on the wall clock."""
+"""Running a system on the wall clock.
+
+A move is a manipulated variable, or a value chosen for it.
+"""
 
 import math
 import sys

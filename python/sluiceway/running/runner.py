@@ -1,4 +1,7 @@
-"""Running a system into a run folder, with checkpoints."""
+"""Running a system into a run folder, with checkpoints.
+
+A system settles by running before time zero, towards its steady state.
+"""
 
 import contextlib
 import os

@@ -1,4 +1,7 @@
-"""A scenario as users handle it in Python."""
+"""A scenario as users handle it in Python.
+
+A system settles by running before time zero, towards its steady state.
+"""
 
 import copy
 from collections.abc import Mapping, Sequence

@@ -1,4 +1,7 @@
-"""Stepping a scenario by hand."""
+"""Stepping a scenario by hand.
+
+A system settles by running before time zero, towards its steady state.
+"""
 
 from collections.abc import Mapping, Sequence
 from types import TracebackType

@@ -1,4 +1,8 @@
-"""Finding how long a system takes to reach its steady state."""
+"""Finding how long a system takes to reach its steady state.
+
+A system settles by running before time zero, towards its steady state. A tick is a nanosecond of simulated
+time.
+"""
 
 import contextlib
 import math

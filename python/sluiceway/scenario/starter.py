@@ -1,4 +1,8 @@
-"""Copying a bundled study as a starting point, with its comments and its split into files."""
+"""Copying a bundled study as a starting point, with its comments and its split into files.
+
+A study is a folder of scenarios that comes with Sluiceway, and each of those is named "STUDY/SCENARIO". A
+file there whose name starts with an underscore is no scenario itself, but a part that scenarios extend.
+"""
 
 import re
 import tomllib
@@ -11,6 +15,8 @@ from sluiceway.scenario import files
 MAIN = "scenario.toml"
 
 # The key that names a plant of our library: on a line of its own, or within an inline table.
+# The group `before` is "" at the start of a line, ", " after another key of an inline table, and None
+# elsewhere, as for an inline table's first key.
 _PLANT = re.compile(r'''(?P<before>^|, )?model = "Sluiceway\.Plants\.(?P<plant>\w+)"''', re.MULTILINE)
 _NAMED_FILE = re.compile(r'\b(?:file|source) = "([^"]+)"')
 _EXTENDS = re.compile(r"^extends = .*", re.MULTILINE)
@@ -65,6 +71,7 @@ def _new_names(scenarios: list[Path]) -> dict[Path, str]:
             if path.parent == main.parent:
                 names.setdefault(path, path.name)
             else:
+                # A file of another study takes that study's name in front, and drops a leading underscore.
                 names.setdefault(path, f"{path.parent.name}-{path.name.lstrip('_')}")
     return names
 
@@ -93,6 +100,7 @@ def _own_plant_keys(match: re.Match[str]) -> str:
     starts_its_line = match["before"] == ""
     if starts_its_line:
         return "\n".join(keys)
+    # An inline table must stay on one line, and keeps the comma that the match has taken.
     return (match["before"] or "") + ", ".join(keys)
 
 

@@ -1,4 +1,8 @@
-"""A scenario's components, built, wired and checked whole. Nothing is compiled here."""
+"""A scenario's components, built, wired and checked whole. Nothing is compiled here.
+
+A system settles by running before time zero, towards its steady state. A tick is a nanosecond of simulated
+time.
+"""
 
 from collections.abc import Mapping, Sequence
 from functools import partial

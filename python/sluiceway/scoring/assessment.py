@@ -1,4 +1,7 @@
-"""What a scenario wants judged: its KPIs, their prices and its permit."""
+"""What a scenario wants judged: its KPIs, their prices and its permit.
+
+A tick is a nanosecond of simulated time.
+"""
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager

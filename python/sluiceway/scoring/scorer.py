@@ -1,4 +1,7 @@
-"""The one KPI calculator, outside all controllers and independent of what is logged."""
+"""The one KPI calculator, outside all controllers and independent of what is logged.
+
+A tick is a nanosecond of simulated time.
+"""
 
 import graphlib
 import math

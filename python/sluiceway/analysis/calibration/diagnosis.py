@@ -1,4 +1,7 @@
-"""What the user is told of the fitted values: their errors, what is in doubt, and how they were found."""
+"""What the user is told of the fitted values: their errors, what is in doubt, and how they were found.
+
+The slopes are the Jacobian of the simulated readings with respect to the fitted values.
+"""
 
 from collections.abc import Sequence
 

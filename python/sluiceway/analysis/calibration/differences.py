@@ -3,6 +3,8 @@
 With a step h in one value p, the slope of a reading y is (y(p + h) - y(p)) / h, or, as a central difference,
 (y(p + h) - y(p - h)) / (2 h). For a solver with the relative error e, the errors of a central difference are
 least at a relative step of about e^(1/3).
+
+Those slopes form a Jacobian, and "by" means "with respect to".
 """
 
 import numpy as np

@@ -4,6 +4,9 @@ One run records the inputs u(t) that the plant's FMU gets. The model dx/dt = f(x
 the parameters q, is then rolled out along those inputs, and the rollout is differentiated in a direction for
 each fitted value. That direction says how x(0) and q move with the value. All this holds only if u(t) does
 not depend on the values, and if f is smooth.
+
+Those slopes form a Jacobian, and "by" means "with respect to". To roll a model out is to integrate it over
+time. A freed parameter has become an input of the model, so that it has slopes too.
 """
 
 from typing import NamedTuple

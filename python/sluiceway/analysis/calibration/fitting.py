@@ -2,7 +2,9 @@
 
 The cost is the sum of the losses of r = (y(p) - m) / s over all readings, where p are the fitted values, y(p)
 is the simulated counterpart of the reading m, and s is the noise of its series. A noise that the user has not
-stated is estimated from the residuals of the best fit, which is then repeated until the noises settle.
+stated is estimated from the residuals of the best fit, which is then repeated until the noises converge.
+
+Slopes are first derivatives (a gradient or a Jacobian), and "by" means "with respect to".
 """
 
 import math
@@ -24,7 +26,7 @@ from sluiceway.arrays import Floats
 from sluiceway.errors import InputError, RunError, SluicewayError
 
 _REWEIGHTINGS = 6  # at most
-_SETTLED = 0.1  # the relative change of the weights at which reweighting ends
+_CONVERGED = 0.1  # the relative change of the weights at which reweighting ends
 _MOST_RUNS_PER_KEY = 100  # in one search
 _RESCUES = 4  # further starts, where the only search stalls or ends with a value that has lost its effect
 _FAR = 100  # scales that a step may ask for, beyond which the scale was wrong
@@ -190,7 +192,7 @@ class Fit:
         return None
 
     def _reweighted_best(self) -> SearchEnd:
-        """Take the best end, and search on from it until the noises that its residuals show have settled."""
+        """Take the best end, and search on from it until the noises that its residuals show converge."""
         best = min(self.ends, key=lambda end: self.cost(end.simulated))
         for _ in range(_REWEIGHTINGS):
             earlier_noises = self.noises
@@ -198,7 +200,7 @@ class Fit:
             changes = np.log(self.noises / earlier_noises)
             # For plain squares only the weights' ratios matter.
             change = np.abs(changes).max() if self.loss.is_robust else np.ptp(changes)
-            if change < _SETTLED:
+            if change < _CONVERGED:
                 break
             best = self._search(best.values)
         if not np.isfinite(best.simulated).all():

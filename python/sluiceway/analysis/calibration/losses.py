@@ -3,7 +3,7 @@
 For a residual r in units of its noise, a loss is c^2 rho(z) with z = (r / c)^2. Up to about the threshold c,
 every loss is the square r^2. A robust one grows more slowly beyond, so that outliers pull less.
 
-Half the loss has the slope r rho'(z) by r, and the curvature rho'(z) + 2 z rho''(z).
+Half the loss has the derivative r rho'(z), and the curvature rho'(z) + 2 z rho''(z).
 """
 
 from collections.abc import Callable

@@ -8,7 +8,8 @@ whose innovations e are independent over time, but may be correlated with those 
 polynomial (1, -w[1], ..., -w[n]) is the filter that turns r into e. The readings count as evenly spaced.
 
 That model gives the covariance Sigma of all residuals, and so the covariance J^T Sigma J of the cost's
-gradient J^T r, where J are the residuals' slopes by the fitted values. Sigma itself is never formed.
+gradient J^T r, where J is the Jacobian of the residuals with respect to the fitted values, called `slopes`.
+Sigma itself is never formed.
 """
 
 from collections.abc import Sequence
@@ -24,7 +25,9 @@ _MOST_LAGS = 30
 _READINGS_PER_LAG = 10  # at least
 _LEAST_INNOVATION_SHARE = 1e-12
 _LEAST_FREEDOM = 0.5  # degrees of freedom, from which a variance is estimated
-_TELLING = 0.1  # of the least variance. Residuals below that are the solver's, and not the readings'.
+# Residuals whose variance is below this share of their `least_variance` are the solver's error, and not the
+# readings'. Their autocorrelation says nothing about the readings, and is ignored.
+_SOLVER_ERROR_SHARE = 0.1
 _SIGNIFICANT = 3  # standard errors of a correlation between two series
 
 
@@ -33,8 +36,10 @@ class Residuals(NamedTuple):
 
     times: Floats
     values: Floats
-    least_variance: float
-    group: int  # A short series takes its variance from all series of its group.
+    least_variance: float  # the floor of the series' variance: from its stated noise, or the solver's error
+    # Series with the same number share their noise: they state the same one, or state none and have the same
+    # unit. A short series takes its variance from all series of its group.
+    group: int
 
 
 class GradientCovariance(NamedTuple):
@@ -46,13 +51,13 @@ class GradientCovariance(NamedTuple):
 
 
 class _Autoregression(NamedTuple):
-    """The model of one series' memory."""
+    """The model of one series' autocorrelation."""
 
     polynomial: Floats
     innovation_share: float  # the variance of e over that of r
 
 
-_NO_MEMORY = _Autoregression(np.ones(1), 1.0)
+_WHITE_NOISE = _Autoregression(np.ones(1), 1.0)
 
 
 class _Innovations(NamedTuple):
@@ -75,44 +80,53 @@ def gradient_covariance(slopes: Floats, series: Sequence[Residuals], leverages: 
     independent_readings = 0.0
     for index, series_slopes in enumerate(np.split(slopes, cuts)):
         residuals = series[index]
-        variance, is_telling = _variance(index, series, used_freedoms)
-        values = residuals.values if is_telling else np.zeros(len(residuals.values))
+        variance, exceeds_solver_error = _variance(index, series, used_freedoms)
+        values = residuals.values if exceeds_solver_error else np.zeros(len(residuals.values))
         model = _autoregression(values, used_freedoms[index])
         effects = _innovation_effects(series_slopes, model, variance)
         innovations.append(
             _Innovations(residuals.times, signal.lfilter(model.polynomial, [1], values), effects)
         )
         uncorrelated += variance * series_slopes.T @ series_slopes
+        # The effective sample size: N independent readings with the variance of r fix a mean to var(r) / N,
+        # and these fix it to var(e) / (N (1 - sum of w)^2). It is never counted as more than N.
         independent_readings += len(values) * min(model.polynomial.sum() ** 2 / model.innovation_share, 1)
     return GradientCovariance(_covariance_of_effects(innovations), uncorrelated, independent_readings)
 
 
 def _variance(index: int, series: Sequence[Residuals], used_freedoms: Sequence[float]) -> tuple[float, bool]:
-    """Return the variance of one series, and whether its residuals are large enough to tell of its memory."""
+    """Return the variance of one series, and whether its residuals are more than the solver's error."""
     residuals = series[index]
     pool = [index]
     if len(residuals.values) < _LONG:
         pool = [member for member, other in enumerate(series) if other.group == residuals.group]
     squares = sum(series[member].values @ series[member].values for member in pool)
     freedom = sum(len(series[member].values) - used_freedoms[member] for member in pool)
+    # With no freedom left, the residuals show no variance. They are in units of their noise, so 1 is assumed.
     variance = squares / freedom if freedom > _LEAST_FREEDOM else 1.0
-    is_telling = squares > _TELLING * residuals.least_variance * freedom
-    return float(max(variance, residuals.least_variance)), bool(is_telling)
+    exceeds_solver_error = squares > _SOLVER_ERROR_SHARE * residuals.least_variance * freedom
+    return float(max(variance, residuals.least_variance)), bool(exceeds_solver_error)
 
 
 def _autoregression(values: Floats, used_freedom: float) -> _Autoregression:
-    """Return the model of a series' memory. `used_freedom` is how many values the series has fixed."""
+    """Return the model of a series' autocorrelation.
+
+    `used_freedom` is the sum of the series' leverages: the degrees of freedom that the fit has taken from it.
+    """
     count = len(values)
     if count < _LONG or not values.any():
-        return _NO_MEMORY
+        return _WHITE_NOISE
     weights, innovation_share = _best_weights(values)
-    memory = weights.sum()
-    if memory <= 0:  # Errors that seem to cancel are not counted on to do so.
-        return _NO_MEMORY
+    weight_sum = weights.sum()
+    if weight_sum <= 0:  # Errors that seem to cancel are not counted on to do so.
+        return _WHITE_NOISE
 
-    # A fit takes the slowest part out of the residuals, and so they seem to forget too soon (Kendall).
-    unbiased_memory = memory + (1 + memory) * max(used_freedom, 1) / count + 2 * memory / count
-    unbiased_weights = weights * min(unbiased_memory, 1 - 1 / count) / memory
+    # A fit takes the slowest part out of the residuals, and so their autocorrelation comes out too low. For
+    # one lag of weight w and a fitted mean, Kendall's bias is (1 + 3 w) / N: (1 + w) / N from the mean, and
+    # 2 w / N that arises without it. Here w is the sum of the weights, and the mean's part is counted for
+    # each degree of freedom that the fit has used. Those two extensions are not Kendall's.
+    unbiased_sum = weight_sum + (1 + weight_sum) * max(used_freedom, 1) / count + 2 * weight_sum / count
+    unbiased_weights = weights * min(unbiased_sum, 1 - 1 / count) / weight_sum
     polynomial = np.append(1, -unbiased_weights)
     is_stable = np.abs(np.roots(polynomial)).max() < 1
     if not is_stable:
@@ -147,11 +161,11 @@ def _best_weights(values: Floats) -> tuple[Floats, float]:
 def _innovation_effects(slopes: Floats, model: _Autoregression, variance: float) -> Floats:
     """Return a row for each innovation of a series: how one standard deviation of it moves J^T r.
 
-    The autoregression gives that when it is run backwards over the slopes. In a series with a memory, the
+    The autoregression gives that when it is run backwards over the slopes. In an autocorrelated series, the
     innovations before the first reading count too, and as many are taken as there are readings.
     """
-    has_memory = len(model.polynomial) > 1
-    earlier_count = len(slopes) if has_memory else 0
+    is_autocorrelated = len(model.polynomial) > 1
+    earlier_count = len(slopes) if is_autocorrelated else 0
     padded = np.vstack([np.zeros((earlier_count, slopes.shape[1])), slopes])
     deviation = np.sqrt(variance * model.innovation_share)
     return np.asarray(signal.lfilter([deviation], model.polynomial, padded[::-1], axis=0)[::-1])

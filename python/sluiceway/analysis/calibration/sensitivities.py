@@ -1,4 +1,7 @@
-"""The slopes of the simulated readings by the fitted values: from the equations, or by differences."""
+"""The slopes of the simulated readings by the fitted values: from the equations, or by differences.
+
+Those slopes form a Jacobian, and "by" means "with respect to".
+"""
 
 import numpy as np
 

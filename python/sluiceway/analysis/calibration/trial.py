@@ -1,4 +1,7 @@
-"""Running the scenario with trial values, and reading its signals at the measured times."""
+"""Running the scenario with trial values, and reading its signals at the measured times.
+
+A tick is a nanosecond of simulated time.
+"""
 
 import contextlib
 from collections.abc import Sequence

@@ -1,7 +1,8 @@
 """What the data tell about the fitted values: their covariance, their rank, and which cannot be told apart.
 
-The model is linearised at the fit. J are the slopes of the weighted residuals by the values, and Sigma is the
-covariance of those residuals, which residuals.py models. The values' covariance is then the sandwich
+The model is linearised at the fit. J, the slopes, is the Jacobian of the weighted residuals with respect to
+the values. Sigma is the covariance of those residuals, which residuals.py models. The values' covariance is
+then the sandwich
 
     A^-1 (J^T Sigma J) A^-1 / b^2,    with A = J^T J,
 

@@ -1,4 +1,8 @@
-"""Comparing scenarios: each is run as it is, and then over the same samples."""
+"""Comparing scenarios: each is run as it is, and then over the same samples.
+
+A sample is one Monte Carlo draw of the noise's seed and of the uncertain keys. A study is a folder of bundled
+scenarios.
+"""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path

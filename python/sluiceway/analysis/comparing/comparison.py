@@ -1,4 +1,7 @@
-"""The public `Comparison`: runs side by side, with the decision between them."""
+"""The public `Comparison`: runs side by side, with the decision between them.
+
+A sample is one Monte Carlo draw of the noise's seed and of the uncertain keys.
+"""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -41,8 +44,9 @@ class Comparison:
 
         Args:
             runs: The runs, beginning with the baseline.
-            delta: The signals whose distances are measured. By default they are the first of each plot.
-            odds: How the runs fared over samples, if they were sampled.
+            delta: The signals that the method `delta` compares. By default they are the first signal of each
+                plot in the baseline's report, where all runs have logged it.
+            odds: The outcome of each run in each Monte Carlo sample, if there were samples.
             folder: Where the scenarios were run, if any were.
         """
         self.runs = list(runs)
@@ -78,21 +82,29 @@ class Comparison:
     def savings(self) -> "pd.DataFrame":
         """Return a row for each run: its saving with a 90 % interval, and its chance of a breach.
 
-        `saving`, `low` and `high` are in the cost's unit, and `breach_chance` lies between 0 and 1. Without
-        samples, all but the saving are NaN.
+        `saving` is by how much the run's cost is better than the baseline's. `low` and `high` enclose the
+        middle 90 % of that saving over the Monte Carlo samples, and are NaN with too few samples or none. All
+        three are in the cost's unit, and are NaN if the runs have no cost in common.
+
+        `breach_chance` is the share of the samples, from 0 to 1, in which the run breaks its permit or fails.
+        It is NaN without samples, and for a run that has no permit.
         """
         import pandas as pd
 
         decision = self._decision
         rows = []
-        for run, permit in enumerate(decision.permits):
-            low, high = interval(decision.savings(run))
-            chance = self._odds.chance(run) if self._odds and permit else math.nan
-            rows.append((decision.saving(run), low, high, chance))
+        for index, permit in enumerate(decision.permits):
+            low, high = interval(decision.saving_per_sample(index))
+            chance = self._odds.chance(index) if self._odds and permit else math.nan
+            rows.append((decision.nominal_saving(index), low, high, chance))
         return pd.DataFrame(rows, index=decision.labels, columns=["saving", "low", "high", "breach_chance"])
 
     def delta(self) -> dict[str, list[float]]:
-        """Return each signal's distance from the first run in per cent, for each later run."""
+        """Return how far each signal lies from the baseline's, in per cent, with a value for each later run.
+
+        The measure is 100 times the integral of |run - baseline| over the integral of |baseline|, in the time
+        that both runs cover. It is NaN where the latter integral is zero.
+        """
         return deltas(self.runs, self._signals)
 
     def report(self, output: StrPath | None = None) -> Path:

@@ -1,4 +1,7 @@
-"""The report of a comparison."""
+"""The report of a comparison.
+
+A sample is one Monte Carlo draw of the noise's seed and of the uncertain keys.
+"""
 
 import math
 from collections.abc import Sequence
@@ -116,7 +119,7 @@ def _saving_cell(decision: Decision, run: int) -> Cell:
     """Return a run's saving against the baseline, and that in per cent."""
     if run == BASELINE:
         return Cell("baseline")
-    saving = decision.saving(run)
+    saving = decision.nominal_saving(run)
     share = decision.saving_share(run) if math.isfinite(saving) else ""
     if saving < 0 and share not in ("", percent(0)):
         share = f"-{share}"
@@ -127,7 +130,7 @@ def _interval_cell(decision: Decision, run: int) -> Cell:
     """Return the range in which a run's saving lies in 90 % of the samples."""
     if run == BASELINE:
         return Cell("")
-    low, high = interval(decision.savings(run))
+    low, high = interval(decision.saving_per_sample(run))
     return Cell("-" if math.isnan(low) else f"{rounded(low, 3)} to {rounded(high, 3)}")
 
 
@@ -150,7 +153,7 @@ def _savings_chart(decision: Decision, odds: Odds, cost: KpiRow) -> Charts:
     for run in range(1, len(decision.runs)):
         label = decision.labels[run]
         for saving, result, sample in zip(
-            decision.savings(run), odds.results[run], odds.samples, strict=True
+            decision.saving_per_sample(run), odds.results[run], odds.samples, strict=True
         ):
             hint = str(dict(sample))
             points.append(Points("", [saving], [label], run, is_bad=not result.keeps_permit, hints=[hint]))
@@ -280,9 +283,9 @@ def _saving_sheet(decision: Decision, cost: KpiRow) -> Sheet:
     odds = decision.odds
     rows = []
     for run, label in enumerate(decision.labels):
-        low, high = interval(decision.savings(run))
+        low, high = interval(decision.saving_per_sample(run))
         breaches = odds.breaches(run) if odds and decision.permits[run] else None
-        rows.append([label, cost.values[run], decision.saving(run), low, high, breaches])
+        rows.append([label, cost.values[run], decision.nominal_saving(run), low, high, breaches])
     header = ["run", cost.about.title, "saving", "5 %", "95 %", "samples that break the permit"]
     return Sheet("Savings", header, rows)
 

@@ -1,4 +1,7 @@
-"""Which of several runs to choose, and what that saves. reasons.py puts the decision into words."""
+"""Which of several runs to choose, and what that saves. reasons.py puts the decision into words.
+
+A sample is one Monte Carlo draw of the noise's seed and of the uncertain keys.
+"""
 
 import itertools
 import math
@@ -23,7 +26,7 @@ TOLERATED = 0.1  # the share of the samples in which a choice may break the perm
 class Decision:
     """The choice among runs: the cheapest that keeps the permit, also in nearly all samples.
 
-    A `run` is given by its place in the comparison.
+    A run is given by its index in `runs`, both in arguments and in the attributes below.
 
     Attributes:
         rows: Each KPI in all runs, by its name.
@@ -69,25 +72,25 @@ class Decision:
     def _sign(self) -> int:
         return -1 if self.is_higher_better else 1
 
-    def saving(self, run: int, against: int = BASELINE) -> float:
-        """Return by how much a run's cost is better than another's, or NaN if that is not known."""
+    def nominal_saving(self, run_index: int, against: int = BASELINE) -> float:
+        """Return by how much a run's own, unsampled cost is better than another's, or NaN if unknown."""
         if self.cost is None:
             return math.nan
-        return self._sign * (self.cost.values[against] - self.cost.values[run])
+        return self._sign * (self.cost.values[against] - self.cost.values[run_index])
 
-    def savings(self, run: int, against: int = BASELINE) -> Floats:
+    def saving_per_sample(self, run_index: int, against: int = BASELINE) -> Floats:
         """Return a run's saving in each sample. Without samples or a cost, the array is empty."""
         if self.odds is None or self.cost is None:
             return np.zeros(0)
         about = self.cost.about
-        costs = self.odds.values(run, about.name, about.unit)
+        costs = self.odds.values(run_index, about.name, about.unit)
         other_costs = self.odds.values(against, about.name, about.unit)
         return self._sign * (other_costs - costs)
 
     def saving_share(self, run: int, against: int = BASELINE) -> str:
         """Write the size of a saving as a percentage of the other run's cost, unless that cost is zero."""
         size = abs(self.cost.values[against]) if self.cost else 0
-        return percent(100 * abs(self.saving(run, against)) / size) if size else ""
+        return percent(100 * abs(self.nominal_saving(run, against)) / size) if size else ""
 
     def _shared_cost(self, finished: Sequence[Summary]) -> KpiRow | None:
         """Return the first cost that all finished runs have. So prices count only where all have them."""

@@ -1,4 +1,7 @@
-"""What runs over the same samples say of a KPI and of the permit."""
+"""What runs over the same samples say of a KPI and of the permit.
+
+A sample is one Monte Carlo draw of the noise's seed and of the uncertain keys.
+"""
 
 import math
 from collections.abc import Mapping, Sequence

@@ -1,4 +1,7 @@
-"""A decision in words: what to choose, what that saves, how sure it is, and what casts doubt on it."""
+"""A decision in words: what to choose, what that saves, how sure it is, and what casts doubt on it.
+
+A sample is one Monte Carlo draw of the noise's seed and of the uncertain keys.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -53,7 +56,7 @@ def _choice_lines(decision: Decision, choice: int) -> list[Line]:
     else:
         unjudged = "No permit is declared, so no limit is judged."
         lines = [Line("", f"{label} has the best {cost.about.words}.", f"{named}{unjudged}")]
-    if choice != BASELINE and math.isfinite(decision.saving(choice)):
+    if choice != BASELINE and math.isfinite(decision.nominal_saving(choice)):
         baseline = f"which comes to {measure(cost.values[BASELINE], cost.about.unit)}"
         if decision.permits[BASELINE].verdict is False:
             baseline += " and breaks the permit"
@@ -89,7 +92,7 @@ def _certainty_lines(decision: Decision, choice: int) -> list[Line]:
         lead = f"Staying with {decision.labels[BASELINE]} is a risk:"
         lines.append(Line("", lead, f"it breaks the permit in {_breaches(odds, BASELINE)}."))
     for rival in decision.safe[1:]:
-        savings = decision.savings(choice, rival)
+        savings = decision.saving_per_sample(choice, rival)
         losses = int((savings < 0).sum())
         if losses > _CLOSE_CALL * len(savings):
             text = f"{decision.labels[rival]} does better in {losses} of the {len(savings)} samples."
@@ -116,7 +119,7 @@ def _spread_line(decision: Decision, odds: Odds, run: int) -> Line:
 
 def _interval_sentence(decision: Decision, run: int) -> str:
     """State between which values a run's saving mostly lies."""
-    low, high = interval(decision.savings(run))
+    low, high = interval(decision.saving_per_sample(run))
     if decision.cost is None or not math.isfinite(low):
         return f"An interval for the saving needs {FEWEST_SAMPLES} samples that finish."
     between = f"{rounded(low, 3)} and {measure(high, decision.cost.about.unit)}"
@@ -151,7 +154,7 @@ def _lines_without_a_choice(decision: Decision) -> list[Line]:
         return [Line("good", f"The permit is kept by {keeping}.", "They share no cost, so none is chosen.")]
     lines = [_nearest_miss_line(decision)]
     cheapest = decision.ranked[0]
-    if cheapest != BASELINE and math.isfinite(decision.saving(cheapest)):
+    if cheapest != BASELINE and math.isfinite(decision.nominal_saving(cheapest)):
         lead = f"The cheapest is {decision.labels[cheapest]}."
         lines.append(Line("", lead, f"It {_difference(decision, cheapest, BASELINE)}."))
     return lines
@@ -177,7 +180,7 @@ def _difference(decision: Decision, run: int, against: int) -> str:
     """Say how a run's cost differs from another's, as in "saves 1460 EUR a year (30.8 %) against old"."""
     assert decision.cost
     about = decision.cost.about
-    saving = decision.saving(run, against)
+    saving = decision.nominal_saving(run, against)
     if saving == 0:
         return f"costs the same as {decision.labels[against]}"
     size = measure(abs(saving), about.unit)

@@ -18,7 +18,7 @@ def deltas(runs: Sequence[StoredRun], signals: Sequence[str] = ()) -> dict[str, 
     """Return each signal's distance from the first run in per cent, for each later run.
 
     The distance is the indicator delta of Ruppert and others: the integral of |run - first run| over that of
-    |first run|, in the time that both cover. By default the signals are the first of each plot.
+    |first run|, in the time that both cover. By default, each plot's first signal is taken.
     """
     baseline, *others = runs
     names = list(dict.fromkeys(signals or _plotted_in_all(runs)))

@@ -1,4 +1,4 @@
-"""The samples over which scenarios are compared: seeds, uncertain keys, and a calibration's errors."""
+"""The Monte Carlo samples of a comparison: seeds, uncertain keys, and a calibration's errors."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path

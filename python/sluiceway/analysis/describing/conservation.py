@@ -1,4 +1,7 @@
-"""Whether the processes of a biology conserve COD, nitrogen, phosphorus and charge."""
+"""Whether the processes of a biology conserve COD, nitrogen, phosphorus and charge.
+
+A biology is a reaction model, such as ASM1.
+"""
 
 import re
 from pathlib import Path

@@ -18,7 +18,11 @@ _TYPE_WIDTH = 16  # A long list of choices pushes its own default aside, and not
 def describe(name: str, source: Path | None) -> str:
     """List the members of a Modelica class, the keys of a kind of component, or those of a "scenario".
 
-    With a `source`, the name is that of a class in this file or package.
+    A kind is what a component's `kind` key in a scenario names, such as "pi" or "nmpc". With a `source`, the
+    name is that of a class in this file or package.
+
+    A biology is a Modelica class with a reaction model, such as ASM1. For one, further lines say whether its
+    processes conserve COD, nitrogen, phosphorus and charge.
     """
     if source is None and name in KINDS:
         return _keys_text(describe_kind(name))
@@ -35,6 +39,7 @@ def describe(name: str, source: Path | None) -> str:
 
 def _is_biology(description: Description) -> bool:
     """Tell whether a class has a table of processes, as the biologies of our library do."""
+    # For a member that is an instance of a class, `unit` holds the name of that class.
     return any(member.name == "processes" and member.unit == "Processes" for member in description.members)
 
 

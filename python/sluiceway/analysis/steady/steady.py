@@ -1,4 +1,7 @@
-"""The steady state of a scenario, as a run folder of one instant."""
+"""The steady state of a scenario, as a run folder of one instant.
+
+A system settles by running before time zero, towards its steady state.
+"""
 
 from pathlib import Path
 

@@ -1,4 +1,7 @@
-"""The cases of a sweep: a grid times seeded random samples, or Saltelli's design for Sobol indices."""
+"""The cases of a sweep: a grid times seeded random samples, or Saltelli's design for Sobol indices.
+
+A case is one run's values of the varied keys, and a sample is one Monte Carlo draw of the random keys.
+"""
 
 import itertools
 import math

@@ -38,7 +38,7 @@ class Finding(NamedTuple):
     time: float | None = None  # of the worst point, in seconds; a single value has none
     remark: str = ""
     bias: float = math.nan  # the mean of the run less the reference
-    rmse: float = math.nan  # the root of the mean squared deviation
+    rmse: float = math.nan  # the root-mean-square deviation
     nse: float = math.nan  # the efficiency of Nash and Sutcliffe
 
     def cells(self) -> list[str]:

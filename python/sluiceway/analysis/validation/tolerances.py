@@ -28,7 +28,7 @@ class Tolerances(NamedTuple):
     relative: Stated
     time: float  # how early or late the run may be, in seconds
     bias: Stated = None  # the greatest size of the mean deviation
-    rmse: Stated = None  # the greatest root of the mean squared deviation
+    rmse: Stated = None  # the greatest root-mean-square deviation
     nse: Stated = None  # the least efficiency of Nash and Sutcliffe
     partial: bool = False  # whether a sliver of the run is enough
 

@@ -1,4 +1,8 @@
-/* Evaluating the model at a point: its delays, nonlinear loops, rates and asserts. */
+/* Evaluating the model at a point: its delays, nonlinear loops, rates and asserts.
+ *
+ * The "knowns" are all that the equations read, as one vector: the time, states, inputs, parameters and so
+ * on. A point is one value of that vector.
+ */
 
 /* A delayed signal's slope is a difference over this share of a step. */
 #define SLOPE_SHARE 1e-7

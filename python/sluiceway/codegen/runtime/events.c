@@ -1,6 +1,10 @@
 /* Events and the start: settling the modes, when-clauses, and the times that a step must not pass.
  *
  * The "cause" of an event is an index into `mode_places`, which lists the modes and then the memories.
+ *
+ * A "mode" is the held value of a condition, and a "memory" that of a discrete variable. To settle the modes
+ * is to iterate until none changes. The "knowns" are all that the equations read, as one vector: the time,
+ * states, inputs, parameters and so on.
  */
 
 #define MAX_EVENT_ITERATIONS 100

@@ -1,6 +1,9 @@
 /* One instance of a model, apart from any FMI version: its data, and how it is made, reset and freed.
  *
  * The sizes, offsets and tables come from the generated model.c, which core.c describes.
+ *
+ * The "knowns" are all that the equations read, as one vector: the time, states, inputs, parameters and so
+ * on.
  */
 #include <stddef.h>
 #include <stdlib.h>

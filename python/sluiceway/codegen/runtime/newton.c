@@ -1,4 +1,8 @@
-/* Solving the model's nonlinear loops by Newton's method with backtracking. */
+/* Solving the model's nonlinear loops by Newton's method with backtracking.
+ *
+ * The "knowns" are all that the equations read, as one vector: the time, states, inputs, parameters and so
+ * on.
+ */
 
 #define MAX_NEWTON_ITERATIONS 100
 #define NEWTON_RELATIVE_TOLERANCE 1e-10

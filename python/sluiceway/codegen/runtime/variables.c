@@ -2,6 +2,9 @@
  *
  * The references run through the time, states, inputs and parameters, which are also the first knowns, and
  * then through the derivatives, outputs, locals and event indicators.
+ *
+ * The "knowns" are all that the equations read, as one vector: the time, states, inputs, parameters and so
+ * on.
  */
 
 #define LEAST_TOLERANCE 1e-13

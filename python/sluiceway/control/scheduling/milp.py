@@ -38,7 +38,7 @@ class _LinearRow(NamedTuple):
 
 
 class Milp:
-    """Minimises prices . x within bounds and linear rows, where some of the variables x are whole numbers.
+    """Minimises prices . x within bounds and linear rows, where some of the variables x are integers.
 
     The search is cut short, so its answer can depend on the order in which variables and rows were added.
     """

@@ -3,6 +3,9 @@
 A block is a run of intervals over which one move holds. At a solution, the Lagrangian's gradient by the move
 in each interval sums to zero over a block that is not at a bound. The running sum of that gradient tells what
 letting the two sides of a point differ would gain, and so where to split the block.
+
+A move is a manipulated variable, or a value chosen for it. A point here is an instant of the grid. Slopes are
+first derivatives (a gradient or a Jacobian), and "by" means "with respect to".
 """
 
 from collections.abc import Callable, Iterator

@@ -1,4 +1,8 @@
-"""The scheduler as a component: it plans each period, and plays the plan out in between."""
+"""The scheduler as a component: it plans each period, and plays the plan out in between.
+
+A move is a manipulated variable, or a value chosen for it. A trajectory is a table over time that a port
+carries whole, such as a plan or a forecast. A tick is a nanosecond of simulated time.
+"""
 
 import time as stopwatch
 from collections.abc import Mapping

@@ -6,6 +6,8 @@ has been solved is cut off.
 
 The cost is the sum over the slots of the active strategy's day price and aims, times the slot's length in
 days. A strategy is known here by its kind, which is its place among the task's strategies.
+
+A move is a manipulated variable, or a value chosen for it. A course is a plan's moves and switching times.
 """
 
 from collections.abc import Sequence

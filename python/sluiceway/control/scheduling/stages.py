@@ -7,6 +7,10 @@ intervals. The variables are the stages' lengths and the moves. The cost is
 
 where T_k is the length of interval k in days and y_k are the outputs at its end. p_k is the day price of its
 strategy, and c_k are that strategy's aims. The strategy's limits hold at the ends of its intervals.
+
+A move is a manipulated variable, or a value chosen for it. A point is a vector of the solver's decision
+variables. Slopes are first derivatives (a gradient or a Jacobian), and "by" means "with respect to".
+A course is the moves and switching times that a point stands for.
 """
 
 import math
@@ -105,7 +109,7 @@ class Stages:
         return cls(task, sequence, np.tile(starts_block[:, None], (1, len(task.moves))))
 
     def _weighted_changes(self) -> Floats:
-        """Return the matrix from a point to each change of a move on the grid, times its weight's root."""
+        """Return the matrix from a point to each change of a move, times the square root of its weight."""
         intervals_before, moves = np.nonzero(self.changes[1:])
         root_weights = (self.task.moves.root_weights * self.task.moves.scale)[moves]
         rows = np.arange(len(moves))

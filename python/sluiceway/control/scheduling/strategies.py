@@ -1,4 +1,7 @@
-"""Strategies as data: a priority, an aim, limits along the path and limits at the end."""
+"""Strategies as data: a priority, an aim, limits along the path and limits at the end.
+
+A move is a manipulated variable, or a value chosen for it.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

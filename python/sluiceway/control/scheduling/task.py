@@ -1,4 +1,7 @@
-"""What one plan of the scheduler starts from, and the form in which its parts pass moves to each other."""
+"""What one plan of the scheduler starts from, and the form in which its parts pass moves to each other.
+
+A move is a manipulated variable, or a value chosen for it.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -33,7 +36,7 @@ class Task:
     solver: SolverChoice = "auto"
 
     def predict(self, edges: Floats, moves: Floats, seeds: Seeds | None) -> Prediction:
-        """Predict the course with one step, and one row of scaled `moves`, between each two `edges`."""
+        """Predict the plant with one step, and one row of scaled `moves`, between each two `edges`."""
         inputs = self.outlook.means(edges)
         inputs[:, self.moves.columns] = moves * self.moves.scale
         return self.dynamics.rollout.predict(self.time, self.state, np.diff(edges), 1, inputs, seeds)

@@ -2,6 +2,8 @@
  *
  * Each step_NAME repeats, operation for operation, the `step` of its class in sluiceway/blocks, where the
  * behaviour is documented. blocks.h declares the constants and the states.
+ *
+ * A tick is a nanosecond of simulated time.
  */
 #include <math.h>
 #include <stdint.h>

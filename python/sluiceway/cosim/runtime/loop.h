@@ -1,6 +1,6 @@
 /* What loop.c shares with compiled_loop.py, which reads this header too and owns all the memory.
  *
- * Times are in ticks unless they are doubles, which are in seconds.
+ * Times are in ticks (nanoseconds) unless they are doubles, which are in seconds.
  */
 #include <stddef.h>
 #include <stdint.h>

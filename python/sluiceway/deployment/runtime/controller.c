@@ -3,6 +3,8 @@
  * blocks.c has the blocks' steps, and the generated system.c has only tables of numbers. The value references
  * run through the FMU's inputs and parameters, which are also the first signals, and then through the table
  * `outputs`. fmi2_shell.c has the functions that a model's FMU has too.
+ *
+ * A tick is a nanosecond of simulated time.
  */
 #include <stdlib.h>
 

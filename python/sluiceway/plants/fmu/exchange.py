@@ -1,4 +1,7 @@
-"""Advancing a Model Exchange FMU, with its time, state and step events."""
+"""Advancing a Model Exchange FMU, with its time, state and step events.
+
+An input ramps if it changes linearly over a step, and its slope is its rate of change.
+"""
 
 import math
 from collections.abc import Sequence

@@ -1,4 +1,8 @@
-"""The component that runs an FMU."""
+"""The component that runs an FMU.
+
+A signal's slope is its rate of change over time. A system settles by running before time zero, towards its
+steady state.
+"""
 
 import math
 import tempfile

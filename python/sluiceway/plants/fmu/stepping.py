@@ -1,4 +1,7 @@
-"""The protocol by which a plant advances its FMU, and its form for an FMU that brings its own solver."""
+"""The protocol by which a plant advances its FMU, and its form for an FMU that brings its own solver.
+
+An input ramps if it changes linearly over a step, and its slope is its rate of change.
+"""
 
 from collections.abc import Callable, Sequence
 from typing import Protocol

@@ -1,4 +1,7 @@
-"""The bounds and rate limits of the moves that are written to a live plant."""
+"""The bounds and rate limits of the moves that are written to a live plant.
+
+A move is a manipulated variable, or a value chosen for it.
+"""
 
 from collections.abc import Iterable, Sequence
 

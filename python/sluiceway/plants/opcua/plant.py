@@ -1,4 +1,7 @@
-"""The component that stands for a real plant."""
+"""The component that stands for a real plant.
+
+A move is a manipulated variable, or a value chosen for it.
+"""
 
 import math
 import time as wall
