@@ -16,3 +16,9 @@ def test_each_key_is_explained_in_sentences_that_describe_prints(name):
 
     printed = "".join(sluiceway.describe(name).split())
     assert [key.name for key in keys if "".join(key.description.split()) not in printed] == []
+
+
+@pytest.mark.parametrize(("typed", "meant"), [("nmcp", "nmpc"), ("scenaro", "scenario")])
+def test_a_mistyped_kind_gets_a_suggestion(typed, meant):
+    with pytest.raises(sluiceway.InputError, match=f'Did you mean "{meant}"'):
+        sluiceway.describe(typed)

@@ -69,7 +69,7 @@ def steady(scenario: "Scenario", folder: StrPath | None = None, *, overwrite: bo
     """
     from sluiceway.analysis.steady.steady import find_steady
 
-    return find_steady(scenario, _path(folder), overwrite)
+    return find_steady(_checked(scenario), _path(folder), overwrite)
 
 
 def report(run: Run | StrPath, output: StrPath | None = None) -> Path:
@@ -159,7 +159,9 @@ def sweep(
     from sluiceway.analysis.sweeping.sweep import run_sweep
 
     crew = Crew(workers, scheduler, progress)
-    return run_sweep(scenario, grid or {}, random or {}, samples, seed, sobol, _path(folder), crew).table
+    return run_sweep(
+        _checked(scenario), grid or {}, random or {}, samples, seed, sobol, _path(folder), crew
+    ).table
 
 
 def tune(
@@ -212,7 +214,7 @@ def tune(
         "starts": starts,
         "seed": seed,
     }
-    return tuner.tune(scenario, tuning_keys, _path(folder), Crew(workers, scheduler, progress))
+    return tuner.tune(_checked(scenario), tuning_keys, _path(folder), Crew(workers, scheduler, progress))
 
 
 def bound(
@@ -238,7 +240,7 @@ def bound(
     from sluiceway.analysis.bounding.bounding import find_bound
 
     rival = None if run is None else _opened(run)
-    return find_bound(scenario, rival, _path(folder), overwrite, progress)
+    return find_bound(_checked(scenario), rival, _path(folder), overwrite, progress)
 
 
 def validate(
@@ -355,7 +357,7 @@ def calibrate(
     files = [Path(file) for file in measurements]
     sources = Sources(files, names or {}, noise, _checked_units(units), parse(TableFile, reading).hints())
     method = calibrating.Method(since, until, loss, starts, seed)
-    return calibrating.calibrate(scenario, sources, fit, method, _path(folder), overwrite, progress)
+    return calibrating.calibrate(_checked(scenario), sources, fit, method, _path(folder), overwrite, progress)
 
 
 def observability(
@@ -378,7 +380,7 @@ def observability(
     from sluiceway.running.scenario import build_system
     from sluiceway.units import seconds
 
-    filters = build_system(scenario).wiring.all_of(Ekf)
+    filters = build_system(_checked(scenario)).wiring.all_of(Ekf)
     matching = [name for name in filters if component in (None, name)]
     if len(matching) != 1:
         raise InputError(f'Name one component of kind "ekf" or "mhe". {suggest(component or "", filters)}')
@@ -464,7 +466,7 @@ def export(
 
     if isinstance(components, str):
         components = [components]
-    for note in exporting.export(scenario, Path(output), components, platforms):
+    for note in exporting.export(_checked(scenario), Path(output), components, platforms):
         print(printable(f"Note: {note}"), file=sys.stderr)
     return Path(output)
 
@@ -501,11 +503,17 @@ def serve(
 
     trusted = [Path(file) for file in trust]
     security = serving.Security(_path(certificate or None), _path(private_key or None), trusted, user)
-    serving.serve(scenario, url or URL, security, realtime, announce)
+    serving.serve(_checked(scenario), url or URL, security, realtime, announce)
 
 
 def _opened(run: Run | StrPath) -> Run:
     return run if isinstance(run, Run) else Run(run)
+
+
+def _checked(scenario: "Scenario") -> "Scenario":
+    from sluiceway.running.scenario import checked_scenario
+
+    return checked_scenario(scenario)
 
 
 def _path(name: StrPath | None) -> Path | None:

@@ -50,7 +50,7 @@ def _add_describe(commands: Commands) -> None:
     command = commands.add(
         "describe", actions.describe, "list the ports, parameters, units and defaults of a class or a kind"
     )
-    command.takes("name", "NAME", "such as ASM2d.AeratedTank, or pi")
+    command.takes("name", "NAME", "a class such as ASM2d.AeratedTank, a kind such as pi, or scenario")
     command.takes("--source", "PATH", "a .mo file or package folder (default: our library)")
 
 

@@ -36,7 +36,7 @@ class Measurement(Section):
     )
     relative_noise: Weight = Field(
         default=0.0,
-        description="A further standard deviation, as a share of the measured value. "
+        description="A further standard deviation, as a share of the variable's estimated value. "
         "It combines with noise as the root of the sum of their squares.",
     )
     every: Period | None = Field(

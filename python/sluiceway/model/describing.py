@@ -1,6 +1,7 @@
 """What a Modelica class offers its user, read from its source."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -51,10 +52,11 @@ class Classes:
             names += self.all(member)
         return names
 
-    def full_name(self, name: str) -> str:
+    def full_name(self, name: str, other_names: Sequence[str] = ()) -> str:
         """Return the full name of a class.
 
-        A name may leave out its first parts, if only one class ends so.
+        A name may leave out its first parts, if only one class ends so. If none does, the error suggests
+        from the `other_names` too.
         """
         if self._top.find(name):
             return name
@@ -68,7 +70,7 @@ class Classes:
         if len(matching) > 1:
             raise InputError(f'Several classes are named "{name}": {", ".join(matching)}.')
         if not matching:
-            short_names = sorted({other.rpartition(".")[2] for other in known})
+            short_names = [*other_names, *sorted({other.rpartition(".")[2] for other in known})]
             raise InputError(f'There is no class or kind "{name}". {suggest(name, short_names)}')
         return matching[0]
 

@@ -84,6 +84,13 @@ class Scenario:
         return runner.run(Options(resume, overwrite, progress, report, realtime, allow_writing))
 
 
+def checked_scenario(given: object) -> Scenario:
+    """Return the argument of a public function that must be a scenario, and not the name of one."""
+    if not isinstance(given, Scenario):
+        raise InputError(f"{given!r} is no Scenario. Read a file or a bundled name with Scenario(...) first.")
+    return given
+
+
 def definition_of(scenario: Scenario) -> Definition:
     """Return what a scenario was read from. This is for the package's own use, and not public."""
     return scenario._definition

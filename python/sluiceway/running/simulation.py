@@ -13,7 +13,7 @@ from sluiceway.cosim import clock
 from sluiceway.cosim.settings import about, amount
 from sluiceway.cosim.wiring import End
 from sluiceway.errors import InputError
-from sluiceway.running.scenario import Scenario, build_system
+from sluiceway.running.scenario import Scenario, build_system, checked_scenario
 from sluiceway.running.settling import settle
 from sluiceway.running.summary import solver_failures
 from sluiceway.scoring.kpi_results import SOLVER_FAILURES
@@ -35,7 +35,7 @@ class Simulation:
             inputs: The inputs that `step` will set, such as "plant.KLa". Their connections are cut. An input
                 that has no connection, or a constant, can be set anyway.
         """
-        system = build_system(scenario, inputs)
+        system = build_system(checked_scenario(scenario), inputs)
         self._system = system
         self._master = system.master
         self._names = [str(end) for end in system.logged]

@@ -48,7 +48,8 @@ def _cause(problems: Sequence[ErrorDetails]) -> str:
         for problem in problems
     ]
     phrase = " or ".join([first, *(other.removeprefix("this must be ") for other in others)]).rstrip(".")
-    phrase = phrase.replace("a valid dictionary", "a table").replace("a valid ", "a ")
+    phrase = phrase.replace("a valid dictionary", "a table").replace("a valid integer", "an integer")
+    phrase = phrase.replace("a valid ", "a ")
     return phrase.split(" or instance of")[0]
 
 

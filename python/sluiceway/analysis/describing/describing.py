@@ -30,7 +30,7 @@ def describe(name: str, source: Path | None) -> str:
         return _keys_text(describe_scenario())
 
     classes = Classes(source)
-    description = classes.describe(classes.full_name(name))
+    description = classes.describe(classes.full_name(name, () if source else [*KINDS, "scenario"]))
     lines = [_class_text(description)]
     if _is_biology(description):
         lines += conservation_lines(source or LIBRARY, description.name)
