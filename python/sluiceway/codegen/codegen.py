@@ -16,7 +16,7 @@ from sluiceway.codegen import c_text, sparse_lu
 from sluiceway.codegen.layout import Layout
 from sluiceway.codegen.lu_code import lu_source
 from sluiceway.model.calculus import hoist_constants, jacobian
-from sluiceway.model.model import Check, Loop, Model, Variable
+from sluiceway.model.model import Check, Loop, LoopBounds, Model, Variable
 from sluiceway.model.syntax import Place
 from sluiceway.model.values import column
 
@@ -51,12 +51,18 @@ def model_source(layout: Layout, token: str) -> str:
     functions = dict(zip(frequent, hoisted, strict=True))
     functions["model_constants"] = definitions
     functions |= _other_functions(layout)
+    loop_bounds = model.loop_bounds()
+    start_bounds = model.start_bounds()
+    functions["model_loop_bounds"] = _bound_results(loop_bounds)
+    functions["model_start_bounds"] = _bound_results(start_bounds)
 
     knowns = _knowns(model, constants, seed)
     macros = {
         **_offset_macros(knowns),
         **_size_macros(layout, functions["model_time_events"].numel(), len(plan.slots)),
         **_text_macros(layout, token),
+        "N_LOOP_BOUND": len(loop_bounds.variables),
+        "N_START_BOUND": len(start_bounds.variables),
     }
     return "".join(
         [
@@ -66,6 +72,8 @@ def model_source(layout: Layout, token: str) -> str:
             *_variable_tables(layout),
             *_place_tables(model),
             *_check_tables(model.checks),
+            _bound_table("loop_bounds", loop_bounds, model.loop),
+            _bound_table("start_bounds", start_bounds, model.initial.loop),
             lu_source(plan),
         ]
     )
@@ -152,6 +160,11 @@ def _directional_derivative(model: Model, expressions: ca.SX, seed: ca.SX) -> ca
 def _newton_system(loop: Loop) -> ca.SX:
     """Return a loop's residuals, and then their dense Jacobian by columns."""
     return ca.vertcat(loop.residual, ca.vec(ca.densify(jacobian(loop.residual, loop.unknown))))
+
+
+def _bound_results(bounds: LoopBounds) -> ca.SX:
+    """Return the value, the min and the max of one bounded variable after the other."""
+    return ca.vec(ca.horzcat(bounds.values, bounds.min, bounds.max).T)
 
 
 def _time_events(model: Model) -> ca.SX:
@@ -302,6 +315,19 @@ def _check_tables(checks: Sequence[Check]) -> Iterator[str]:
         texts += check.texts[1:]
     yield c_text.table("Check checks", rows, "{0}")
     yield c_text.table("char *const check_texts", map(c_text.string, texts))
+
+
+def _bound_table(name: str, bounds: LoopBounds, loop: Loop) -> str:
+    """Return the table of a loop's bounded variables, as the runtime's structure Bound."""
+    unknowns = ca.vertsplit(loop.unknown)
+    indices = {unknown.element_hash(): index for index, unknown in enumerate(unknowns)}
+    rows = []
+    for variable, value in zip(bounds.variables, ca.vertsplit(bounds.values), strict=True):
+        used = {symbol.element_hash() for symbol in ca.symvar(value)}
+        moved_by = "".join("1" if unknown in used else "0" for unknown in indices)
+        index = indices.get(value.element_hash(), -1)
+        rows.append(f'{{{c_text.string(variable.name)}, {variable.nominal!r}, {index}, "{moved_by}"}}')
+    return c_text.table(f"Bound {name}", rows, "{0}")
 
 
 def _short_place(place: Place) -> str:

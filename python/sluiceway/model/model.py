@@ -14,6 +14,7 @@ from typing import Literal, NamedTuple
 import casadi as ca
 
 from sluiceway.model.syntax import Place, ValueType
+from sluiceway.model.values import column
 
 # A "parameter" can be set, and a "derived" one follows from parameters or from the initial equations. A
 # parameter that decides the model's structure is a "constant". An unknown that is no "state" is "algebraic".
@@ -37,6 +38,23 @@ class Variable:
     is_discrete: bool = False  # whether it changes only at events
 
 
+class BoundedVariable(NamedTuple):
+    """A variable of a nonlinear loop whose `min` or `max` says which solution is meant."""
+
+    name: str
+    min: ca.SX  # in terms of the parameters, and infinite if the model states none
+    max: ca.SX
+
+
+class LoopBounds(NamedTuple):
+    """The bounded variables of a nonlinear loop, with their values in terms of that loop's unknowns."""
+
+    variables: Sequence[Variable]
+    values: ca.SX
+    min: ca.SX
+    max: ca.SX
+
+
 class Loop(NamedTuple):
     """Nonlinear equations `residual = 0`, solved for `unknown` by iterating from `guess`."""
 
@@ -44,6 +62,7 @@ class Loop(NamedTuple):
     guess: ca.SX
     residual: ca.SX
     places: Sequence[Place]
+    bounded: Sequence[BoundedVariable]  # among the unknowns, and the variables that are solved with them
 
 
 class Modes(NamedTuple):
@@ -164,6 +183,36 @@ class Model:
     def outputs(self) -> list[Variable]:
         """The variables that the model declares as its outputs."""
         return [variable for variable in self.variables.values() if variable.is_output]
+
+    def loop_bounds(self) -> LoopBounds:
+        """Return the bounds that the solution of the dynamic loop must keep."""
+        bounded = self.loop.bounded
+        return self._bounds(bounded, self._bound_rows(bounded))
+
+    def start_bounds(self) -> LoopBounds:
+        """Return the bounds that the solution of the start's loop must keep, with the dynamic ones."""
+        start = self.initial
+        bounded = list({bound.name: bound for bound in (*start.loop.bounded, *self.loop.bounded)}.values())
+        events = self.events
+        symbols = [self.x, self.p, self.loop.unknown, self.delays.value, events.memory, events.left_limits]
+        solved = [start.states, start.parameters, start.loop_values, start.delayed, start.memory]
+        rows = ca.substitute(self._bound_rows(bounded), ca.vertcat(*symbols), ca.vertcat(*solved))
+        in_loop = [row for row in range(len(bounded)) if ca.depends_on(rows[row, 0], start.loop.unknown)]
+        return self._bounds([bounded[row] for row in in_loop], rows[in_loop, :])
+
+    def _bound_rows(self, bounded: Sequence[BoundedVariable]) -> ca.SX:
+        """Return a matrix with a row for each variable: its value, its min and its max."""
+        return ca.horzcat(
+            column([self.expressions[bound.name] for bound in bounded]),
+            column([bound.min for bound in bounded]),
+            column([bound.max for bound in bounded]),
+        )
+
+    def _bounds(self, bounded: Sequence[BoundedVariable], rows: ca.SX) -> LoopBounds:
+        """Join bounded variables with their `_bound_rows`."""
+        if not bounded:
+            return LoopBounds([], column([]), column([]), column([]))
+        return LoopBounds([self.variables[bound.name] for bound in bounded], *ca.horzsplit(ca.densify(rows)))
 
     @cached_property
     def state_labels(self) -> list[str]:

@@ -20,6 +20,14 @@ typedef struct {
     int moment; /* ALWAYS, AT_THE_START or AT_EVENTS */
 } Check;
 
+/* A variable of a nonlinear loop that has a min or a max. */
+typedef struct {
+    const char *name;
+    double nominal;
+    int unknown;          /* which of the loop's unknowns it is, or NONE if it is computed from them */
+    const char *moved_by; /* for each of those unknowns, '1' if the variable depends on it, and else '0' */
+} Bound;
+
 /* Who sets a variable: the codes of the table `variable_access`. */
 enum { CALCULATED = 'c', BEFORE_START = 's', INPUT = 'i' };
 
@@ -39,6 +47,8 @@ enum { TYPE_REAL = 'R', TYPE_INTEGER = 'I', TYPE_BOOLEAN = 'B', TYPE_ANY = 0, TY
 #include "history.c"
 
 #include "newton.c"
+
+#include "loops.c"
 
 #include "evaluate.c"
 

@@ -31,7 +31,7 @@ static int complete_point(Instance *instance) {
     if (N_DELAY && look_up_delays(instance))
         return 1;
     if (N_LOOP)
-        return solve_loop(instance, model_loop, AT_LOOP, N_LOOP, LOOP_PLACE);
+        return solve_loop(instance, &DYNAMIC_LOOP);
     return 0;
 }
 

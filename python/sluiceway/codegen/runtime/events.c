@@ -119,11 +119,16 @@ static int run_events(Instance *instance) {
     return note(instance, "the events at %s set each other off without end.", mode_places[cause]);
 }
 
+/* Fail if a point that the run has accepted, and whose events are over, is no valid solution of the model. */
+static int check_solution(Instance *instance) {
+    return N_LOOP_BOUND && check_bounds(instance, &DYNAMIC_LOOP);
+}
+
 /* Solve the initial equations under the present modes, and put the results into the knowns. */
 static int solve_start(Instance *instance) {
     double *known = instance->state.known;
     double start[SOME(N_START)];
-    if (N_START_LOOP && solve_loop(instance, model_start_loop, AT_START_LOOP, N_START_LOOP, START_LOOP_PLACE))
+    if (N_START_LOOP && solve_loop(instance, &START_LOOP))
         return 1;
     model_start(known, start);
     memcpy(known + AT_STATE, start + START_STATES, N_STATE * sizeof *start);
@@ -170,7 +175,9 @@ static int refresh(Instance *instance) {
 /* End the initialisation: fix the start, begin the delays' histories, and run the first events. */
 static int finish_initialization(Instance *instance) {
     State *state = &instance->state;
-    if (refresh(instance) || check_asserts(instance, AT_THE_START))
+    if (refresh(instance) || (N_START_BOUND && check_bounds(instance, &START_LOOP)))
+        return fail(instance);
+    if (check_solution(instance) || check_asserts(instance, AT_THE_START))
         return fail(instance);
     state->opened = state->known[AT_TIME];
     for (int i = 0; i < N_DELAY; i++) {

@@ -65,6 +65,8 @@ static int complete_step(Instance *instance, int *needs_event) {
         return fail(instance);
     double now = instance->state.known[AT_TIME];
     *needs_event = event_due(instance, now + time_grain(now)) != NONE;
+    if (!*needs_event && check_solution(instance))
+        return fail(instance);
     return 0;
 }
 
@@ -81,7 +83,7 @@ static int enter_event_mode(Instance *instance) {
 
 /* Run the events that are due. `next_event` gets the time of the next time event, which may be infinite. */
 static int handle_event(Instance *instance, double *next_event) {
-    if (refresh(instance) || check_asserts(instance, ALWAYS))
+    if (refresh(instance) || check_solution(instance) || check_asserts(instance, ALWAYS))
         return fail(instance);
     *next_event = next_time_event(instance, DELAY_FRACTION);
     if (N_DELAY && mark_segments(instance, SEGMENT_START, *next_event - instance->state.known[AT_TIME]))

@@ -161,6 +161,8 @@ static int conclude_step(Instance *instance, const Step *step) {
         keep_left_limits(instance);
     if ((N_MODE || N_MEMORY || N_DELAY) && run_events(instance))
         return 1;
+    if (check_solution(instance))
+        return 1;
     if (N_CHECK && check_asserts(instance, ALWAYS))
         return 1;
     return 0;

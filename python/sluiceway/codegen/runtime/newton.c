@@ -1,4 +1,4 @@
-/* Solving the model's nonlinear loops by Newton's method with backtracking.
+/* Newton's method with backtracking, for the model's nonlinear loops.
  *
  * The "knowns" are all that the equations read, as one vector: the time, states, inputs, parameters and so
  * on.
@@ -10,9 +10,24 @@
 #define SHORTEST_NEWTON_SHARE 1e-9 /* of a full step, when backtracking */
 #define NUDGE_SHARE 1e-3           /* of an unknown's size, to leave a singular point */
 #define NUDGE_SPREAD 0.1           /* each unknown is nudged this much more than the one before */
+#define KEPT_DISTANCE_SHARE 0.01   /* of an unknown's distance to its min or max, which a step must leave */
 
-/* A generated function that maps the knowns to a loop's residuals, followed by their Jacobian by columns. */
-typedef void (*LoopEquations)(const double *known, double *results);
+/* A nonlinear loop: that of the dynamic equations, or that of the start. */
+typedef struct {
+    void (*equations)(const double *known, double *results); /* the residuals, then their Jacobian by columns */
+    int offset;                                              /* of its unknowns in the knowns */
+    int count;                                               /* of its unknowns */
+    const char *place;                                       /* of its equations in the Modelica source */
+    void (*ranges)(const double *known, double *results);    /* the value, min and max for each of `bounds` */
+    const Bound *bounds;
+    int bound_count;
+} Loop;
+
+/* The min and the max of each unknown of a loop. */
+typedef struct {
+    double min[N_NEWTON];
+    double max[N_NEWTON];
+} Box;
 
 /* Exchange two entries of a column. */
 static void swap_entries(double *column, int i, int k) {
@@ -77,33 +92,46 @@ static void nudge(double *unknowns, int count) {
         unknowns[i] += NUDGE_SHARE * (fabs(unknowns[i]) + 1) * (1 + NUDGE_SPREAD * i);
 }
 
-/* Subtract the step from the unknowns, and halve it until the squared residual falls below `squared_residual`.
- *
- * If it never does, the shortest step stands. */
-static void backtrack(Instance *instance, LoopEquations equations, double *unknowns, const double *step,
-                      int count, double squared_residual) {
-    double origin[N_NEWTON];
-    memcpy(origin, unknowns, count * sizeof *unknowns);
-    for (double share = 1; share > SHORTEST_NEWTON_SHARE; share /= 2) {
-        for (int i = 0; i < count; i++)
-            unknowns[i] = origin[i] - share * step[i];
-        equations(instance->state.known, instance->newton);
-        if (sum_of_squares(instance->newton, count) < squared_residual)
-            return;
-    }
+/* Return where an unknown that moves from `origin` to `target` stops, so as not to leave its range. */
+static double kept_inside(double origin, double target, double min, double max) {
+    if (origin >= min && target <= min)
+        return min + KEPT_DISTANCE_SHARE * (origin - min);
+    if (origin <= max && target >= max)
+        return max - KEPT_DISTANCE_SHARE * (max - origin);
+    return target;
 }
 
-/* Solve a loop for its `count` unknowns, which stand at `offset` in the knowns and serve as the guess.
+/* Subtract the step from the unknowns, and halve it until the squared residual falls below `squared_residual`.
  *
- * A failure leaves them as they were. `place` says where the equations are in the Modelica source. */
-static int solve_loop(Instance *instance, LoopEquations equations, int offset, int count, const char *place) {
-    double *unknowns = instance->state.known + offset;
+ * If it never does, that is a failure, and the shortest step stands. No unknown leaves the box, if there is one. */
+static int backtrack(Instance *instance, const Loop *loop, const Box *box, const double *step,
+                     double squared_residual) {
+    double *unknowns = instance->state.known + loop->offset;
+    double origin[N_NEWTON];
+    memcpy(origin, unknowns, loop->count * sizeof *unknowns);
+    for (double share = 1; share > SHORTEST_NEWTON_SHARE; share /= 2) {
+        for (int i = 0; i < loop->count; i++) {
+            unknowns[i] = origin[i] - share * step[i];
+            if (box)
+                unknowns[i] = kept_inside(origin[i], unknowns[i], box->min[i], box->max[i]);
+        }
+        loop->equations(instance->state.known, instance->newton);
+        if (sum_of_squares(instance->newton, loop->count) < squared_residual)
+            return 0;
+    }
+    return 1;
+}
+
+/* Iterate from the present values of a loop's unknowns to a root. `box` may be NULL.
+ *
+ * Within a box, the iteration gives up as soon as it makes no progress, as the root may lie outside. */
+static int find_root(Instance *instance, const Loop *loop, const Box *box) {
+    int count = loop->count;
+    double *unknowns = instance->state.known + loop->offset;
     double *residuals = instance->newton;
     double *jacobian = instance->newton + count;
-    double guess[N_NEWTON];
     double step[N_NEWTON];
-    memcpy(guess, unknowns, count * sizeof *unknowns);
-    equations(instance->state.known, instance->newton);
+    loop->equations(instance->state.known, instance->newton);
     for (int iteration = 0; iteration < MAX_NEWTON_ITERATIONS; iteration++) {
         double squared_residual = sum_of_squares(residuals, count);
         if (squared_residual == 0)
@@ -112,17 +140,16 @@ static int solve_loop(Instance *instance, LoopEquations equations, int offset, i
         solve_dense(count, jacobian, step);
         if (first_not_finite(step, count) != NONE) {
             nudge(unknowns, count);
-            equations(instance->state.known, instance->newton);
+            loop->equations(instance->state.known, instance->newton);
         } else if (is_converged(unknowns, step, count)) {
             for (int i = 0; i < count; i++)
                 unknowns[i] -= step[i];
             return 0;
         } else {
-            backtrack(instance, equations, unknowns, step, count, squared_residual);
+            int is_stuck = backtrack(instance, loop, box, step, squared_residual);
+            if (is_stuck && box)
+                return 1;
         }
     }
-    memcpy(unknowns, guess, count * sizeof *unknowns);
-    return note(instance,
-                "no solution was found for the nonlinear equations at %s. Give their unknowns start values.",
-                place);
+    return 1;
 }

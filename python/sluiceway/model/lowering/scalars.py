@@ -10,7 +10,7 @@ from sluiceway.model.lowering import equations
 from sluiceway.model.lowering.elements import element_names
 from sluiceway.model.lowering.sorting import Solution
 from sluiceway.model.lowering.symbols import Symbols
-from sluiceway.model.model import Loop, Role, Variable
+from sluiceway.model.model import BoundedVariable, Loop, Role, Variable
 from sluiceway.model.syntax import Declaration, Place
 from sluiceway.model.values import Value, column
 
@@ -85,7 +85,22 @@ class Scalars(dict[str, Scalar]):
         """Return the nonlinear loop of a solution, with its unknowns' start values as the guesses."""
         names = [unknown.name() for unknown in solution.iterated]
         guesses = [self[name].start if name in self else 0 for name in names]
-        return Loop(column(solution.iterated), column(guesses), residual, solution.places)
+        members = [self[unknown.name()] for unknown in solution.in_loops if unknown.name() in self]
+        bounded = []
+        for scalar in members:
+            lowest = self._bound(scalar.min, -math.inf)
+            highest = self._bound(scalar.max, math.inf)
+            if v.is_symbolic(lowest) or v.is_symbolic(highest) or (lowest, highest) != (-math.inf, math.inf):
+                bounded.append(BoundedVariable(scalar.name, ca.SX(lowest), ca.SX(highest)))
+        return Loop(column(solution.iterated), column(guesses), residual, solution.places, bounded)
+
+    def _bound(self, attribute: Value, infinity: float) -> Value:
+        """Return a min or a max in terms of the parameters, or `infinity` if it sets no such limit."""
+        if attribute is None or not self.symbols.is_parametric(attribute):
+            return infinity
+        if not v.is_symbolic(attribute) and abs(attribute) > _UNBOUNDED:
+            return infinity
+        return attribute
 
     def variables(self) -> dict[str, Variable]:
         """Describe every scalar for the Model.

@@ -28,6 +28,9 @@ class Solution:
     iterated: list[ca.SX] = field(default_factory=list)
     residuals: list[ca.SX] = field(default_factory=list)  # zero where the iterated unknowns are right
     places: list[Place] = field(default_factory=list)  # of the residuals
+    in_loops: list[ca.SX] = field(
+        default_factory=list
+    )  # all unknowns of nonlinear blocks, solved or iterated
 
     def define(self, unknown: ca.SX, value: ca.SX) -> None:
         """Add an explicit value, which may use the unknowns that have been defined or are iterated."""
@@ -152,6 +155,7 @@ def _tear(
         open_unknowns.remove(index)
         for held in pending.values():
             held.discard(index)
+    solution.in_loops += unknowns
     solution.residuals += [residuals[number] for number in pending]
     solution.places += [rows[number].place for number in pending]
 
