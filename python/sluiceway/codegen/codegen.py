@@ -117,6 +117,7 @@ def _other_functions(layout: Layout) -> dict[str, ca.SX]:
             start.states, start.parameters, start.loop_values, start.delayed, start.memory
         ),
         "model_modes": events.modes,
+        "model_margins": model.modes.margins,
         "model_memory": events.update,
         "model_left_limits": events.left_values,
         "model_jumps": events.states,

@@ -72,6 +72,7 @@ class Modes(NamedTuple):
     update: ca.SX  # the values that they take at an event
     indicators: ca.SX  # all are positive while the held values are right; a mode has one or two
     places: Sequence[Place]  # one for each held symbol
+    margins: ca.SX  # one for each held symbol, which is NaN if what it compares or rounds is
 
 
 class Events(NamedTuple):

@@ -52,6 +52,8 @@ enum { TYPE_REAL = 'R', TYPE_INTEGER = 'I', TYPE_BOOLEAN = 'B', TYPE_ANY = 0, TY
 
 #include "evaluate.c"
 
+#include "conditions.c"
+
 #include "events.c"
 
 #include "rodas.c"

@@ -9,6 +9,8 @@
 /* A difference in time spans at least this many grains, so that rounding does not swamp it. */
 #define DIFFERENCE_GRAINS 8
 
+#define NAN_ADVICE "Look for a division by zero, or a root or logarithm of a negative number."
+
 typedef enum { SEGMENT_START, SEGMENT_END } SegmentSide;
 
 /* Put the present value of each delay into the knowns. */
@@ -53,8 +55,8 @@ static int check_finite(Instance *instance, const double *values, int count, int
     int i = first_not_finite(values, count);
     if (i == NONE)
         return 0;
-    return note(instance, "%s is %s. Look for a division by zero, or a root or logarithm of a negative number.",
-                variable_names[first_reference + i], isnan(values[i]) ? "NaN" : "infinite");
+    return note(instance, "%s is %s. " NAN_ADVICE, variable_names[first_reference + i],
+                isnan(values[i]) ? "NaN" : "infinite");
 }
 
 /* Compute the states' rates of change at the present point. Fail if one is not finite. */

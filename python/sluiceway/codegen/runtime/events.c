@@ -22,13 +22,19 @@ enum {
     N_START = START_MEMORY + N_MEMORY + N_LEFT_LIMIT
 };
 
-/* Return the first mode that would change if the time were t, or NONE. `update` gets the new modes. */
+/* Return the first mode that would change if the time were t, or NONE. `update` gets the new modes.
+ *
+ * A rounding of NaN keeps its value. `check_conditions` decides whether that is a fault. */
 static int changing_mode(Instance *instance, double t, double *update) {
     double *known = instance->state.known;
     double now = known[AT_TIME];
     known[AT_TIME] = t;
     model_modes(known, update);
     known[AT_TIME] = now;
+    for (int i = 0; i < N_MODE; i++) {
+        if (isnan(update[i]))
+            update[i] = known[AT_MODE + i];
+    }
     for (int i = 0; i < N_MODE; i++) {
         if (update[i] != known[AT_MODE + i])
             return i;
@@ -121,7 +127,9 @@ static int run_events(Instance *instance) {
 
 /* Fail if a point that the run has accepted, and whose events are over, is no valid solution of the model. */
 static int check_solution(Instance *instance) {
-    return N_LOOP_BOUND && check_bounds(instance, &DYNAMIC_LOOP);
+    if (N_LOOP_BOUND && check_bounds(instance, &DYNAMIC_LOOP))
+        return 1;
+    return N_MODE && check_conditions(instance);
 }
 
 /* Solve the initial equations under the present modes, and put the results into the knowns. */

@@ -124,9 +124,10 @@ def _modes(symbols: Symbols, solution: Solution) -> Modes:
     """Return all that is held between events: the relations and roundings, then the time tables' pieces."""
     modes = list(symbols.modes.values())
     pieces = list(symbols.events.pieces.values())
-    update, indicators, times = solution.apply(
+    update, indicators, margins, times = solution.apply(
         column([mode.update for mode in modes]),
         column([indicator for mode in modes for indicator in mode.indicators]),
+        column([mode.indicators[0] for mode in modes]),
         column([piece.time for piece in pieces]),
     )
     held = [mode.symbol for mode in modes]
@@ -137,9 +138,10 @@ def _modes(symbols: Symbols, solution: Solution) -> Modes:
         begin, end, *_ = piece.symbols
         update = ca.vertcat(update, piece.table.piece(time))
         indicators = ca.vertcat(indicators, time - begin, end - time)
+        margins = ca.vertcat(margins, ca.SX.zeros(len(piece.symbols)))
         held += piece.symbols
         places += [piece.place] * len(piece.symbols)
-    return Modes(column(held), update, indicators, places)
+    return Modes(column(held), update, indicators, places, margins)
 
 
 def _delays(symbols: Symbols, solution: Solution, loop: Loop) -> Delays:
