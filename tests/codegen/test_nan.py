@@ -49,3 +49,24 @@ def test_a_condition_of_nan_stops_the_run_and_names_its_line(tmp_path, rate, int
 def test_nan_in_a_branch_that_is_not_taken_does_no_harm(tmp_path, rate, interface):
     result = simulate(fmu_of(tmp_path, DRAIN.replace("RATE", rate)), 9, 0.3, interface)
     assert result["y"][-1] == pytest.approx(5, rel=1e-6)
+
+
+def tank(folder, rate):
+    """Return the FMU of a tank whose level is (1 - t/40)^2 until it is empty."""
+    return fmu_of(folder, f"model M output Real y(start=1, fixed=true); equation der(y) = {rate}; end M;")
+
+
+def test_a_root_behind_an_event_is_told_its_remedy(tmp_path):
+    message = failure_of(tank(tmp_path, "if y > 0 then -0.05*y^0.5 else 0"), 100, 10, "CoSimulation")
+    assert "der(y) is NaN" in message
+    assert "noEvent(x > 0)" in message
+    assert "max(x, 0)" in message
+
+
+@pytest.mark.parametrize("interface", INTERFACES)
+@pytest.mark.parametrize(
+    "rate", ["if noEvent(y > 0) then -0.05*y^0.5 else 0", "if y > 0 then -0.05*max(y, 0)^0.5 else 0"]
+)
+def test_each_remedy_lets_the_tank_run_empty(tmp_path, rate, interface):
+    result = simulate(tank(tmp_path, rate), 100, 10, interface)
+    assert result["y"] == pytest.approx((1 - result["time"].clip(max=40) / 40) ** 2, abs=1e-5)

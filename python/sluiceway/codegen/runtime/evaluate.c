@@ -10,6 +10,9 @@
 #define DIFFERENCE_GRAINS 8
 
 #define NAN_ADVICE "Look for a division by zero, or a root or logarithm of a negative number."
+#define GUARD_ADVICE \
+    " An \"if x > 0\" does not guard against that, as its branch is kept until the event is found. Write " \
+    "\"if noEvent(x > 0)\", or take the root of max(x, 0)."
 
 typedef enum { SEGMENT_START, SEGMENT_END } SegmentSide;
 
@@ -55,8 +58,10 @@ static int check_finite(Instance *instance, const double *values, int count, int
     int i = first_not_finite(values, count);
     if (i == NONE)
         return 0;
-    return note(instance, "%s is %s. " NAN_ADVICE, variable_names[first_reference + i],
-                isnan(values[i]) ? "NaN" : "infinite");
+    const char *name = variable_names[first_reference + i];
+    if (!isnan(values[i]))
+        return note(instance, "%s is infinite. " NAN_ADVICE, name);
+    return note(instance, "%s is NaN. " NAN_ADVICE "%s", name, N_MODE ? GUARD_ADVICE : "");
 }
 
 /* Compute the states' rates of change at the present point. Fail if one is not finite. */
