@@ -163,6 +163,25 @@ static int find_start(Instance *instance) {
     return 0;
 }
 
+/* Take back the events that have only been previewed. Call this before the importer changes a known. */
+static void undo_preview(Instance *instance) {
+    if (!instance->is_preview)
+        return;
+    memcpy(instance->state.known, instance->before_preview, sizeof instance->before_preview);
+    instance->is_preview = 0;
+    instance->fresh = 0;
+}
+
+/* Run the events so that they can be undone, as the importer may still set other inputs at this instant. */
+static int preview_events(Instance *instance) {
+    memcpy(instance->before_preview, instance->state.known, sizeof instance->before_preview);
+    instance->is_preview = 1;
+    if (run_events(instance) == 0)
+        return 0;
+    undo_preview(instance);
+    return 1;
+}
+
 /* Bring the knowns up to date after the importer has set something. */
 static int refresh(Instance *instance) {
     int failed;
@@ -170,7 +189,9 @@ static int refresh(Instance *instance) {
         return 0;
     if (phase_of(instance) & STARTING)
         failed = find_start(instance);
-    else if (phase_of(instance) & (EVENT_MODE | STEP_MODE))
+    else if (phase_of(instance) == EVENT_MODE)
+        failed = preview_events(instance);
+    else if (phase_of(instance) == STEP_MODE)
         failed = run_events(instance);
     else
         failed = complete_point(instance);

@@ -16,6 +16,7 @@ static int wrong_count(Instance *instance, const void *array, size_t count, size
 static int set_states(Instance *instance, const double *states, size_t count) {
     if (wrong_count(instance, states, count, N_STATE, "states"))
         return 1;
+    undo_preview(instance);
     for (size_t i = 0; i < count; i++)
         instance->state.known[AT_STATE + i] = states[i];
     instance->fresh = 0;
@@ -70,9 +71,17 @@ static int complete_step(Instance *instance, int *needs_event) {
     return 0;
 }
 
+/* Bring the knowns up to date, and let the events that this runs stand for good. */
+static int refresh_for_good(Instance *instance) {
+    if (refresh(instance))
+        return 1;
+    instance->is_preview = 0;
+    return 0;
+}
+
 /* End a continuous stretch, so that the next refresh runs the events. */
 static int enter_event_mode(Instance *instance) {
-    if (refresh(instance) || record_history(instance))
+    if (refresh_for_good(instance) || record_history(instance))
         return fail(instance);
     keep_left_limits(instance);
     instance->state.opened = instance->state.known[AT_TIME];
@@ -83,7 +92,7 @@ static int enter_event_mode(Instance *instance) {
 
 /* Run the events that are due. `next_event` gets the time of the next time event, which may be infinite. */
 static int handle_event(Instance *instance, double *next_event) {
-    if (refresh(instance) || check_solution(instance) || check_asserts(instance, ALWAYS))
+    if (refresh_for_good(instance) || check_solution(instance) || check_asserts(instance, ALWAYS))
         return fail(instance);
     *next_event = next_time_event(instance, DELAY_FRACTION);
     if (N_DELAY && mark_segments(instance, SEGMENT_START, *next_event - instance->state.known[AT_TIME]))

@@ -86,6 +86,10 @@ struct Instance {
     double outputs[SOME(N_OUTPUT)];
     double locals[SOME(N_LOCAL)];
 
+    /* In Event Mode, a read shows a "preview": the outcome of the events that are due, which can be undone. */
+    int is_preview;                 /* whether the knowns hold one */
+    double before_preview[N_KNOWN]; /* the knowns without it */
+
     /* Room for the integrator and for Newton's method. */
     double jacobian[SOME(N_LU)]; /* negated, and in the places of its LU factors */
     double lu[SOME(N_LU)];
@@ -113,6 +117,7 @@ static void reset(Instance *instance) {
     state->tolerance = DEFAULT_TOLERANCE;
     state->phase = INSTANTIATED;
     instance->fresh = 0;
+    instance->is_preview = 0;
     for (int i = 0; i < N_DELAY; i++) {
         instance->history[i].first = 0;
         instance->history[i].end = 0;

@@ -45,6 +45,8 @@ static int take_snapshot(Instance *instance, void **slot) {
     memset(snapshot, 0, sizeof *snapshot);
     snapshot->size = size;
     memcpy(snapshot->state, &instance->state, SAVED_BYTES);
+    if (instance->is_preview)
+        memcpy(snapshot->state + offsetof(State, known), instance->before_preview, AT_CONSTANT * sizeof(double));
     size_t written = 0;
     for (int i = 0; i < N_DELAY; i++) {
         const History *history = &instance->history[i];
@@ -70,6 +72,7 @@ static int restore_snapshot(Instance *instance, const void *saved) {
     memcpy(&instance->state, snapshot->state, SAVED_BYTES);
     model_constants(instance->state.known, instance->state.known + AT_CONSTANT);
     instance->fresh = 0;
+    instance->is_preview = 0;
     const Segment *segments = snapshot->segments;
     for (int i = 0; i < N_DELAY; i++) {
         History *history = &instance->history[i];

@@ -116,6 +116,7 @@ static int set_value(Instance *instance, size_t reference, char type, double val
         return 1;
     if (type == TYPE_BOOLEAN && value != 0)
         value = 1;
+    undo_preview(instance);
     instance->state.known[reference] = value;
     instance->fresh = 0;
     return 0;
@@ -179,6 +180,7 @@ static int directional_derivative(Instance *instance, const uint32_t *unknowns, 
 static int set_time(Instance *instance, double t) {
     if (!isfinite(t))
         return refuse(instance, "The time is not a finite number.");
+    undo_preview(instance);
     instance->state.known[AT_TIME] = t;
     instance->fresh = 0;
     return 0;
