@@ -14,11 +14,9 @@ import numpy as np
 
 from sluiceway.arrays import Floats
 from sluiceway.errors import InputError
-from sluiceway.model.model import Loop, Model, Variable
+from sluiceway.model.model import Model, Variable
 from sluiceway.model.values import column
-
-_MOST_ITERATIONS = 100  # of Newton's method on a loop
-_NUDGE = 1e-3  # replaces a guess of zero, at which a loop's Jacobian is often singular
+from sluiceway.prediction.loops import loop_solution
 
 
 class ModelPoint(NamedTuple):
@@ -46,20 +44,11 @@ def explicit(model: Model, expressions: ca.SX) -> ca.SX:
             conditions = ca.substitute(conditions, held, conditions)
     expressions, residual = ca.substitute([expressions, model.loop.residual], [held], [conditions])
     if not model.loop.unknown.is_empty():
-        expressions = ca.substitute(expressions, model.loop.unknown, _solution(model.loop, residual))
+        bounds = model.loop_bounds()
+        bounds = bounds._replace(values=ca.substitute(bounds.values, held, conditions))
+        solution = loop_solution(model.loop._replace(residual=residual), bounds)
+        expressions = ca.substitute(expressions, model.loop.unknown, solution)
     return expressions
-
-
-def _solution(loop: Loop, residual: ca.SX) -> ca.SX:
-    """Return the loop's unknowns as a call of Newton's method, which can be differentiated and compiled."""
-    unknown_hashes = {symbol.element_hash() for symbol in ca.vertsplit(loop.unknown)}
-    others = [symbol for symbol in ca.symvar(residual) if symbol.element_hash() not in unknown_hashes]
-    known = ca.vertcat(ca.SX(0, 1), *others)
-    equations = ca.Function("loop", [loop.unknown, known], [residual])
-    options = {"error_on_fail": False, "max_iter": _MOST_ITERATIONS}
-    newton = ca.rootfinder("newton", "fast_newton", equations, options)
-    guess = loop.guess + _NUDGE * (loop.guess == 0)
-    return newton.call([guess, known], False, True)[0]  # never inlined
 
 
 def holding_discrete(model: Model) -> Model:
@@ -166,7 +155,7 @@ def _solve_start(model: Model, inputs: Floats, stated: Floats) -> tuple[Floats, 
     )
     if not initial.loop.unknown.is_empty():
         solution = ca.substitute(
-            solution, initial.loop.unknown, _solution(initial.loop, initial.loop.residual)
+            solution, initial.loop.unknown, loop_solution(initial.loop, model.start_bounds())
         )
     unknowns = ca.vertcat(
         model.x, model.p, model.loop.unknown, model.delays.value, events.memory, events.left_limits
