@@ -66,3 +66,12 @@ def test_a_run_without_a_root_inside_stops_and_names_the_bound(tmp_path, interfa
 def test_rounding_and_trial_points_may_pass_a_bound(tmp_path, interface):
     result = simulate(fmu_of(tmp_path, FALLING), 3, 0.75, interface, start_values={"lowest": -1e-12})
     assert result["z"][-1] == pytest.approx(-1e-12, abs=1e-14)
+
+
+@pytest.mark.parametrize("interface", INTERFACES)
+def test_a_root_just_outside_is_left_although_no_nominal_value_says_that_it_matters(tmp_path, interface):
+    """After the dose of acid, the roots are 0.01 and -1e-12, and the latter is next to the last solution."""
+    text = """model M Real H(start=1e-7, min=0), Z = if time < 1 then 0.01 else -0.01;
+    equation H*(Z + H) = 1e-14; end M;"""
+    result = simulate(fmu_of(tmp_path, text), 1.5, 0.75, interface)
+    assert result["H"] == pytest.approx([1e-12, 1e-12, 0.01], rel=1e-3, abs=0)

@@ -41,3 +41,12 @@ def test_a_guess_that_leads_outside_is_left(tmp_path):
     dynamics = dynamics_of(tmp_path, text)
     prediction = dynamics.rollout.predict(0, dynamics.initial_state, np.ones(1), 1, np.zeros((1, 1)))
     assert prediction.states[-1] == pytest.approx([-32])
+
+
+def test_a_root_just_outside_is_left(tmp_path):
+    """The roots are 0.01 and -1e-12, and the guess leads to the latter."""
+    text = """input Real u(start=0); Real H(start=1e-7, min=0); output Real x(start=0, fixed=true);
+    equation H*(u + H) = 1e-14; der(x) = H;"""
+    dynamics = dynamics_of(tmp_path, text)
+    prediction = dynamics.rollout.predict(0, dynamics.initial_state, np.ones(1), 1, np.array([[-0.01]]))
+    assert prediction.states[-1] == pytest.approx([0.01])

@@ -17,7 +17,6 @@ _NUDGE = 1e-3  # replaces a guess of zero, at which a loop's Jacobian is often s
 _KEPT_DISTANCE_SHARE = 0.01  # of an unknown's distance to its min or max, which a step must leave
 _RELATIVE_TOLERANCE = 1e-10
 _ABSOLUTE_TOLERANCE = 1e-14
-_GROSS_SHARE = 1e-6  # of a variable's size. An integrator's error explains a smaller breach of a bound.
 _RESTARTS = (1, -1, 100, -100, 0.01, -0.01)  # in nominal values: upwards from the min, or down from the max
 
 
@@ -64,12 +63,11 @@ class _RootSearch:
         known = ca.MX.sym("known", self._known.numel())
         attempt = self._attempt()
         root = newton(guess, known)
-        is_outside = self._of_point("outside", ca.mmax(self._breaches(is_gross=False)))
+        is_outside = self._of_point("outside", ca.mmax(self._breaches()))
         root = attempt(is_outside(root, known), root, guess, known)
-        is_far_outside = self._of_point("far_outside", ca.mmax(self._breaches(is_gross=True)))
         for distance in _RESTARTS:
             origin = self._of_point("origin", self._restart(distance))
-            root = attempt(is_far_outside(root, known), root, origin(root, known), known)
+            root = attempt(is_outside(root, known), root, origin(root, known), known)
         options = {"is_diff_in": [False, False], "is_diff_out": [False]}
         return ca.Function("choose_root", [guess, known], [root], options)
 
@@ -77,21 +75,17 @@ class _RootSearch:
         """Return an expression as a function of the unknowns and the knowns."""
         return ca.Function(name, [self._unknown, self._known], [ca.densify(result)])
 
-    def _breaches(self, is_gross: bool) -> ca.SX:
-        """Return for each bounded variable whether it is NaN or outside: grossly, or beyond rounding."""
+    def _breaches(self) -> ca.SX:
+        """Return for each bounded variable whether it is NaN, or outside by more than Newton's tolerance."""
         bounds = self._bounds
-        if is_gross:
-            nominals = column([variable.nominal for variable in bounds.variables])
-            slack = _GROSS_SHARE * (ca.fabs(bounds.values) + nominals)
-        else:
-            slack = _RELATIVE_TOLERANCE * ca.fabs(bounds.values) + _ABSOLUTE_TOLERANCE
+        slack = _RELATIVE_TOLERANCE * ca.fabs(bounds.values) + _ABSOLUTE_TOLERANCE
         is_inside = ca.logic_and(bounds.values >= bounds.min - slack, bounds.values <= bounds.max + slack)
         return ca.logic_not(is_inside)
 
     def _restart(self, distance: float) -> ca.SX:
-        """Return the unknowns, with those that move a gross breach put at one of the `_RESTARTS`."""
+        """Return the unknowns, with those that move a breach put at one of the `_RESTARTS`."""
         moves = ca.DM(ca.jacobian_sparsity(self._bounds.values, self._unknown), 1)
-        is_restarted = moves.T @ self._breaches(is_gross=True) > 0
+        is_restarted = moves.T @ self._breaches() > 0
         near, far = (self._min, self._max) if distance > 0 else (self._max, self._min)
         span = ca.fmin(abs(distance) * self._nominal, (self._max - self._min) / (1 + 1 / abs(distance)))
         inwards = ca.sign(distance) * span
@@ -109,8 +103,7 @@ class _RootSearch:
         iterate = self._of_point("bounded_step", self._kept_inside(unknown - step)).fold(_BOUNDED_ITERATIONS)
         is_small = ca.fabs(step) <= _RELATIVE_TOLERANCE * ca.fabs(unknown) + _ABSOLUTE_TOLERANCE
         is_root = self._of_point("is_root", ca.mmin(is_small))
-        breaches = self._breaches(is_gross=False) + self._breaches(is_gross=True)
-        breach_count = self._of_point("breach_count", ca.sum1(breaches))
+        breach_count = self._of_point("breach_count", ca.sum1(self._breaches()))
 
         root = ca.MX.sym("root", unknown.numel())
         origin = ca.MX.sym("origin", unknown.numel())

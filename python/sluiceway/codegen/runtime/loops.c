@@ -19,43 +19,38 @@ static const Loop START_LOOP = {model_start_loop,   AT_START_LOOP, N_START_LOOP,
 /* The parts of the result of a loop's `ranges`, for one variable. */
 enum { RANGE_VALUE, RANGE_MIN, RANGE_MAX, RANGE_SIZE };
 
-/* How the present point breaks the bounds of a loop.
- *
- * A breach is "gross" if the integrator's error cannot explain it, as it can a concentration of -1e-12. */
+/* How far a variable is outside its bounds. The integrator's error can explain a slight breach, such as a
+ * concentration of -1e-12. The numbers are the weights by which roots are compared. */
+typedef enum { NO_BREACH = 0, SLIGHT_BREACH = 1, GROSS_BREACH = 2 } Breach;
+
+/* How the present point keeps the bounds of a loop. */
 typedef struct {
-    int count;       /* of the variables that are outside by more than Newton's tolerance */
-    int gross_count; /* of those among them whose breach is gross */
-    int first_gross; /* an index into the loop's bounds, or NONE */
-    double value;    /* of that variable */
-    double limit;    /* the min or the max that it breaks */
+    double ranges[RANGE_SIZE * N_BOUND];
+    Breach of[N_BOUND]; /* for each bounded variable */
+    int total;          /* the sum of those */
 } Breaches;
 
-/* Compare the variables of a loop with their bounds. */
-static Breaches find_breaches(const Instance *instance, const Loop *loop) {
-    double ranges[RANGE_SIZE * N_BOUND];
+/* Return how far a value of a bounded variable is outside its range. Newton's tolerance is no breach. */
+static Breach breach_of(const Instance *instance, const Bound *bound, const double *range, double value) {
+    if (!(value < range[RANGE_MIN] || value > range[RANGE_MAX]))
+        return NO_BREACH;
+    double limit = value < range[RANGE_MIN] ? range[RANGE_MIN] : range[RANGE_MAX];
+    double excess = fabs(value - limit);
     double tolerance = LARGER(instance->state.tolerance, DEFAULT_TOLERANCE);
-    Breaches breaches = {.first_gross = NONE};
-    loop->ranges(instance->state.known, ranges);
+    if (excess <= NEWTON_RELATIVE_TOLERANCE * fabs(limit) + NEWTON_ABSOLUTE_TOLERANCE)
+        return NO_BREACH;
+    return excess <= tolerance * (fabs(limit) + bound->nominal) ? SLIGHT_BREACH : GROSS_BREACH;
+}
+
+/* Compare the variables of a loop with their bounds. */
+static void find_breaches(const Instance *instance, const Loop *loop, Breaches *breaches) {
+    loop->ranges(instance->state.known, breaches->ranges);
+    breaches->total = 0;
     for (int i = 0; i < loop->bound_count; i++) {
-        const double *range = ranges + RANGE_SIZE * i;
-        double value = range[RANGE_VALUE];
-        if (!(value < range[RANGE_MIN] || value > range[RANGE_MAX]))
-            continue;
-        double limit = value < range[RANGE_MIN] ? range[RANGE_MIN] : range[RANGE_MAX];
-        double excess = fabs(value - limit);
-        if (excess <= NEWTON_RELATIVE_TOLERANCE * fabs(limit) + NEWTON_ABSOLUTE_TOLERANCE)
-            continue;
-        breaches.count++;
-        if (excess <= tolerance * (fabs(limit) + loop->bounds[i].nominal))
-            continue;
-        breaches.gross_count++;
-        if (breaches.first_gross == NONE) {
-            breaches.first_gross = i;
-            breaches.value = value;
-            breaches.limit = limit;
-        }
+        const double *range = breaches->ranges + RANGE_SIZE * i;
+        breaches->of[i] = breach_of(instance, &loop->bounds[i], range, range[RANGE_VALUE]);
+        breaches->total += breaches->of[i];
     }
-    return breaches;
 }
 
 /* Fill a box with the bounds of a loop's unknowns. */
@@ -96,51 +91,61 @@ static double restart_value(int attempt, double nominal, double min, double max)
 /* Iterate within the box from `origin`, and keep the root if it has fewer breaches than the present one.
  *
  * `breaches` are those of the present root, and are kept up to date. */
-static int try_root_from(Instance *instance, const Loop *loop, const Box *box, const double *origin,
-                         Breaches *breaches) {
+static void try_root_from(Instance *instance, const Loop *loop, const Box *box, const double *origin,
+                          Breaches *breaches) {
     double *unknowns = instance->state.known + loop->offset;
     double root[N_NEWTON];
     memcpy(root, unknowns, loop->count * sizeof *root);
     memcpy(unknowns, origin, loop->count * sizeof *root);
     if (find_root(instance, loop, box) == 0) {
-        Breaches remaining = find_breaches(instance, loop);
-        if (remaining.count + remaining.gross_count < breaches->count + breaches->gross_count) {
+        Breaches remaining;
+        find_breaches(instance, loop, &remaining);
+        if (remaining.total < breaches->total) {
             *breaches = remaining;
-            return 0;
+            return;
         }
     }
     memcpy(unknowns, root, loop->count * sizeof *root);
-    return 1;
 }
 
-/* Look for a better root from a series of values of the unknowns that move the first gross breach. */
-static int restart_search(Instance *instance, const Loop *loop, const Box *box, Breaches *breaches) {
+/* Look for a root that keeps the bound of this index, from a series of values of the unknowns that move it. */
+static void restart_search(Instance *instance, const Loop *loop, const Box *box, int index, Breaches *breaches) {
     const double *unknowns = instance->state.known + loop->offset;
-    const Bound *bound = &loop->bounds[breaches->first_gross];
+    const Bound *bound = &loop->bounds[index];
     double origin[N_NEWTON];
-    for (int attempt = 0; attempt < 2 * N_RESTART_SCALE; attempt++) {
+    for (int attempt = 0; attempt < 2 * N_RESTART_SCALE && breaches->of[index] != NO_BREACH; attempt++) {
         for (int k = 0; k < loop->count; k++) {
             origin[k] = unknowns[k];
             if (bound->moved_by[k] == '1')
                 origin[k] = restart_value(attempt, bound->nominal, box->min[k], box->max[k]);
         }
-        if (try_root_from(instance, loop, box, origin, breaches) == 0)
-            return 0;
+        try_root_from(instance, loop, box, origin, breaches);
     }
-    return 1;
+}
+
+/* Return whether the bound of this index is broken only slightly, and was so by the guess too.
+ *
+ * An earlier search has then found nothing better, and to repeat it at every point would slow the run. */
+static int is_tolerated(const Instance *instance, const Loop *loop, int index, const Breaches *breaches,
+                        const double *guess) {
+    const Bound *bound = &loop->bounds[index];
+    if (breaches->of[index] != SLIGHT_BREACH || bound->unknown == NONE)
+        return 0;
+    return breach_of(instance, bound, breaches->ranges + RANGE_SIZE * index, guess[bound->unknown]) == SLIGHT_BREACH;
 }
 
 /* Replace a root that breaks bounds by one that keeps them, if one is found. It was reached from `guess`. */
 static void prefer_root_inside(Instance *instance, const Loop *loop, const double *guess) {
-    Breaches breaches = find_breaches(instance, loop);
-    if (breaches.count == 0)
+    Breaches breaches;
+    find_breaches(instance, loop, &breaches);
+    if (breaches.total == 0)
         return;
     Box box;
     find_box(instance, loop, &box);
     try_root_from(instance, loop, &box, guess, &breaches);
-    while (breaches.gross_count > 0) {
-        if (restart_search(instance, loop, &box, &breaches))
-            return;
+    for (int i = 0; i < loop->bound_count; i++) {
+        if (!is_tolerated(instance, loop, i, &breaches, guess))
+            restart_search(instance, loop, &box, i, &breaches);
     }
 }
 
@@ -173,12 +178,18 @@ static int solve_loop(Instance *instance, const Loop *loop) {
 
 /* Fail if the present solution of a loop breaks a bound grossly. */
 static int check_bounds(Instance *instance, const Loop *loop) {
-    Breaches breaches = find_breaches(instance, loop);
-    if (breaches.first_gross == NONE)
-        return 0;
-    return note(instance,
-                "the nonlinear equations at %s give %s = %g, which is %s of %g. No solution within the bounds was "
-                "found. Check the equations, the bound and the start value.",
-                loop->place, loop->bounds[breaches.first_gross].name, breaches.value,
-                breaches.value < breaches.limit ? "below its min" : "above its max", breaches.limit);
+    Breaches breaches;
+    find_breaches(instance, loop, &breaches);
+    for (int i = 0; i < loop->bound_count; i++) {
+        if (breaches.of[i] != GROSS_BREACH)
+            continue;
+        const double *range = breaches.ranges + RANGE_SIZE * i;
+        int is_below = range[RANGE_VALUE] < range[RANGE_MIN];
+        return note(instance,
+                    "the nonlinear equations at %s give %s = %g, which is %s of %g. No solution within the bounds "
+                    "was found. Check the equations, the bound and the start value.",
+                    loop->place, loop->bounds[i].name, range[RANGE_VALUE],
+                    is_below ? "below its min" : "above its max", range[is_below ? RANGE_MIN : RANGE_MAX]);
+    }
+    return 0;
 }
