@@ -25,7 +25,7 @@ needs_omc = pytest.mark.skipif(
     omc.find() is None, reason="OpenModelica's omc was not found; make omc installs it"
 )
 needs_msl = pytest.mark.skipif("Modelica" not in installed(), reason=NO_STANDARD_LIBRARY)
-FRONT_ENDS = ["rumoca", pytest.param("omc", marks=needs_omc)]
+FRONT_ENDS = ["builtin", pytest.param("omc", marks=needs_omc)]
 needs_data = pytest.mark.skipif(not DATA.is_dir(), reason=NO_IWA_FILES)
 
 

@@ -406,7 +406,7 @@ def build(
         fmi: The version of the FMI standard: 2 or 3.
         compiler: "builtin", or "omc" for OpenModelica's.
         platforms: Those to build for besides this one: "linux", "windows", "macos", "macos-arm" or "all".
-        front_end: Who flattens the model for the builtin compiler: "auto", "rumoca" or "omc".
+        front_end: Who flattens the model for the builtin compiler: "auto", "builtin" or "omc".
     """
     from sluiceway.codegen.fmu import Target, export_fmu
     from sluiceway.model.loading import facts

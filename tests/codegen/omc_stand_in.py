@@ -21,4 +21,4 @@ elif model == "Nope":
 if failure:
     print(failure)
     sys.exit(1 if "exit(1)" in script else 0)
-sluiceway.build(main, model, f"{prefix}.fmu", front_end="rumoca")
+sluiceway.build(main, model, f"{prefix}.fmu", front_end="builtin")

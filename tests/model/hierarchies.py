@@ -1,4 +1,4 @@
-"""Seeded hierarchical models, and whether rumoca's path flattens them as omc does.
+"""Seeded hierarchical models, and whether our front end flattens them as omc does.
 
 `python -m model.hierarchies COUNT [FIRST_SEED]`, in tests/, is the long form that `make fuzz` runs.
 """
@@ -209,29 +209,31 @@ def verdict(seed, folder):
     path = Path(folder, f"M{seed}.mo")
     path.write_text(Generator(seed).text())
     try:
-        ours = flatten(path, "rumoca")
-    except InputError as error:
-        return Verdict("refused", str(error))
-    try:
         theirs = flatten(path, "omc")
     except InputError as error:
         return Verdict("invalid", str(error))
+    try:
+        ours = flatten(path, "builtin")
+    except InputError as error:
+        return Verdict("refused", str(error))
     for changes, when in (({}, ""), (changed_parameters(ours, theirs), " once parameters are set")):
         difference = first_difference(start_values(ours, changes), start_values(theirs, changes))
+        if difference and any("OpenModelica drops it" in warning for warning in ours.warnings):
+            return Verdict("disputed", f"{path}: {difference}{when}")
         if difference:
             return Verdict("wrong", f"{path}: {difference}{when}")
     return Verdict("agrees")
 
 
 def main(count, first_seed=1000):
-    """Judge so many models, print the wrong ones, and return the exit status."""
+    """Judge so many models, print the wrong and the refused ones, and return the exit status."""
     folder = tempfile.mkdtemp()
     counts = Counter()
     for seed in range(first_seed, first_seed + count):
         outcome, reason = verdict(seed, folder)
         counts[outcome] += 1
-        if outcome == "wrong":
-            print(reason, flush=True)
+        if outcome in ("wrong", "refused"):
+            print(outcome, reason, flush=True)
     print(f"{count} models: {dict(counts)}")
     return 1 if counts["wrong"] else 0
 

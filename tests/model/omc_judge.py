@@ -35,7 +35,7 @@ def simulated_by_omc(source, stop=None, tolerance=TOLERANCE):
         ]
         result = omc.run(commands, "M_res.mat")
         log = result.with_name("M.log").read_text(errors="replace")
-        if "finished successfully" not in log:
+        if "The simulation finished successfully" not in log:  # The initialization says so of itself too.
             raise RunError(log)
         matrices = loadmat(result, chars_as_strings=False)
     names = ["".join(letters).rstrip("\0 ") for letters in matrices["name"].T]

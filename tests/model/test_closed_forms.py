@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-import rumoca
 from fmpy.validation import validate_fmu
 from scipy.linalg import expm
 from scipy.optimize import brentq
@@ -207,17 +206,6 @@ QUICK = [
     "enumeration",
     "delayed_feedback",
 ]
-SECOND_OPINION = [
-    "decay",
-    "matrix_algebra",
-    "long_for_equation",
-    "acausal_circuit",
-    "derived_parameters",
-    "linear_loop",
-    "nonlinear_loop",
-    "nonlinear_loop_in_the_dynamics",
-    "state_event",
-]
 
 
 def text_of(case):
@@ -254,11 +242,3 @@ def test_fmi_3_gives_the_same(case, tmp_path):
         np.testing.assert_allclose(
             result["y"], closed_form(case, result["time"]), 2e-5, 2e-6, err_msg=interface
         )
-
-
-@pytest.mark.parametrize("case", slow_except(SECOND_OPINION, "decay"))
-def test_model_agrees_with_rumocas_simulator(case, tmp_path):
-    ours = simulate(fmu_of(tmp_path, text_of(case)), 3, 0.5)
-    model = rumoca.Session().loads(text_of(case), model="M")
-    theirs = model.simulate(3.0, dt=0.5, config=rumoca.SimConfig(rtol=1e-9, atol=1e-11))
-    np.testing.assert_allclose(ours["y"], np.interp(ours["time"], theirs.time, theirs["y"]), 1e-5, 1e-6)

@@ -111,7 +111,7 @@ CASES = {
     "pendulum": (PENDULUM.replace("START", "0.5"), swung),
 }
 QUICK = ["when_and_elsewhen", "reinit", "sample_and_hold", "algorithm", "joined_tanks", "pendulum"]
-ONLY_OMC = {
+CASES |= {
     "derivative_of_a_product": (
         "Real V(start=1, fixed=true), y(start=2, fixed=true); equation der(V) = 1; der(V*y) = 0;",
         lambda t: 2 / (1 + t),
@@ -149,7 +149,7 @@ ONLY_OMC = {
 
 
 def check(case, folder, interfaces=INTERFACES, **options):
-    text, expected = (CASES | ONLY_OMC)[case]
+    text, expected = CASES[case]
     fmu = fmu_of(folder, f"model M\n{text}\nend M;", **options)
     assert validate_fmu(fmu) == []
     for interface in interfaces:
@@ -157,16 +157,10 @@ def check(case, folder, interfaces=INTERFACES, **options):
         np.testing.assert_allclose(result["y"], expected(result["time"]), 2e-5, 2e-6, err_msg=interface)
 
 
-@pytest.mark.parametrize("front_end", ["rumoca", pytest.param("omc", marks=[needs_omc, pytest.mark.slow])])
+@pytest.mark.parametrize("front_end", ["builtin", pytest.param("omc", marks=[needs_omc, pytest.mark.slow])])
 @pytest.mark.parametrize("case", slow_except(CASES, *QUICK))
 def test_model_gives_its_closed_form(case, front_end, tmp_path):
     check(case, tmp_path, front_end=front_end)
-
-
-@needs_omc
-@pytest.mark.parametrize("case", slow_except(ONLY_OMC, "second_derivative"))
-def test_what_rumoca_rejects_goes_to_omc(case, tmp_path):
-    check(case, tmp_path)
 
 
 @pytest.mark.parametrize(

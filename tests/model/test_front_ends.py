@@ -1,7 +1,6 @@
 """Models as engineers write them. cases/expected.csv has omc's own results, at a tolerance of 1e-10."""
 
 import csv
-import re
 import time
 from collections import defaultdict
 from pathlib import Path
@@ -53,36 +52,18 @@ def rates_and_variables(model, point):
     return dict(zip(names, function(0, 0.4, *vectors(model, point)).full().ravel(), strict=True))
 
 
-def final_value(case):
-    fmu = cached_fmu(ModelSource(FOLDER / case["file"], case["model"]))
+def final_value(case, front_end):
+    fmu = cached_fmu(ModelSource(FOLDER / case["file"], case["model"], front_end=front_end))
     inputs = {"u": float(case["input_u"])} if case["input_u"] else {}
     return fmpy.simulate_fmu(
         str(fmu), stop_time=float(case["stop"]), relative_tolerance=1e-9, start_values=inputs
     )["y"][-1]
 
 
-@pytest.mark.slow
-@needs_omc
+@pytest.mark.parametrize("front_end", ["builtin", pytest.param("omc", marks=[needs_omc, pytest.mark.slow])])
 @pytest.mark.parametrize("case", CASES)
-def test_with_omc_each_is_right(case):
-    assert final_value(case) == pytest.approx(float(case["y"]), rel=1e-5)
-
-
-@pytest.mark.parametrize("case", CASES)
-def test_without_omc_each_is_right_or_refused(case, without_omc):
-    must_compile = case["builtin_at_6e43be4"] == "agrees" or case["model"] in (
-        "WhenPump",
-        "PrePump",
-        "BatchReinit",
-    )
-    try:
-        value = final_value(case)
-    except InputError as error:
-        names_place_and_remedy = ".mo:" in str(error) and "openmodelica.org" in str(error)
-        if must_compile or not names_place_and_remedy:
-            raise
-    else:
-        assert value == pytest.approx(float(case["y"]), rel=1e-5)
+def test_each_everyday_model_gives_omcs_result(case, front_end):
+    assert final_value(case, front_end) == pytest.approx(float(case["y"]), rel=1e-5)
 
 
 @needs_omc
@@ -94,15 +75,13 @@ def test_closed_forms_through_omc(case, tmp_path):
 
 @pytest.mark.slow
 @needs_omc
-def test_no_generated_model_is_accepted_and_flattened_otherwise_than_by_omc(tmp_path):
-    """A refusal must name a line, and enough models must be accepted for the test to mean something."""
+def test_generated_hierarchies_are_flattened_as_by_omc(tmp_path):
     reasons = defaultdict(list)
     for seed in range(60):
         outcome, reason = verdict(seed, tmp_path)
         reasons[outcome].append(reason)
-    assert reasons["wrong"] == []
-    assert [reason for reason in reasons["refused"] if not re.search(r"M\d+\.mo:\d+: ", reason)] == []
-    assert len(reasons["agrees"]) >= 15
+    assert (reasons["wrong"], reasons["refused"]) == ([], [])
+    assert len(reasons["agrees"]) >= 40
 
 
 @needs_omc
@@ -112,7 +91,7 @@ def test_no_generated_model_is_accepted_and_flattened_otherwise_than_by_omc(tmp_
 def test_both_front_ends_give_the_same_plant(plant):
     """The ports are equal; and so are all rates and variables, at the start and at points around it."""
     ours, theirs = (
-        load(ModelSource(LIBRARY, f"Sluiceway.Plants.{plant}", front_end=name)) for name in ("rumoca", "omc")
+        load(ModelSource(LIBRARY, f"Sluiceway.Plants.{plant}", front_end=name)) for name in ("builtin", "omc")
     )
     assert ports_of(ours) == ports_of(theirs)
     our_start = start_values(ours, {})
@@ -130,23 +109,25 @@ def test_both_front_ends_give_the_same_plant(plant):
 
 @needs_omc
 def test_a_record_built_by_position_in_a_constraint_is_not_lost(tmp_path):
-    """Line 24 has `constrainedby Any(p=R(43, 1, {2, 3}))`. Its 43 must arrive, or cause the refusal."""
-    outcome, reason = verdict(1136, tmp_path)
-    if outcome == "refused":
-        assert re.search(r"M1136\.mo:24: .* m\.c00\.p\.a\b", reason)
-    else:
-        assert outcome == "agrees", reason
+    """Line 24 has `constrainedby Any(p=R(43, 1, {2, 3}))`. Its 43 must arrive."""
+    assert verdict(1136, tmp_path) == ("agrees", "")
 
 
 @needs_omc
 def test_the_summary_names_the_front_end(tmp_path):
+    """Outer classes are not covered, so that model goes to omc. "rumoca" is a released name of our own."""
+    outer_class = """model A outer function f = g; Real y = f(time); end A; A a;
+    partial function g input Real u; output Real y; end g;
+    inner function f extends g; algorithm y := 2*u; end f;"""
+    plain = {"kind": "modelica", "source": str(FOLDER / "InnerOuter.mo"), "model": "InnerOuter"}
     parts = {
-        name: {"kind": "modelica", "source": str(FOLDER / f"{name}.mo"), "model": name}
-        for name in ("RedeclareNested", "InnerOuter")
+        "plain": plain,
+        "chosen": plain | {"front_end": "omc"},
+        "released": plain | {"front_end": "rumoca"},
+        "uncovered": modelica(tmp_path, outer_class),
     }
-    parts["chosen"] = parts["InnerOuter"] | {"front_end": "omc"}
     front_ends = run(tmp_path, parts, duration="1 s").summary["provenance"]["front_ends"]
-    assert front_ends == {"RedeclareNested": "omc", "InnerOuter": "rumoca", "chosen": "omc"}
+    assert front_ends == {"plain": "builtin", "chosen": "omc", "released": "builtin", "uncovered": "omc"}
 
 
 def test_a_parameter_that_is_passed_down_follows_when_it_is_set(tmp_path):
@@ -154,7 +135,7 @@ def test_a_parameter_that_is_passed_down_follows_when_it_is_set(tmp_path):
     model Gain parameter Real k; parameter R p; Real y = k*p.a; end Gain;
     model Unit parameter Real k = 1; Gain gain(k=k); end Unit;
     parameter R q(a=2); Unit unit(k=3, gain(p=q)); output Real y = unit.gain.y;"""
-    plant = modelica(tmp_path, text, parameters={"unit.k": 5, "q.a": 7}, front_end="rumoca")
+    plant = modelica(tmp_path, text, parameters={"unit.k": 5, "q.a": 7}, front_end="builtin")
     assert run(tmp_path, {"plant": plant}, duration="1 s").signals()["plant.y"].iloc[-1] == 35
 
 
@@ -195,4 +176,4 @@ def test_a_long_build_says_what_it_does(monkeypatch, capsys):
     "plant", ["NRemoval", "BSM1", "MBR", "DIP", *map(slow_case, ["BSMMBR", "A2O", "BSM2", "BSM2Water"])]
 )
 def test_the_bundled_plants_need_no_omc(plant):
-    assert facts(ModelSource(LIBRARY, f"Sluiceway.Plants.{plant}")).front_end == "rumoca"
+    assert facts(ModelSource(LIBRARY, f"Sluiceway.Plants.{plant}")).front_end == "builtin"

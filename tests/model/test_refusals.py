@@ -50,22 +50,10 @@ CASES = {
         terminate("done"); //!""",
         ["terminate", "assert"],
     ),
-    "assert_under_a_varying_condition": (
-        """Real x = time;
-        equation if x > 1 then
-        assert(x < 2, "too large"); //!
-        end if;""",
-        ["assert", "Move it out"],
-    ),
-    "modified_redeclaration": (
-        """model A parameter Real k = 1; Real y = k; end A; model T replaceable model B = A; B b; end T;
-        T t(redeclare model B = A(k=2)); //!""",
-        ["t.b.k", "openmodelica.org"],
-    ),
-    "alias_of_a_replaceable_class": (
-        """model A parameter Real k = 1; Real y = k; end A; model Z extends A(k=5); end Z; //!
-        model T replaceable model B = A; model C = B; C c; end T; T t(redeclare model B = Z);""",
-        ["t.c", "openmodelica.org"],
+    "overconstrained_connection": (
+        """connector C Real e; flow Real f; end C; C c; equation c.e = 1;
+        Connections.root(c); //!""",
+        ["does not cover overconstrained", "openmodelica.org"],
     ),
     "external_function": (
         """function f input Real u; output Real y; external "C" y = g(u); end f; Real x = f(time); //!""",
@@ -124,7 +112,7 @@ def test_the_line_is_named_through_omc_too(case, tmp_path):
 
 
 def test_too_many_states_are_refused_before_flattening(tmp_path, monkeypatch):
-    monkeypatch.delattr("sluiceway.model.rumoca.flattening.flatten")
+    monkeypatch.delattr("sluiceway.model.front_ends.flatten")
     with pytest.raises(InputError, match="50,000 states; the limit is 20,000"):
         load(
             source_of(

@@ -20,7 +20,7 @@ EXAMPLES = sorted(path.stem for path in (LIBRARY / "Works/Examples").glob("[A-Z]
 
 def example(folder, name, duration, wires=None, log=("*",), **keys):
     """Run one of the library's examples, and return its signals without the prefix "plant."."""
-    plant = {"kind": "modelica", "model": f"Sluiceway.Works.Examples.{name}", "front_end": "rumoca"}
+    plant = {"kind": "modelica", "model": f"Sluiceway.Works.Examples.{name}", "front_end": "builtin"}
     result = run(folder, {"plant": plant | keys.pop("plant", {})}, wires, duration, log=list(log), **keys)
     assert result.summary["warnings"] == []
     return result.signals().rename(columns=lambda column: column.removeprefix("plant."))
@@ -39,7 +39,7 @@ def rates_and_outputs(name, front_end):
 @needs_omc
 @pytest.mark.parametrize("name", slow_except(EXAMPLES, "OwnBiology"))
 def test_both_front_ends_give_the_same_example(name):
-    ours = rates_and_outputs(name, "rumoca")
+    ours = rates_and_outputs(name, "builtin")
     assert ours == pytest.approx(rates_and_outputs(name, "omc"), rel=1e-9, abs=1e-9)
     assert any(ours.values())
 
@@ -119,7 +119,7 @@ def test_each_biology_conserves_all_four(biology):
     assert sluiceway.describe(f"{biology}.Biology").count("It conserves") == 4
 
 
-@pytest.mark.parametrize("front_end", ["rumoca", pytest.param("omc", marks=[needs_omc, pytest.mark.slow])])
+@pytest.mark.parametrize("front_end", ["builtin", pytest.param("omc", marks=[needs_omc, pytest.mark.slow])])
 def test_the_manuals_models_run_and_a_wrong_matrix_is_named(tmp_path, front_end):
     small, mine = re.findall(r"```modelica\n(.*?)```", (ROOT / "docs/works.md").read_text(), re.DOTALL)
     (tmp_path / "Small.mo").write_text(small)
@@ -168,4 +168,4 @@ def test_a_plant_that_would_double_its_water_or_count_no_solids_is_refused(tmp_p
     small = re.findall(r"```modelica\n(.*?)```", (ROOT / "docs/works.md").read_text(), re.DOTALL)[0]
     (tmp_path / "Small.mo").write_text(small.replace(right, wrong))
     with pytest.raises(InputError, match=message):
-        load(ModelSource(tmp_path / "Small.mo", "Small", front_end="rumoca"))
+        load(ModelSource(tmp_path / "Small.mo", "Small", front_end="builtin"))

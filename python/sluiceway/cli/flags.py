@@ -186,7 +186,7 @@ def _add_build(commands: Commands) -> None:
     command.parser.add_argument("--compiler", choices=("builtin", "omc"), default="builtin")
     command.parser.add_argument(
         "--front-end",
-        choices=("auto", "rumoca", "omc"),
+        choices=("auto", "builtin", "rumoca", "omc"),
         default="auto",
         help="who flattens for the builtin compiler",
     )

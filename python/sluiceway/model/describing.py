@@ -83,7 +83,7 @@ class Classes:
         if scope.definition.kind == "package":
             members = self._classes_in(name)
         else:
-            members = list(filter(None, map(_member, scope.components())))
+            members = list(filter(None, map(_member, _own_first(scope))))
             members.sort(key=lambda member: _ROLES.index(member.role))
         return Description(name, scope.definition.kind, _summary(scope), members)
 
@@ -110,6 +110,13 @@ class Classes:
                 if path.suffix == ".mo" or (path / "package.mo").exists():
                     members.add(path.stem)
         return [f"{name}.{member}" for member in sorted(members - {"package"})]
+
+
+def _own_first(scope: Scope) -> list[Element]:
+    """Return a class's components: first its own, and then the inherited ones."""
+    components = {element.name: element for element in scope.components}
+    names = dict.fromkeys(name for member in scope.family() for name in member.definition.body.elements)
+    return [components[name] for name in names if name in components]
 
 
 def _member(element: Element) -> DescribedMember | None:
@@ -160,17 +167,9 @@ def _value_text(layer: Layer | None) -> str:
 
 
 def _is_final(element: Element) -> bool:
-    """Tell whether a component or its modifier is final.
-
-    The parser drops a modifier's, so the text is read.
-    """
-    if "final" in element.prefixes:
-        return True
-    layer = element.binding
-    if layer is None:
-        return False
-    before = layer.scope.definition.file.text[: layer.modifier.position]
-    return re.search(r"\bfinal\s+\w+\s*$", before[-80:]) is not None
+    """Tell whether a component, or the modifier that gives it its value, is final."""
+    binding = element.binding
+    return "final" in element.prefixes or (binding is not None and binding.modifier.is_final)
 
 
 def _summary(scope: Scope) -> str:

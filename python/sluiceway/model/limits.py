@@ -27,7 +27,10 @@ def check_outline(outline: Outline) -> None:
     check_count(sum(counts[path] for path in outline.variables), MAX_VARIABLES, "variables", outline.place)
 
     differentiated = set()
-    for scope in outline.used:
+    by_class = {
+        scope.definition: scope for instance in outline.instances.values() for scope in instance.family()
+    }
+    for scope in by_class.values():
         for node in s.walk(scope.definition.body.sections):
             match node:
                 case s.Call("der", [argument]):

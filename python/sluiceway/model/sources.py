@@ -16,7 +16,7 @@ from sluiceway.resources import LIBRARY
 from sluiceway.text import read_text
 
 MAX_FILE_BYTES = 20_000_000
-FRONT_ENDS = ("auto", "rumoca", "omc")
+FRONT_ENDS = ("auto", "builtin", "omc")
 
 _NOT_MODELICA = {".toml": "a scenario, for `sluiceway run`", ".fmu": "an FMU", ".mos": "a script for omc"}
 _WRAPPER = "SluicewayModified"
@@ -50,6 +50,8 @@ class ModelSource:
     front_end: str = "auto"
 
     def __post_init__(self) -> None:
+        if self.front_end == "rumoca":  # the name of the builtin front end in scenarios of format 1
+            object.__setattr__(self, "front_end", "builtin")
         if self.front_end not in FRONT_ENDS:
             raise InputError(
                 f'There is no front end "{self.front_end}". {suggest(self.front_end, FRONT_ENDS)}'

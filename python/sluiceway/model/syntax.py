@@ -9,12 +9,24 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import dataclass, field, fields, is_dataclass
 from typing import Literal, NamedTuple
 
 from sluiceway.errors import InputError
 
 ValueType = Literal["Real", "Integer", "Boolean", "String"]  # An external object counts as a String.
+
+
+class IllegalModel(InputError):
+    """The model breaks a rule of the language. No other front end is asked, as it might let that pass."""
+
+
+class Misfit(IllegalModel):
+    """A size or an index does not fit, or a component is absent. A branch that is never taken may do that."""
+
+
+class NotCovered(InputError):
+    """The model uses a part of the language that our own front end leaves to omc."""
 
 
 class Place(NamedTuple):
@@ -30,6 +42,18 @@ class Place(NamedTuple):
         """Return an error, for the caller to raise, whose message begins with this file and line."""
         return InputError(f"{self}: {message}")
 
+    def illegal(self, message: str) -> IllegalModel:
+        """Return the error for text here that breaks a rule of the language."""
+        return IllegalModel(f"{self}: {message}")
+
+    def not_covered(self, what: str) -> NotCovered:
+        """Return the error for a part of the language, in the plural, that our front end does not flatten."""
+        return NotCovered(f"{self}: the builtin front end does not cover {what}.")
+
+    def misfit(self, message: str) -> Misfit:
+        """Return the error for a size, an index or a component here that does not fit."""
+        return Misfit(f"{self}: {message}")
+
 
 @dataclass(frozen=True, slots=True)
 class Constant:
@@ -40,7 +64,10 @@ class Constant:
 
 @dataclass(frozen=True, slots=True)
 class Name:
-    """A reference by name, which may hold dots and constant subscripts, as `tank[2].V` does."""
+    """A reference by name, which may hold dots and constant subscripts, as `tank[2].V` does.
+
+    Within a function, a dot before the name marks it as the model's, so that no local variable hides it.
+    """
 
     name: str
 
@@ -50,7 +77,8 @@ class Builtin:
     """An operator, a built-in function or an array constructor, by its Modelica spelling.
 
     The range `a:b:c` is ":", always with three arguments. The constructors are "{}", "[,]" and "[;]".
-    The unary minus is "negate", and "identical" returns its argument.
+    The unary minus is "negate", and "identical" returns its argument. A function that is passed as an
+    argument is "function", whose one argument is a Call with the inputs that are bound.
     """
 
     name: str
@@ -170,7 +198,6 @@ class Equation:
     left: Expression
     right: Expression
     place: Place
-    iterators: Mapping[str, int]  # the values of the iterators of loops that the front end has unrolled
 
 
 @dataclass(frozen=True, slots=True)
@@ -201,7 +228,7 @@ class Local:
     name: str
     shape: Sequence[Expression | None]  # None is the colon
     default: Expression | None
-    record: str | None  # the name of its type, if that is a record
+    element: Expression | None  # without a default, the first value of each element, unless that is zero
 
 
 @dataclass(frozen=True, slots=True)
@@ -215,6 +242,7 @@ class Function:
     constructs_record: bool  # if so, it returns its own variables as a record
     place: Place
     external: str | None = None  # the name of the C function
+    is_partial: bool = False  # if so, it may be named, but not run
 
 
 @dataclass(frozen=True, slots=True)
@@ -270,6 +298,9 @@ class FlatModel:
     structural: frozenset[str]  # parameters that flattening has already used up
     place: Place
     front_end: str  # which one flattened the model
+    # The constants of packages that the model reads. They are no variables of the model.
+    package_constants: Mapping[str, Declaration] = field(default_factory=dict)
+    warnings: Mapping[str, Place] = field(default_factory=dict)  # by their text
 
 
 # One part of a dotted name, in which a quoted identifier may hold dots.
@@ -306,7 +337,7 @@ def walk(node: object) -> Iterator[object]:
         node = stack.pop()
         if is_dataclass(node):
             yield node
-            stack += [getattr(node, field.name) for field in reversed(fields(node))]
+            stack += [getattr(node, member.name) for member in reversed(fields(node))]
         elif isinstance(node, dict):
             stack += reversed(node.values())
         elif isinstance(node, list | tuple) and not isinstance(node, Place):

@@ -6,6 +6,7 @@ computes at once what is known, so that only what depends on the run reaches Cas
 """
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import casadi as ca
@@ -19,7 +20,32 @@ class Unsupported(Exception):
 
 
 class Message(tuple[Value, ...]):
-    """A string that holds values which are not known yet, as its texts and SX pieces in order."""
+    """A string that is not known yet. Its pieces are strings, `ValueInText`s and `TextChoice`s, in order."""
+
+
+@dataclass(frozen=True, eq=False)
+class ValueInText:
+    """A number in a message, with its layout as for printf."""
+
+    value: Value
+    layout: str
+
+
+@dataclass(frozen=True, eq=False)
+class TextChoice:
+    """A part of a message that a condition chooses between two texts."""
+
+    condition: Value
+    yes: Value
+    no: Value
+
+
+@dataclass(frozen=True)
+class BoundFunction:
+    """A function that is passed as an argument, with the values of the inputs that are bound already."""
+
+    name: str
+    bound: Mapping[str, Value]
 
 
 class Results(list[Value]):
@@ -105,8 +131,22 @@ def select(condition: Value, yes: Value, no: Value) -> Value:
     if not is_symbolic(yes) and not is_symbolic(no) and yes == no:
         return yes
     if isinstance(yes, str | Message):
-        raise Unsupported("a string cannot depend on a condition that changes. Use one assert for each text.")
+        return _choice_of_texts(condition, yes, no)
     return ca.if_else(condition, ca.SX(yes), ca.SX(no))
+
+
+def _choice_of_texts(condition: Value, yes: Value, no: Value) -> Message:
+    """Return a text that a condition chooses.
+
+    What both texts begin with stands only once, because loops append to texts.
+    """
+    yes_pieces = message_pieces(yes)
+    no_pieces = message_pieces(no)
+    shared = 0
+    while shared < min(len(yes_pieces), len(no_pieces)) and yes_pieces[shared] == no_pieces[shared]:
+        shared += 1
+    choice = TextChoice(condition, Message(yes_pieces[shared:]), Message(no_pieces[shared:]))
+    return Message([*yes_pieces[:shared], choice])
 
 
 def both(first: Value, second: Value) -> Value:

@@ -113,11 +113,11 @@ class ModelKeys(Section):
         description="Values for the Integer and Boolean parameters that shape the Modelica model, such as "
         "the size of an array. Each set of values is compiled on its own.",
     )
-    front_end: Literal["auto", "rumoca", "omc"] | None = Field(
+    front_end: Literal["auto", "builtin", "rumoca", "omc"] | None = Field(
         default=None,
-        description='What flattens the Modelica model for the builtin compiler: "auto" takes rumoca where '
-        'that is right, and omc elsewhere. Without it, the choice is "auto", or the plant\'s for a model '
-        "taken from the plant.",
+        description='What flattens the Modelica model for the builtin compiler: "auto" takes our own front '
+        'end, and omc for what that does not cover. "rumoca" is another name for "builtin". Without it, the '
+        'choice is "auto", or the plant\'s for a model taken from the plant.',
     )
 
     @classmethod

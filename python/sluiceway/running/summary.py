@@ -17,7 +17,7 @@ from sluiceway.scoring.kpi_results import SOLVER_FAILURES, KpiResult
 from sluiceway.scoring.permit_results import PermitResult
 from sluiceway.version import __version__
 
-_PACKAGES = ("casadi", "daqp", "fmpy", "numpy", "rumoca")  # whose versions the provenance has
+_PACKAGES = ("casadi", "daqp", "fmpy", "numpy")  # whose versions the provenance has
 
 
 def solver_failures(system: System) -> int:

@@ -13,6 +13,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
+from sluiceway.model.lowering import texts
 from sluiceway.model.values import (
     Message,
     Unsupported,
@@ -118,15 +119,6 @@ def _semi_linear(x: Value, slope_above: Value, slope_below: Value) -> Value:
     """
     product = select(x >= 0, slope_above * x, slope_below * x)
     return product + select(x == 0, _TRACE * (slope_above - slope_below), 0)
-
-
-def _string(value: Value) -> Value:
-    """Evaluate String(). A value that depends on the run is formatted when the message is given."""
-    if is_symbolic(value):
-        return Message([value])
-    if isinstance(value, str):
-        return value
-    return f"{value:g}"
 
 
 def _check_size(count: int) -> None:
@@ -240,7 +232,7 @@ FUNCTIONS: dict[str, Callable[..., Value]] = {
     "semiLinear": _on_elements(_semi_linear),
     "homotopy": lambda actual, simplified: actual,
     "Integer": _unchanged,  # An enumeration's literal is its number already.
-    "String": _string,
+    "String": _on_elements(texts.string_of),
     "uriToFilename": _unchanged,  # The URI is resolved when its file is read.
     # Reductions
     "min": functools.partial(_extreme, min, ca.fmin),
@@ -275,9 +267,11 @@ FUNCTIONS: dict[str, Callable[..., Value]] = {
     "cross": lambda left, right: _multiply(_skew(left), right),
 }
 
-# For each function, the arguments that must be known numbers, since they decide the size of the result.
+# For each function, the arguments that must be known numbers, mostly as they decide the size of the result.
 SIZE_ARGUMENTS = {
     ":": slice(0, 3),
+    "String": slice(1, None),
+    "promote": slice(1, 2),
     "cat": slice(0, 1),
     "size": slice(1, 2),
     "fill": slice(1, None),

@@ -81,12 +81,12 @@ class Composites:
     def value(self, name: str, lookup: Callable[[str], Value]) -> Value:
         """Put the value of a record or an array together. `lookup` gives that of each part, by name."""
         if name in self._fields:
-            return _LazyRecord(name, self._fields[name], lookup)
+            return LazyRecord(name, self._fields[name], lookup)
         shape = self._shapes[name]
         return array([lookup(element) for element in element_names(name, shape)], shape)
 
 
-class _LazyRecord(Mapping[str, Value]):
+class LazyRecord(Mapping[str, Value]):
     """A record, connector or component, whose fields are looked up only when they are used."""
 
     def __init__(self, name: str, fields: Collection[str], lookup: Callable[[str], Value]) -> None:

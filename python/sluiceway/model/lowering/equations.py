@@ -33,7 +33,7 @@ def dynamic_rows(symbols: Symbols) -> list[Row]:
     """Return the equations that always hold: the bindings of the unknowns, and the model's sections."""
     rows = []
     for declaration in symbols.flat.declarations.values():
-        if declaration.kind == "unknown":
+        if declaration.kind == "unknown" and declaration.type != "String":
             rows += _binding_rows(symbols, declaration)
     return rows + _section_rows(symbols, symbols.flat.dynamic, makes_events=True)
 
@@ -91,9 +91,7 @@ def _statement_rows(here: Evaluator, statement: s.Statement) -> list[Row]:
             for target, output in zip(targets, v.outputs(here.results(right)), strict=False):
                 if target is not None:
                     rows += _scalar_rows(here.value(target), output, here.place)
-        case s.Equation(left, right, place, iterators):
-            if iterators:
-                here = here.where(scope={**here.scope, **iterators})
+        case s.Equation(left, right, place):
             rows = _scalar_rows(here.value(left), here.value(right), place)
         case s.Assert():
             here.add_assert(statement)
@@ -115,10 +113,9 @@ def _scalar_rows(left: Value, right: Value, place: s.Place) -> list[Row]:
     """Split an equation between scalars, arrays or records into one row for each scalar."""
     lefts = v.scalars(left)
     rights = v.scalars(right)
-    is_plain_number = not v.shape_of(right) and len(rights) == 1 and not v.is_symbolic(right)
-    if is_plain_number and right == 0:
-        rights = [right] * len(lefts)  # rumoca writes an array equation without a left side as `... = 0`.
-    elif len(lefts) != len(rights) or v.shape_of(left) != v.shape_of(right):
+    if not lefts and not rights:
+        return []
+    if len(lefts) != len(rights) or v.shape_of(left) != v.shape_of(right):
         raise place.error(
             f"the two sides differ in size: {list(v.shape_of(left))} and {list(v.shape_of(right))}."
         )

@@ -65,7 +65,10 @@ class Evaluator(Spot):
         """Add the run-time check of an assert (Modelica §8.3.7). Its condition makes no events."""
         here = self.where(place=statement.place, makes_events=False)
         is_warning = statement.level is not None and here.known(statement.level, "a level") == _WARNING_LEVEL
-        here.require(here.value(statement.condition), here.value(statement.message), is_warning)
+        holds = here.value(statement.condition)
+        _, where_it_fails = here.split(holds)
+        if where_it_fails is not None:  # Only there is the message made, so its own checks apply only there.
+            here.require(holds, where_it_fails.value(statement.message), is_warning)
 
     def _evaluate(self, expression: s.Expression) -> Value:
         """Evaluate an expression according to its kind."""
@@ -103,7 +106,7 @@ class Evaluator(Spot):
             # An algorithm holds the elements and the fields that it assigns one by one.
             return self.symbols.composites.value(name, self._name)
         if name in self.symbols.flat.functions:
-            return name  # A function that is passed as an argument.
+            return v.BoundFunction(name, {})
         return self.symbols.lookup(name)
 
     def _conditional(
@@ -185,6 +188,8 @@ class Evaluator(Spot):
         """
         if name in _REFUSED:
             raise Unsupported(f"{name}() is not supported. {_REFUSED[name]}")
+        if name == "function":
+            return self._bound_function(expressions[0])
         if name in ("pre", "edge", "change"):
             return self._with_previous(name, expressions[0])
         if name == "terminal":
@@ -203,13 +208,22 @@ class Evaluator(Spot):
         if name == "sum" and isinstance(expressions[0], s.Comprehension):
             # The iterators give the first dimensions. Any others are those of the terms.
             term_shape = arguments[0].shape[len(expressions[0].iterators) :]
-            terms = arguments[0].reshape(-1, *term_shape)
             if term_shape:
-                return self._sum_of_arrays(terms)
+                terms = arguments[0].reshape(-1, *term_shape)
+                return functools.reduce(FUNCTIONS["+"], terms)
         return self._applied(name, arguments)
+
+    def _bound_function(self, call: s.Expression) -> v.BoundFunction:
+        """Evaluate a function that is passed as an argument, with the inputs that it binds (§12.4.2.1)."""
+        assert isinstance(call, s.Call)
+        function = self.scope.get(call.function, v.BoundFunction(call.function, {}))
+        bound = {name: self.value(argument) for name, argument in call.named.items()}
+        return v.BoundFunction(function.name, {**function.bound, **bound})
 
     def _applied(self, name: str, arguments: list[Value]) -> Value:
         """Apply an operator or a built-in function to the values of its arguments."""
+        if name in (*RELATIONS, "==", "<>") and any(isinstance(item, v.Message) for item in arguments):
+            arguments = [self.symbols.known(text, "a text that is compared") for text in arguments]
         if name in RELATIONS:
             return v.elementwise(functools.partial(event_operators.relation, self, name), *arguments)
         if name in event_operators.ROUNDINGS:
@@ -240,14 +254,6 @@ class Evaluator(Spot):
         if name == "change":
             return FUNCTIONS["<>"](present, previous)
         return FUNCTIONS["and"](present, FUNCTIONS["not"](previous))
-
-    def _sum_of_arrays(self, terms: Value) -> Value:
-        """Evaluate `sum(term for i in ...)` whose terms are arrays (Modelica §10.3.4)."""
-        if self.symbols.flat.front_end == "rumoca":
-            raise Unsupported(
-                "rumoca cannot tell a sum of arrays from that of their elements. Use a for-loop."
-            )
-        return functools.reduce(FUNCTIONS["+"], terms)
 
     def _short_circuit(self, name: str, left: s.Expression, right: s.Expression) -> Value:
         """Evaluate `and` or `or`.

@@ -60,15 +60,23 @@ def _known(symbols: Symbols, argument: Value) -> Value:
 
 def _inline(caller: Evaluator, name: str, arguments: list[Value], named: dict[str, Value]) -> Value:
     """Run a function on its arguments, and return its one output, or all its outputs as Results."""
-    name = caller.scope.get(name, name)  # An input of the caller may hold a function (Modelica §12.4.2).
+    bound: Mapping[str, Value] = {}
+    if isinstance(passed := caller.scope.get(name), v.BoundFunction):  # an input of the caller (§12.4.2)
+        name = passed.name
+        bound = passed.bound
     function = caller.symbols.flat.functions.get(name)
     if function is None:
-        raise Unsupported(f"the function {name} is not supported.")
+        raise Unsupported(f"the function {_shown(name)} is not supported.")
+    if function.is_partial:
+        raise Unsupported(f"{_shown(name)} is partial, so it cannot be called. Redeclare it.")
     if caller.depth >= MAX_CALL_DEPTH:
-        raise Unsupported(f"{name} calls itself more than {MAX_CALL_DEPTH} deep. Write it as a for-loop.")
+        raise Unsupported(
+            f"{_shown(name)} calls itself more than {MAX_CALL_DEPTH} deep. Write it as a for-loop."
+        )
 
     input_names = [local.name for local in function.inputs]
-    scope = dict(zip(input_names, arguments, strict=False)) | named
+    free_names = [input_name for input_name in input_names if input_name not in bound]
+    scope = {**bound, **dict(zip(free_names, arguments, strict=False)), **named}
     with_more_dimensions = [
         local.name for local in function.inputs if len(v.shape_of(scope.get(local.name))) > len(local.shape)
     ]
@@ -82,10 +90,15 @@ def _inline(caller: Evaluator, name: str, arguments: list[Value], named: dict[st
         return scope
     if function.external is not None:
         inputs = {input_name: scope[input_name] for input_name in input_names}
-        return call_external(inside.where(place=caller.place), name, function.external, inputs)
+        return call_external(inside.where(place=caller.place), _shown(name), function.external, inputs)
     final_scope = algorithms.run(inside, function.body)
     outputs = v.Results(final_scope[local.name] for local in function.outputs)
     return outputs[0] if len(outputs) == 1 else outputs
+
+
+def _shown(name: str) -> str:
+    """Return a function's name without the number that tells its versions apart in the flat model."""
+    return name.partition("#")[0]
 
 
 def _vectorised(caller: Evaluator, name: str, arguments: dict[str, Value], iterated: list[str]) -> Value:
@@ -105,7 +118,7 @@ def _declare(inside: Evaluator, scope: dict[str, Value], variables: list[s.Local
     def declare(local: s.Local) -> None:
         """Declare the waiting variables that a variable's default and sizes name, and then the variable."""
         del waiting[local.name]
-        used = {node.name for node in s.walk([local.default, local.shape]) if isinstance(node, s.Name)}
+        used = {s.parts(node.name)[0] for node in s.walk(local) if isinstance(node, s.Name)}
         for name in list(waiting):
             if name in used and name in waiting:
                 declare(waiting[name])
@@ -119,11 +132,7 @@ def _first_value(inside: Evaluator, local: s.Local) -> Value:
     """Return the value that a function's variable begins with: its default, or else zeros of its shape."""
     if local.default is not None:
         return inside.value(local.default)
-    element: Value = 0
-    if local.record is not None:
-        constructor = inside.symbols.flat.functions.get(local.record)
-        fields = constructor.inputs if constructor else ()
-        element = {field.name: _first_value(inside, field) for field in fields}
+    element = 0 if local.element is None else inside.value(local.element)
     # An array whose size is a colon is empty until it is assigned (Modelica §12.4.5).
     sizes = [0 if size is None else inside.known(size, "the size of an array") for size in local.shape]
     return FUNCTIONS["fill"](element, *sizes)

@@ -6,6 +6,7 @@ from typing import Self
 
 from sluiceway.model import syntax as s
 from sluiceway.model import values as v
+from sluiceway.model.lowering import texts
 from sluiceway.model.lowering.symbols import Assertion, Symbols
 from sluiceway.model.values import Value
 
@@ -49,4 +50,8 @@ class Spot:
         """Add a run-time check, which applies only where this spot is reached."""
         holds = v.either(v.negation(self.guard), condition)
         if v.is_symbolic(holds) or not holds:
-            self.symbols.assertions.append(Assertion(holds, message, is_warning, self.place, self.is_in_when))
+            for is_this_form, form in texts.alternatives(message):
+                check = Assertion(
+                    v.either(v.negation(is_this_form), holds), form, is_warning, self.place, self.is_in_when
+                )
+                self.symbols.assertions.append(check)

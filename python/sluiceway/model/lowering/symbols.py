@@ -11,10 +11,11 @@ import casadi as ca
 
 from sluiceway.errors import suggest
 from sluiceway.model import limits
+from sluiceway.model.lowering import texts
 from sluiceway.model.lowering.elements import Composites, array_name, element_names, element_of, spread
 from sluiceway.model.lowering.memory import EventRecords
 from sluiceway.model.syntax import Declaration, Expression, FlatModel, Place
-from sluiceway.model.values import Unsupported, Value, array, column, is_symbolic, message_pieces
+from sluiceway.model.values import Message, Unsupported, Value, array, column, is_symbolic, message_pieces
 
 _ELEMENT = re.compile(r".*\[[\d,]+\]")
 
@@ -42,7 +43,7 @@ class Assertion(NamedTuple):
     """A condition that is checked while the model runs: an assert, or a check of the lowering's own."""
 
     holds: Value
-    message: Value  # a string or a Message
+    message: Value  # a string, or a Message without choices
     is_warning: bool
     place: Place
     is_in_when: bool = False
@@ -50,18 +51,18 @@ class Assertion(NamedTuple):
     @property
     def message_values(self) -> list[Value]:
         """The values in the message that only the run can give."""
-        return [piece for piece in message_pieces(self.message) if not isinstance(piece, str)]
+        return [piece.value for piece in message_pieces(self.message) if not isinstance(piece, str)]
 
     @property
     def message_texts(self) -> list[str]:
         """The texts of the message before, between and after its values."""
-        texts = [""]
+        between = [""]
         for piece in message_pieces(self.message):
             if isinstance(piece, str):
-                texts[-1] += piece
+                between[-1] += piece
             else:
-                texts.append("")
-        return texts
+                between.append("")
+        return between
 
 
 @dataclass
@@ -89,7 +90,7 @@ class Symbols:
         count = sum(math.prod(declaration.shape) for declaration in flat.declarations.values())
         limits.check_count(count, limits.MAX_VARIABLES, "variables", flat.place)
         self.flat = flat
-        self.composites = Composites(flat.declarations)
+        self.composites = Composites([*flat.declarations, *flat.package_constants])
         self._evaluate = evaluate
         self._find_file = find_file
 
@@ -107,19 +108,18 @@ class Symbols:
         self.assertions: list[Assertion] = []
         self.events = EventRecords()
         self.data_files: dict[str, Path] = {}  # by the name that a table gives
-        self.warnings: dict[str, Place] = {}  # by their text
+        self.warnings: dict[str, Place] = dict(flat.warnings)  # by their text
 
         # What bounds the unrolling of loops.
         self.unrolled_rounds = 0
         self.undecided_rounds_left: float = math.inf  # for while-loops whose end is not known yet
 
         self._values: dict[str, Value] = {"time": self.time}  # of every name that has been looked up
-        self._begun: set[str] = (
-            set()
-        )  # the parameters whose evaluation has begun; to meet one again is a cycle
+        self._begun: set[str] = set()  # the parameters that are being evaluated; to meet one again is a cycle
 
     def lookup(self, name: str) -> Value:
         """Return the value of a flat name: a variable, an element, a record, or an enumeration's literal."""
+        name = name.removeprefix(".")
         if name not in self._values:
             self._values[name] = self._resolve(name)
         return self._values[name]
@@ -128,6 +128,8 @@ class Symbols:
         """Find the value of a name that has not been looked up before."""
         if name in self.flat.declarations:
             return self._declare(self.flat.declarations[name])
+        if name in self.flat.package_constants:
+            return self._declare(self.flat.package_constants[name])
         if name in self.flat.enumerations:
             return self.flat.enumerations[name]
         if name in self.composites:
@@ -142,9 +144,12 @@ class Symbols:
         if declaration.kind in ("constant", "parameter"):
             return array(self._declare_parameter(declaration, names), declaration.shape)
         if declaration.type == "String":
-            raise declaration.place.error(
-                f"{declaration.name} is a String that can change. Make it a parameter."
-            )
+            if declaration.binding is None:
+                raise declaration.place.error(
+                    f"{declaration.name} is a String that an algorithm or an event sets. "
+                    "Give it its value where it is declared."
+                )
+            return array(self._bound_values(declaration), declaration.shape)
         elements = [ca.SX.sym(name) for name in names]
         if declaration.kind == "unknown":
             self.unknowns.update(zip(names, elements, strict=True))
@@ -176,15 +181,20 @@ class Symbols:
 
     def _bound_values(self, declaration: Declaration) -> list[Value]:
         """Evaluate a parameter's binding for each element. Without one, its start counts (Modelica §8.6)."""
+        if 0 in declaration.shape:
+            return []
         if declaration.name in self._begun:
             raise declaration.place.error(f"the value of {declaration.name} depends on itself.")
-        self._begun.add(declaration.name)
         expression = declaration.binding or declaration.attributes.get("start")
         if expression is None:
             raise declaration.place.error(
                 f"the parameter {declaration.name} has no value. Give it a default."
             )
-        values = spread(self._evaluate(self, expression, declaration.place), declaration)
+        self._begun.add(declaration.name)
+        try:
+            values = spread(self._evaluate(self, expression, declaration.place), declaration)
+        finally:
+            self._begun.remove(declaration.name)
         if not all(map(self.is_parametric, values)):
             self.warn(
                 declaration.bound_at or declaration.place,
@@ -237,8 +247,8 @@ class Symbols:
 
         `purpose` names the value, as in "an index", for the error if it depends on the run.
         """
-        if isinstance(value, str):
-            return value
+        if isinstance(value, str | Message):
+            return texts.known_text(value, lambda number: self.known(number, purpose))
         number = self.default(value)
         if number is None:
             raise Unsupported(f"{purpose} must be known before the run. Use constants or parameters for it.")

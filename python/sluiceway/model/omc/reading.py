@@ -9,7 +9,7 @@ from sluiceway.errors import InputError
 from sluiceway.model import syntax as s
 from sluiceway.model.omc.base_modelica import BUILT_IN_ENUMERATIONS, bare, parse_base_modelica
 from sluiceway.model.omc.places import Places
-from sluiceway.model.outline.outline import ATTRIBUTES, Outline
+from sluiceway.model.outline.outline import ATTRIBUTES, OF_A_TYPE, Outline, start_level, unit_of
 from sluiceway.model.parsing.classes import Body, Class, ComponentClause
 from sluiceway.model.parsing.tokens import IDENTIFIER
 from sluiceway.model.sources import ModelSource
@@ -79,7 +79,9 @@ class Reader:
         }
         binding = self._converted(clause.modifier.value, place)
         fixed = _fixed(attributes, name, place)
-        unit = attributes.get("unit")
+        element = self._outline.variable(name) if self._outline else None
+        stated_unit = attributes.get("unit")
+        unit = str(stated_unit.value) if isinstance(stated_unit, s.Constant) else ""
         return s.Declaration(
             name=name,
             type=self._value_type(clause, place),
@@ -91,12 +93,12 @@ class Reader:
             binding=binding,
             attributes={key: attributes[key] for key in ATTRIBUTES if key in attributes},
             fixed=fixed,
-            unit=str(unit.value) if isinstance(unit, s.Constant) else "",
+            unit=unit_of(element, unit) if element else unit,
             description=clause.description,
             place=place,
             is_discrete="discrete" in prefixes,
             state_select=s.stem(attributes.get("stateSelect") or s.Name("default")).rpartition(".")[2],
-            start_level=self._outline.start_level(name) if self._outline else 0,
+            start_level=start_level(element) if element else OF_A_TYPE,
         )
 
     def _value_type(self, clause: ComponentClause, place: s.Place) -> s.ValueType:
@@ -113,10 +115,8 @@ class Reader:
     def _causality(self, name: str, prefixes: Collection[str]) -> str:
         """Return a variable's direction as it is declared. omc keeps that only at the top of the model."""
         words = set(prefixes)
-        if self._outline and (element := self._outline.variables.get(s.unsubscripted(name))):
-            words |= element.prefixes
-            for short in element.contents.shorts:
-                words |= short.prefixes
+        if self._outline and (element := self._outline.variable(name)):
+            words |= element.prefixes | element.contents.class_prefixes
         if "input" in words:
             return "Input"
         return "Output" if "output" in words else ""
@@ -155,7 +155,7 @@ class Reader:
             name=bare(clause.name),
             shape=self._converted(clause.dimensions, place),
             default=self._converted(clause.modifier.value, place),
-            record=type_name if is_record else None,
+            element=s.Call(type_name, [], {}) if is_record else None,
         )
 
     def _converted(self, node: Any, place: s.Place | None) -> Any:
@@ -185,7 +185,7 @@ class Reader:
 
     def _with_converted_fields(self, node: Any, place: s.Place | None) -> Any:
         """Convert any other expression, or a statement, field by field."""
-        names = [field.name for field in fields(node) if field.name not in ("place", "iterators")]
+        names = [field.name for field in fields(node) if field.name != "place"]
         node = replace(node, **{name: self._converted(getattr(node, name), place) for name in names})
         if isinstance(node, s.For):
             node = replace(node, iterator=bare(node.iterator))

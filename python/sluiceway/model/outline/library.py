@@ -17,7 +17,6 @@ class Library:
 
     def __init__(self, source: ModelSource) -> None:
         self.parsed: dict[Path, File] = {}
-        self.packages: list[Scope] = []  # that a name has led into
         self._source = source
         self._texts = {path: text for texts in source.packages.values() for path, text in texts.items()}
         self._library_roots = {library_name(root): root for root in source.libraries}

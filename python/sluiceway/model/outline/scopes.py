@@ -14,6 +14,7 @@ from functools import cached_property
 from typing import NamedTuple, Protocol
 
 from sluiceway.errors import suggest
+from sluiceway.model import syntax as s
 from sluiceway.model.parsing.classes import Class, ComponentClause, ExtendsClause, Modifier
 from sluiceway.model.syntax import Place, parts
 
@@ -32,13 +33,21 @@ class Layer(NamedTuple):
     fields: tuple[str, ...] = ()
     # Whether it comes with a type's or a connector's definition, and not with a declaration.
     is_of_type: bool = False
+    # How many components it has come down through since it was written, or since the last `each`. Where
+    # those are arrays, the value has their dimensions too.
+    levels: int = 0
+    # Whether it is written in the short definition of the very class that it modifies, as `extends` would be.
+    is_of_class: bool = False
+
+    @property
+    def place(self) -> Place:
+        return self.scope.definition.file.place(self.modifier.position or self.modifier.name_position)
 
 
 class Files(Protocol):
     """The classes that are stored apart from the package that holds them. `Library` is the one there is."""
 
     top: Scope
-    packages: list[Scope]  # that a name has led into
 
     def stored(self, package: Class, name: str) -> Class | None: ...
 
@@ -52,9 +61,11 @@ def layers_of(layers: Sequence[Layer], name: str, splits_values: bool) -> list[L
     for layer in layers:
         if splits_values and layer.modifier.value is not None:
             whole = Modifier(value=layer.modifier.value, position=layer.modifier.position)
-            member_layers.append(Layer(whole, layer.scope, (*layer.fields, name)))
+            member_layers.append(Layer(whole, layer.scope, (*layer.fields, name), levels=layer.levels + 1))
         if name in layer.modifier.children:
-            member_layers.append(layer._replace(modifier=layer.modifier.children[name]))
+            child = layer.modifier.children[name]
+            levels = 0 if child.is_each else layer.levels + 1
+            member_layers.append(Layer(child, layer.scope, (), layer.is_of_type, levels))
     return member_layers
 
 
@@ -65,8 +76,7 @@ class Element:
         """`original` is the declaration in the class of `owner`. The `given` layers come from outside."""
         self.owner = owner
         self.original = original
-        self._given = given
-        self.is_changed: bool = bool(given) or owner.is_changed
+        self.given = given
 
         # The declaration that counts is the outermost one, and its names are looked up where it is written.
         self.declaration = original
@@ -80,23 +90,41 @@ class Element:
         self.layers: list[Layer] = []
         for layer in given:
             if layer.modifier.redeclared:
-                self.layers += self._layers_of_version(layer.modifier.redeclared, layer.scope)
-            else:
+                self.layers += self._layers_of_version(layer.modifier.redeclared, layer.scope, layer.levels)
+            if layer.modifier.children or layer.modifier.value is not None:
                 self.layers.append(layer)
-        self.layers += self._layers_of_version(original, owner)
+        self.layers += self._layers_of_version(original, owner, 0)
 
-    def _layers_of_version(self, version: Class | ComponentClause, scope: Scope) -> list[Layer]:
-        """Return the modifiers that one declaration of this element contributes.
+    def _layers_of_version(self, version: Class | ComponentClause, scope: Scope, levels: int) -> list[Layer]:
+        """Return the modifiers that one declaration of this element contributes (Modelica §7.3.2).
 
-        A declaration that is replaced leaves its constraint's modifier behind, or its own if it has none.
+        A declaration that is replaced leaves only the modifier of its constraint behind. The original one
+        is its own constraint if it states none.
         """
         modifiers = []
-        if version is self.declaration or version.constraint is None:
+        if version is self.declaration or (version is self.original and version.constraint is None):
             modifiers.append(version.modifier)
         if version.constraint:
-            modifiers.append(version.constraint)
+            modifiers.append(version.constraint.modifier)
         is_of_type = isinstance(version, Class) and version.kind in ("type", "connector")
-        return [Layer(modifier, scope, is_of_type=is_of_type) for modifier in modifiers]
+        return [
+            Layer(modifier, scope, (), is_of_type, levels, isinstance(version, Class))
+            for modifier in modifiers
+            if not modifier.is_empty
+        ]
+
+    @property
+    def name(self) -> str:
+        return self.original.name
+
+    @property
+    def is_component(self) -> bool:
+        return isinstance(self.declaration, ComponentClause)
+
+    @property
+    def original_condition(self) -> s.Expression | None:
+        """The condition after `if` in a component's declaration. A redeclaration cannot change it."""
+        return self.original.condition if isinstance(self.original, ComponentClause) else None
 
     @property
     def place(self) -> Place:
@@ -122,48 +150,43 @@ class Element:
         """The layer that gives the element its value, if any does."""
         return next((layer for layer in self.layers if layer.modifier.value is not None), None)
 
-    @property
-    def is_modified_between_redeclarations(self) -> bool:
-        """Whether a plain modifier lies outside one redeclaration and inside another."""
-        redeclarations = self._redeclarations()
-        return bool(redeclarations) and redeclarations[-1] - redeclarations[0] >= len(redeclarations)
-
-    def _redeclarations(self) -> list[int]:
-        """Return the indices of the given layers that are redeclarations."""
-        return [index for index, layer in enumerate(self._given) if layer.modifier.redeclared]
-
     def replaced(self) -> Element | None:
         """Return the element as it was before the last redeclaration, or None if there is none."""
-        redeclarations = self._redeclarations()
-        if not redeclarations:
-            return None
-        return Element(self.original, self.owner, self._given[redeclarations[0] + 1 :])
+        for index, layer in enumerate(self.given):
+            if layer.modifier.redeclared:
+                return Element(self.original, self.owner, self.given[index + 1 :])
+        return None
 
     @cached_property
     def contents(self) -> Scope:
-        """A component's instance, or a class as a package."""
-        if isinstance(self.declaration, Class):
-            return self.instance([], None, self.owner.depth)
-        its_class = self.written_in.find_class(self.declaration.type, self.place)
-        return its_class.instance(self.layers, self.path, self.owner.depth + 1, self.owner.is_changed)
+        """A component's instance, or a class as a package.
 
-    def instance(
-        self, layers: Sequence[Layer], path: str | None, depth: int, is_changed: bool = False
-    ) -> Scope:
+        A package or a function that is only another name for one shares that one's scope, so that a medium
+        which is passed down through a model is flattened once.
+        """
+        declaration = self.declaration
+        if isinstance(declaration, ComponentClause):
+            its_class = self.written_in.find_class(declaration.type, self.place)
+            return its_class.instance(self.layers, self.path, self.owner.depth + 1)
+        scope = self.instance([], None, self.owner.depth)
+        if scope.shorts and not self.layers and declaration.kind in ("package", "function"):
+            return (scope.shorts[1] if len(scope.shorts) > 1 else scope.element or self).contents
+        return scope
+
+    def instance(self, layers: Sequence[Layer], path: str | None, depth: int) -> Scope:
         """Return this class under further layers, following short definitions to a class that has a body."""
         element = self
         layers = list(layers)
-        shorts: list[Class] = []
+        shorts: list[Element] = []
         while True:
             definition = element.declaration
             assert isinstance(definition, Class)
             if depth + len(shorts) > MAX_DEPTH:
-                raise element.place.error(f"{definition.name} contains or extends itself.")
+                raise element.place.illegal(f"{definition.name} contains or extends itself.")
             layers += element.layers
-            is_changed |= element.is_changed or bool(definition.modifier.children)
             if definition.base is None:
-                return Scope(definition, element, layers, path, depth, shorts, is_changed)
-            shorts.append(definition)
+                return Scope(definition, element, layers, path, depth, shorts)
+            shorts.append(element)
             element = element.written_in.find_class(definition.base, element.place, element)
 
 
@@ -177,8 +200,7 @@ class Scope:
         layers: Sequence[Layer] = (),
         path: str | None = None,
         depth: int = 0,
-        shorts: Sequence[Class] = (),
-        is_changed: bool = False,
+        shorts: Sequence[Element] = (),
     ) -> None:
         """`element` is the one that declares the class. The scope at the top has the files in its place."""
         self.definition = definition
@@ -186,20 +208,46 @@ class Scope:
         self.path = path  # of the instance in the flat model, without subscripts; None for a package
         self.depth = depth  # of instances and base classes, by which a class that contains itself is found
         self.shorts = shorts  # the short definitions that led to this class
-        # Whether a modifier or a redeclaration has a say in what its constants and functions are.
-        self.is_changed: bool = is_changed
         self.element = element if isinstance(element, Element) else None
         self.enclosing = self.element.written_in if self.element else None
         self.files: Files = element.owner.files if isinstance(element, Element) else element
-        if definition.kind == "package":
-            self.files.packages.append(self)
         self._own_members: dict[str, Element | None] = {}
         self._bases: list[Scope] | None = None
 
     @property
+    def full_name(self) -> str:
+        """The class's name, after those of the classes around it."""
+        outer = self.enclosing.full_name if self.enclosing else ""
+        return f"{outer}.{self.definition.name}" if outer else self.definition.name
+
+    @property
+    def kind(self) -> str:
+        """The kind of class, such as "connector". A short definition's own kind counts."""
+        outermost = self.shorts[0].declaration if self.shorts else self.definition
+        assert isinstance(outermost, Class)
+        return outermost.kind
+
+    @property
+    def class_prefixes(self) -> frozenset[str]:
+        """The prefixes of the class and of the short definitions that led to it, such as "partial"."""
+        return self.definition.prefixes.union(*(short.declaration.prefixes for short in self.shorts))
+
+    @cached_property
+    def home(self) -> Scope | None:
+        """The innermost instance whose variables this scope can read, or None if there is none."""
+        if self.path is not None:
+            return self
+        writers = [self.enclosing, *(layer.scope for layer in self.layers)]
+        homes = [writer.home for writer in writers if writer is not None and writer.home is not None]
+        return max(homes, key=lambda home: len(home.path or ""), default=None)
+
+    @property
     def is_primitive(self) -> bool:
         """Whether this is a built-in type or an enumeration, or extends one."""
-        if self.definition.name in BUILT_IN_TYPES or self.definition.literals is not None:
+        is_built_in = (
+            self.definition.name in BUILT_IN_TYPES and self.definition.end == 0
+        )  # It is written nowhere.
+        if is_built_in or self.definition.literals is not None:
             return True
         if self.definition.kind not in ("type", "class", "connector"):
             return False
@@ -216,13 +264,13 @@ class Scope:
     def _base(self, clause: ExtendsClause) -> Scope:
         """Return one base class. This class's `redeclare` elements act on it as a modifier would."""
         redeclarations = {
-            name: Modifier(redeclared=element)
+            name: Modifier(redeclared=element, is_each=True, name_position=element.position)
             for name, element in self.definition.body.elements.items()
             if "redeclare" in element.prefixes
         }
-        layers = [*self.layers, Layer(Modifier(redeclarations), self), Layer(clause.modifier, self)]
-        is_changed = self.is_changed or bool(redeclarations or clause.modifier.children)
-        return self._base_class(clause.name).instance(layers, self.path, self.depth + 1, is_changed)
+        modifiers = [Modifier(redeclarations), clause.modifier]
+        layers = [*self.layers, *(Layer(modifier, self) for modifier in modifiers if not modifier.is_empty)]
+        return self._base_class(clause.name).instance(layers, self.path, self.depth + 1)
 
     def _base_class(self, name: str) -> Element:
         """Find a base class. Without a name, it is the earlier class of this one's own name."""
@@ -232,7 +280,7 @@ class Scope:
         assert self.element is not None
         earlier = self.element.replaced() or self.element.written_in.inherited(self.definition.name)
         if earlier is None:
-            raise place.error(f"there is no inherited class {self.definition.name} to extend.")
+            raise place.illegal(f"there is no inherited class {self.definition.name} to extend.")
         return earlier
 
     def family(self) -> Iterator[Scope]:
@@ -261,15 +309,53 @@ class Scope:
                 self._own_members[name] = Element(declared, self, given)
         return self._own_members[name] or self.inherited(name)
 
+    def is_protected(self, name: str) -> bool:
+        """Tell whether a member is protected, by its own declaration or by how its class is extended."""
+        for clause, base in zip(self.definition.body.bases, self.bases, strict=False):
+            if base.member(name):
+                return clause.is_protected or base.is_protected(name)
+        declared = self.definition.body.elements.get(name)
+        return declared is not None and "protected" in declared.prefixes
+
+    def in_flat_order(self) -> list[Scope]:
+        """Return this class and its bases in the order that their variables and equations have when flat.
+
+        The bases come first, each before its own bases. A short definition that is no redeclaration counts
+        as a class that extends this one. The states that checkpoints hold follow this order, so it stays.
+        A class that is inherited along two ways counts once.
+        """
+        own, *bases = self.family()
+        by_definition: dict[Class, Scope] = {}
+        is_extended = any(short.declaration is short.original for short in self.shorts)
+        for scope in (own, *bases) if is_extended else (*bases, own):
+            by_definition.setdefault(scope.definition, scope)
+        return list(by_definition.values())
+
+    @cached_property
     def components(self) -> list[Element]:
-        """Return the components: this class's own first, and then the inherited ones."""
+        """The components that the class declares or inherits."""
         names = [
             name
-            for scope in self.family()
+            for scope in self.in_flat_order()
             for name, element in scope.definition.body.elements.items()
             if isinstance(element, ComponentClause)
         ]
         return [member for name in dict.fromkeys(names) if (member := self.member(name))]
+
+    @cached_property
+    def arguments(self) -> list[Element]:
+        """The components as a call by position fills them: each inherited one where its `extends` stands."""
+        body = self.definition.body
+        groups = [
+            (clause.position, base.arguments) for clause, base in zip(body.bases, self.bases, strict=True)
+        ]
+        for name, declared in body.elements.items():
+            is_new = "redeclare" not in declared.prefixes
+            if isinstance(declared, ComponentClause) and is_new and (member := self.member(name)):
+                groups.append((declared.position, [member]))
+        groups.sort(key=lambda group: group[0])
+        names = dict.fromkeys(element.name for _, elements in groups for element in elements)
+        return [member for name in names if (member := self.member(name))]
 
     def trail(self, name: str, skipped: Element | None = None) -> list[Element]:
         """Return the element of each part of a dotted name, as far as they are found.
@@ -278,7 +364,7 @@ class Scope:
         """
         first, *rest = parts(name.removeprefix("."))
         start = self.files.top if name.startswith(".") else self
-        element = start._look_up(first, None if rest else skipped)
+        element = start.look_up(first, None if rest else skipped)
         trail = []
         while element is not None:
             trail.append(element)
@@ -304,7 +390,7 @@ class Scope:
             hint = suggest(words[-1], known) if known else ""
         raise place.error(f"there is no class {name}. {hint}".strip())
 
-    def _look_up(self, name: str, skipped: Element | None) -> Element | None:
+    def look_up(self, name: str, skipped: Element | None = None) -> Element | None:
         """Find a name of one part: here, and then outwards up to the first encapsulated class."""
         scope: Scope | None = self
         while scope is not None:
@@ -324,7 +410,9 @@ class Scope:
         body = self.definition.body
         if name in body.imports:
             return self.files.top.find(body.imports[name])
-        for package in body.wildcards:
-            if element := self.files.top.find(f"{package}.{name}"):
-                return element
-        return None
+        elements = [self.files.top.find(f"{package}.{name}") for package in body.wildcards]
+        public = [element for element in elements if element and not element.owner.is_protected(name)]
+        matches = list(dict.fromkeys(public))
+        if len(matches) > 1:
+            raise self.definition.place.illegal(f"{name} is in several of the packages that are imported.")
+        return matches[0] if matches else None

@@ -22,6 +22,20 @@ class Modifier:
     value: s.Expression | None = None
     position: int = 0  # of the equals sign
     redeclared: ComponentClause | Class | None = None
+    is_each: bool = False
+    is_final: bool = False
+    name_position: int = 0  # of the name that it follows, if it is an argument of another modifier
+
+    @property
+    def is_empty(self) -> bool:
+        return not self.children and self.value is None and self.redeclared is None and not self.is_final
+
+
+class Constraint(NamedTuple):
+    """What follows `constrainedby`: the class that a replacement must fit, and its modifier."""
+
+    type: str
+    modifier: Modifier
 
 
 @dataclass(eq=False)
@@ -36,7 +50,11 @@ class ComponentClause:
     condition: s.Expression | None  # after `if`
     description: str
     position: int
-    constraint: Modifier | None = None  # the modifier after `constrainedby`
+    constraint: Constraint | None = None
+
+    @property
+    def class_name(self) -> str:
+        return self.type
 
 
 class ExtendsClause(NamedTuple):
@@ -44,6 +62,8 @@ class ExtendsClause(NamedTuple):
 
     name: str  # empty in `model extends Tank`, whose base is the inherited class of its own name
     modifier: Modifier
+    position: int = 0
+    is_protected: bool = False
 
 
 class CodeSection(NamedTuple):
@@ -84,7 +104,12 @@ class Class:
     modifier: Modifier = field(default_factory=Modifier)
 
     literals: Sequence[str] | None = None  # of an enumeration
-    constraint: Modifier | None = None  # the modifier after `constrainedby`
+    constraint: Constraint | None = None
+
+    @property
+    def class_name(self) -> str:
+        """The name of the class that a short definition stands for. A long class has none."""
+        return self.base or ""
 
     @cached_property
     def body(self) -> Body:

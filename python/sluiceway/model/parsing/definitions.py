@@ -11,6 +11,7 @@ from sluiceway.model.parsing.classes import (
     Class,
     CodeSection,
     ComponentClause,
+    Constraint,
     Dimensions,
     ExtendsClause,
     Modifier,
@@ -30,6 +31,7 @@ class Definitions(Expressions):
     def __init__(self, parse_body: Callable[[File, list[Token]], Body]) -> None:
         """`parse_body` parses the tokens of a long class, when that class is first looked into."""
         self._parse_body = parse_body
+        self._latest_import = 0  # its position
 
     def prefixes(self, *words: str) -> Prefixes:
         return frozenset(map(str, words))
@@ -52,18 +54,38 @@ class Definitions(Expressions):
         """Join the arguments within one pair of brackets."""
         merged = Modifier()
         for modifier in modifiers:
-            _merge(merged, modifier)
+            self._merge(merged, modifier, "")
         return merged
 
-    def modified(self, _prefixes: Prefixes, name: str, modifier: Modifier, _description: str) -> Modifier:
-        """Build one argument. `a.b = 1` becomes `a(b = 1)`."""
+    def _merge(self, target: Modifier, other: Modifier, name: str) -> None:
+        """Add one modifier of a name to another, so that `a.b = 1, a.c = 2` is one modifier of a."""
+        has_two_values = target.value is not None and other.value is not None
+        if has_two_values or (target.redeclared and other.redeclared):
+            raise self.file.place(other.name_position).illegal(f"{name} is modified twice.")
+        for child_name, child in other.children.items():
+            if child_name in target.children:
+                self._merge(target.children[child_name], child, child_name)
+            else:
+                target.children[child_name] = child
+        if other.value is not None:
+            target.value = other.value
+            target.position = other.position
+        target.redeclared = target.redeclared or other.redeclared
+        target.is_each |= other.is_each
+        target.is_final |= other.is_final
+
+    def modified(self, prefixes: Prefixes, name: Token, modifier: Modifier, _description: str) -> Modifier:
+        """Build one argument. `each a.b = 1` becomes `a(each b = 1)`."""
+        modifier.is_each = "each" in prefixes
+        modifier.is_final = "final" in prefixes
         for part in reversed(s.parts(dotted(name))):
+            modifier.name_position = name.start_pos or 0
             modifier = Modifier({part: modifier})
         return modifier
 
-    def redeclared_class(self, definition: Class, constraint: Modifier | None) -> Modifier:
+    def redeclared_class(self, definition: Class, constraint: Constraint | None) -> Modifier:
         definition.constraint = constraint
-        return Modifier({definition.name: Modifier(redeclared=definition)})
+        return _redeclaration(definition)
 
     def redeclared_component(
         self,
@@ -71,13 +93,13 @@ class Definitions(Expressions):
         type_name: str,
         dimensions: Dimensions | None,
         clause: ComponentClause,
-        constraint: Modifier | None,
+        constraint: Constraint | None,
     ) -> Modifier:
         _complete(clause, prefixes, type_name, dimensions, constraint)
-        return Modifier({clause.name: Modifier(redeclared=clause)})
+        return _redeclaration(clause)
 
-    def constraint(self, _type_name: str, arguments: Modifier | None, _description: str) -> Modifier:
-        return arguments or Modifier()
+    def constraint(self, type_name: str, arguments: Modifier | None, _description: str) -> Constraint:
+        return Constraint(dotted(type_name), arguments or Modifier())
 
     # Components
 
@@ -111,12 +133,12 @@ class Definitions(Expressions):
         type_name: str,
         dimensions: Dimensions | None,
         clauses: list[ComponentClause],
-        constraint: Modifier | None,
+        constraint: Constraint | None,
     ) -> Body:
         """Build a declaration of one or more names, such as `parameter Real a, b[2]`."""
         for clause in clauses:
             _complete(clause, prefixes, type_name, dimensions, constraint)
-        return Body(elements={clause.name: clause for clause in clauses})
+        return self.public(*(Body(elements={clause.name: clause}) for clause in clauses))
 
     # Classes
 
@@ -178,17 +200,19 @@ class Definitions(Expressions):
 
     # The elements of a class
 
-    def constrained(self, definition: Class, constraint: Modifier | None) -> Body:
+    def constrained(self, definition: Class, constraint: Constraint | None) -> Body:
         definition.constraint = constraint
         return Body(elements={definition.name: definition})
 
-    def extends(self, name: str, arguments: Modifier | None) -> Body:
-        return Body(bases=[ExtendsClause(dotted(name), arguments or Modifier())])
+    def extends(self, name: Token, arguments: Modifier | None) -> Body:
+        return Body(bases=[ExtendsClause(dotted(name), arguments or Modifier(), name.start_pos or 0)])
 
-    def import_as(self, alias: str, _sign: Token, name: str, _description: str) -> Body:
+    def import_as(self, alias: Token, _sign: Token, name: str, _description: str) -> Body:
+        self._latest_import = alias.start_pos or 0
         return Body(imports={str(alias): dotted(name)})
 
-    def import_one(self, name: str, _description: str) -> Body:
+    def import_one(self, name: Token, _description: str) -> Body:
+        self._latest_import = name.start_pos or 0
         return Body(imports={s.parts(dotted(name))[-1]: dotted(name)})
 
     def import_all(self, package: str, *_: object) -> Body:
@@ -212,7 +236,10 @@ class Definitions(Expressions):
         for part in filter(None, parts):
             for name, element in part.elements.items():
                 if name in whole.elements:
-                    raise self.file.place(element.position).error(f"{name} is declared twice.")
+                    raise self.file.place(element.position).illegal(f"{name} is declared twice.")
+            for name in part.imports:
+                if name in whole.imports:
+                    raise self.file.place(self._latest_import).illegal(f"{name} is imported twice.")
             whole.elements |= part.elements
             whole.imports |= part.imports
             whole.bases += part.bases
@@ -227,6 +254,7 @@ class Definitions(Expressions):
         whole = self.public(*parts)
         for element in whole.elements.values():
             element.prefixes |= {"protected"}
+        whole.bases = [base._replace(is_protected=True) for base in whole.bases]
         return whole
 
     def body(self, arguments: Modifier | None, description: str, *parts: Body | None) -> Body:
@@ -241,17 +269,12 @@ class Definitions(Expressions):
         return within or "", self.public(*parts)
 
 
-def _merge(target: Modifier, other: Modifier) -> None:
-    """Add one modifier to another, so that `a.b = 1, a.c = 2` is one modifier of a."""
-    for name, child in other.children.items():
-        if name in target.children:
-            _merge(target.children[name], child)
-        else:
-            target.children[name] = child
-    if other.value is not None:
-        target.value = other.value
-        target.position = other.position
-    target.redeclared = target.redeclared or other.redeclared
+def _redeclaration(declaration: Class | ComponentClause) -> Modifier:
+    """Return the argument of a modifier that redeclares an element."""
+    modifier = Modifier(
+        redeclared=declaration, is_each="each" in declaration.prefixes, name_position=declaration.position
+    )
+    return Modifier({declaration.name: modifier})
 
 
 def _complete(
@@ -259,7 +282,7 @@ def _complete(
     prefixes: Prefixes,
     type_name: str,
     dimensions: Dimensions | None,
-    constraint: Modifier | None,
+    constraint: Constraint | None,
 ) -> None:
     """Give one declared name what it shares with the others. The type's dimensions follow the name's own."""
     clause.type = dotted(type_name)

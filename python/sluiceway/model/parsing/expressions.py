@@ -10,6 +10,7 @@ from sluiceway.model import syntax as s
 from sluiceway.model.parsing.tokens import File
 
 END = s.Name("end")  # the last index, within a subscript
+LEFT_OUT = s.Builtin("a range that is left out", ())  # as in `for i loop`
 _ESCAPES = {"n": "\n", "t": "\t", "r": "\r", "a": "\a", "b": "\b", "f": "\f", "v": "\v"}
 
 
@@ -109,7 +110,11 @@ class Expressions:
         named = {}
         for argument in arguments or ():
             if isinstance(argument, _Named):
+                if argument.name in named:
+                    raise self.file.place(self._latest_name).illegal(f"{argument.name} is given twice.")
                 named[argument.name] = argument.value
+            elif named:
+                raise self.file.place(self._latest_name).illegal("named arguments must come last.")
             else:
                 positional.append(argument)
         return s.Call(s.stem(function), positional, named)
@@ -147,7 +152,7 @@ class Expressions:
         return s.Builtin("[;]", rows)
 
     def iterator(self, name: str, values: s.Expression | None) -> tuple[str, s.Expression]:
-        return str(name), values or s.Builtin("a range that is left out", ())
+        return str(name), values or LEFT_OUT
 
     def _listed(self, *items: object) -> list[object]:
         return list(items)
@@ -168,7 +173,7 @@ class Expressions:
         """Build an assignment or an equation."""
         if sign == ":=":
             return s.Assign(left, right, self._place(sign))
-        return s.Equation(left, right, self._place(sign), {})
+        return s.Equation(left, right, self._place(sign))
 
     def bare_call(self, call: s.Expression) -> s.Statement:
         """Build a call that stands alone: an assert, a reinit, or an assignment to no outputs."""

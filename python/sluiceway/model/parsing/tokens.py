@@ -78,6 +78,13 @@ class File:
             f"syntax error: {cause}. Look there and just before, often for a ';'."
         )
 
+    def flag_after(self, position: int, name: str) -> bool | None:
+        """Return a Boolean in the annotation of the declaration at a position, or None if it has none."""
+        if name not in self.text:
+            return None
+        match = re.compile(rf'(?:[^;"]|{_STRING})*?\b{name}\s*=\s*(true|false)').match(self.text, position)
+        return None if match is None else match[1] == "true"
+
     def value_end(self, start: int) -> int:
         """Return where the expression that begins at `start` ends."""
         depth = 0
