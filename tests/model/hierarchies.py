@@ -200,7 +200,12 @@ def first_difference(ours, theirs):
 
 
 class Verdict(NamedTuple):
-    outcome: str  # "agrees", "wrong", "refused" by us, or "invalid" to omc
+    """The outcome is "agrees", "wrong", "refused" by us, or "invalid" to omc.
+
+    It is "disputed" if the two differ on a model where we warn that omc drops a modifier.
+    """
+
+    outcome: str
     reason: str = ""
 
 
@@ -226,13 +231,13 @@ def verdict(seed, folder):
 
 
 def main(count, first_seed=1000):
-    """Judge so many models, print the wrong and the refused ones, and return the exit status."""
+    """Judge so many models, print those that differ or that we refuse, and return the exit status."""
     folder = tempfile.mkdtemp()
     counts = Counter()
     for seed in range(first_seed, first_seed + count):
         outcome, reason = verdict(seed, folder)
         counts[outcome] += 1
-        if outcome in ("wrong", "refused"):
+        if outcome in ("wrong", "disputed", "refused"):
             print(outcome, reason, flush=True)
     print(f"{count} models: {dict(counts)}")
     return 1 if counts["wrong"] else 0

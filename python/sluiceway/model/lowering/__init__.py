@@ -20,6 +20,7 @@ It takes a `syntax.FlatModel`, whichever front end flattened it, and gives a `mo
 7. Solve the start (`start`), from the initial rows, the solution at an event, and start values for what
    those leave open. This gives a `Start`.
 8. Assemble (`assembly`). The solutions are substituted into all that was collected, which gives the `Model`.
+   `domains` refuses values that their declarations do not allow.
 
 Passes 2, 3 and 5, and the bindings of parameters in pass 1, share one symbolic interpreter:
 

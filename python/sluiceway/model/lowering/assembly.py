@@ -8,7 +8,7 @@ from pathlib import Path
 import casadi as ca
 
 from sluiceway.model import limits, progress
-from sluiceway.model.lowering import equations
+from sluiceway.model.lowering import domains, equations
 from sluiceway.model.lowering.events import HybridSystem, model_events, separate_events
 from sluiceway.model.lowering.rows import Row
 from sluiceway.model.lowering.scalars import Scalars
@@ -55,6 +55,7 @@ def _run_passes(flat: FlatModel, data_file: Callable[[str], Path]) -> Model:
 
     progress.stage("sorting its equations")
     structure = find_structure(scalars, dynamic_rows)
+    domains.refuse_fractions_in_integers(scalars, structure.solution)
     dynamic_assertion_count = len(symbols.assertions)
     initial_rows = _initial_rows(scalars)
     system = separate_events(scalars, structure, initial_rows)
@@ -122,6 +123,7 @@ def _model(scalars: Scalars, system: HybridSystem, start: Start, checks: list[Ch
     """Assemble the Model. A state shows a start value only if users can set it."""
     symbols = scalars.symbols
     variables = scalars.variables()
+    domains.refuse_parameters_out_of_range(scalars, variables)
     inputs = scalars.inputs()
     states = [
         variables[name] if name in start.settable else replace(variables[name], start=None)

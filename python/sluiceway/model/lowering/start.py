@@ -57,6 +57,7 @@ def solve_start(
     problem = _StartProblem(scalars, initial_rows, system)
     rows = problem.rows()
     aliases = _start_aliases(scalars, system.at_events.solution)
+    aliases |= _starts_through_functions(scalars, system.at_events.solution, aliases)
     defaults = problem.default_rows(aliases)
     unknowns = problem.unknowns()
 
@@ -256,3 +257,41 @@ def _start_aliases(scalars: Scalars, dynamic: Solution) -> dict[str, str]:
             aliases[state] = candidate.name
             levels[state] = candidate.start_level
     return aliases
+
+
+def _starts_through_functions(
+    scalars: Scalars, dynamic: Solution, aliases: Mapping[str, str]
+) -> dict[str, str]:
+    """Find a variable with a start value for each state that has none, such as a concentration for a mass.
+
+    That variable is a function of states alone, and all the others among them have a start value. `aliases`
+    has the states that already take theirs from a multiple.
+    """
+    symbols = scalars.symbols
+    lacking = {
+        name
+        for name in scalars.states
+        if scalars[name].stated_start is None and not scalars[name].fixed and name not in aliases
+    }
+    if not lacking:
+        return {}
+    candidates = [
+        scalars[name]
+        for name in symbols.unknowns
+        if name not in symbols.derivatives and scalars[name].stated_start is not None
+        if not scalars[name].fixed and not symbols.is_discrete(name) and name not in aliases.values()
+    ]
+    candidates.sort(key=lambda candidate: candidate.start_level)
+    (values,) = dynamic.apply(column([candidate.value for candidate in candidates]))
+
+    states = set(scalars.states)
+    found = {}
+    for candidate, value in zip(candidates, ca.vertsplit(values), strict=True):
+        varying = {symbol.name() for symbol in ca.symvar(value) if not symbols.is_parametric(symbol)}
+        without_start = varying & lacking
+        if varying <= states and len(without_start) == 1:
+            state = without_start.pop()
+            if not ca.densify(ca.jacobian(value, scalars[state].value)).is_zero():
+                found[state] = candidate.name
+                lacking.remove(state)
+    return found
