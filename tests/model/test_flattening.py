@@ -29,7 +29,8 @@ LEGAL = {
         25,
     ),
     "booleans_as_indices": (  # §10.5.1
-        """parameter Real rpm[Boolean] = {900, 1450}; Real picked[Boolean]; output Real y = picked[time > 0.5];
+        """parameter Real rpm[Boolean] = {900, 1450}; Real picked[Boolean];
+        output Real y = picked[time > 0.5];
         algorithm for fast in false:true loop picked[fast] := rpm[fast]; end for;""",
         1450,
     ),
@@ -51,7 +52,8 @@ LEGAL = {
     ),
     "an_algorithm_that_assigns_twice": (
         """Real demand; output Real y;
-        algorithm demand := 3*time; y := demand + 1; demand := min(demand, 2); assert(demand <= 2, "Much.");""",
+        algorithm demand := 3*time; y := demand + 1; demand := min(demand, 2);
+        assert(demand <= 2, "Much.");""",
         4,
     ),
     "change_within_a_for_equation": (

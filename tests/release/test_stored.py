@@ -9,7 +9,7 @@ migrate on reading.
 import numpy as np
 import pytest
 
-from helpers import TANK, modelica, scenario, slow_except
+from helpers import TANK, modelica, needs_omc, scenario, slow_except
 from release.archives import assert_same_signals, read_signals, unpack
 from sluiceway import InputError, Run, RunError, Scenario, report
 from sluiceway.cosim.master import Master
@@ -61,9 +61,8 @@ def test_a_checkpoint_resumes_to_the_unbroken_result(tmp_path, stored, name):
     assert_same_signals(resumed.signals(), unbroken, USUAL_SHARE, floor=1e-6)
 
 
-@pytest.fixture
-def stopped(tmp_path, monkeypatch):
-    """A scenario with a model of one's own, whose run in the folder `run` was stopped halfway."""
+def stopped_tank(tmp_path, monkeypatch):
+    """Return a scenario with a model of one's own, whose run in the folder `run` was stopped halfway."""
 
     def stop_halfway(runner, _):
         runner.master.run_until(runner.master.end // 2)
@@ -74,8 +73,24 @@ def stopped(tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(Runner, "_advance", stop_halfway)
         with pytest.raises(KeyboardInterrupt):
-            tank.run(tmp_path / "run")
+            tank.run(tmp_path / "run", resume=True)
     return tank
+
+
+@pytest.fixture
+def stopped(tmp_path, monkeypatch):
+    return stopped_tank(tmp_path, monkeypatch)
+
+
+@needs_omc
+def test_a_run_that_began_with_omc_goes_on_with_it(tmp_path, monkeypatch):
+    """Release cd432a1 sent models to omc that our own front end takes now."""
+    with monkeypatch.context() as patch:
+        patch.setattr("sluiceway.running.scenario._flattened_by_omc", lambda _: frozenset({"plant"}))
+        tank = stopped_tank(tmp_path, monkeypatch)
+    summary = tank.run(tmp_path / "run", resume=True).summary
+    assert summary["provenance"]["front_ends"] == {"plant": "omc"}
+    assert not any("started again" in note for note in summary["notes"])
 
 
 def test_another_version_resumes_with_a_note(tmp_path, stopped, monkeypatch):

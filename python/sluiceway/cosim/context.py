@@ -72,6 +72,7 @@ class Context:
     plant: Mapping[str, Any] = field(default_factory=dict)  # the keys of the Modelica component `plant`
     settle: int = 0  # how long the system runs before time zero, in ticks
     calendar: Calendar = field(default_factory=Calendar)
+    kept_with_omc: frozenset[str] = frozenset()  # the components that omc flattened in the run to resume
 
     dependencies: Dependencies = field(default_factory=Dependencies)
     caveats: Caveats = field(default_factory=Caveats)

@@ -143,9 +143,10 @@ class ModelKeys(Section):
     def locate(self, context: Context) -> ModelSource:
         """Return the model's source, and record in the component's context that the run depends on it."""
         keys = self.resolved(context)
-        source = ModelSource(
-            keys.source or LIBRARY, keys.model or "", keys.structure, keys.front_end or "auto"
-        )
+        front_end = keys.front_end or "auto"
+        if front_end == "auto" and context.name in context.kept_with_omc:
+            front_end = "omc"
+        source = ModelSource(keys.source or LIBRARY, keys.model or "", keys.structure, front_end)
         context.depends_on_model(source.model, source.digest, source.own_digest)
         for file in source.single_files:
             context.also_depends_on(file)

@@ -14,6 +14,8 @@ from sluiceway.errors import InputError
 from sluiceway.reports.run import Run
 from sluiceway.resources import StrPath
 from sluiceway.results.folders import default_folder
+from sluiceway.results.run import CHECKPOINT, SUMMARY
+from sluiceway.results.summary import summary_of
 from sluiceway.running import steadiness
 from sluiceway.running.runner import Options, Runner
 from sluiceway.scenario.definition import Definition, read_definition
@@ -75,13 +77,27 @@ class Scenario:
         """
         if resume and overwrite:
             raise InputError("Choose either --resume or --overwrite.")
-        system = build_system(self)
+        if folder is None and resume:
+            folder = default_folder(self.name, reuses=True)
+        kept_with_omc = _flattened_by_omc(Path(folder)) if folder is not None and resume else frozenset()
+        system = build_system(self, kept_with_omc=kept_with_omc)
         if realtime is None and system.wiring.live_plants:
             raise InputError("A live plant runs only on the wall clock. Use sluiceway run --realtime.")
         if folder is None:
-            folder = default_folder(self.name, reuses=resume or overwrite)
+            folder = default_folder(self.name, reuses=overwrite)
         runner = Runner(self.name, self.resolved(), system, self._definition.data, Path(folder))
         return runner.run(Options(resume, overwrite, progress, report, realtime, allow_writing))
+
+
+def _flattened_by_omc(folder: Path) -> frozenset[str]:
+    """Return the components whose models omc flattened in the folder's unfinished run, if it has one.
+
+    A checkpoint fits only the front end that made it, and a later version may need omc for fewer models.
+    """
+    if not (folder / CHECKPOINT).exists() or not (folder / SUMMARY).exists():
+        return frozenset()
+    front_ends = summary_of(Run(folder)).provenance.front_ends
+    return frozenset(name for name, front_end in front_ends.items() if front_end == "omc")
 
 
 def checked_scenario(given: object) -> Scenario:
@@ -96,22 +112,27 @@ def definition_of(scenario: Scenario) -> Definition:
     return scenario._definition
 
 
-def build_system(scenario: Scenario, freed: Sequence[str] = (), is_steady: bool = False) -> System:
+def build_system(
+    scenario: Scenario,
+    freed: Sequence[str] = (),
+    is_steady: bool = False,
+    kept_with_omc: frozenset[str] = frozenset(),
+) -> System:
     """Build a scenario's system, ready to run. With settle = "auto", first find how long it must settle.
 
-    The inputs that are `freed` lose their connections. A system that `is_steady` ends at time zero.
+    `System` explains the other arguments.
     """
     definition = definition_of(scenario)
     document = definition.resolved()
     with about(definition.origin):
         if document.get("settle") == "auto":
-            probe = System(document, definition.data, freed, steadiness.LONGEST)
+            probe = System(document, definition.data, freed, steadiness.LONGEST, kept_with_omc=kept_with_omc)
             settle = steadiness.settling_time(probe)
-            system = System(document, definition.data, freed, settle, is_steady)
+            system = System(document, definition.data, freed, settle, is_steady, kept_with_omc)
             system.notes.append(
                 f"The system is steady to {steadiness.TOLERANCE:g} after {clock.describe(settle)}."
             )
         else:
-            system = System(document, definition.data, freed)
+            system = System(document, definition.data, freed, kept_with_omc=kept_with_omc)
     system.context.caveats.warnings += definition.warnings
     return system

@@ -42,18 +42,20 @@ class System:
         freed: Sequence[str] = (),
         settle: int = 1,
         is_steady: bool = False,
+        kept_with_omc: frozenset[str] = frozenset(),
     ) -> None:
         """Build the system of a resolved scenario. `data` is the folder of the IWA files.
 
         The inputs that are `freed` lose their connections. `settle` is the duration, in ticks, that
-        settle = "auto" stands for. A system that `is_steady` ends at time zero.
+        settle = "auto" stands for. A system that `is_steady` ends at time zero. The components that are
+        `kept_with_omc` take that front end where they would choose their own.
         """
         self.top = _checked_top(document)
         self.settle = settle if self.top.settle == "auto" else self.top.settle
         self.is_steady = is_steady
         self.log_period = self.top.log_period or clock.default_step(self.top.duration)
 
-        self.context = self._shared_context(data)
+        self.context = self._shared_context(data, kept_with_omc)
         self.wiring = self._wire(freed)
         self.dating = self._dating()
         self._prepare_sources_for_settling()
@@ -87,7 +89,7 @@ class System:
                 advantages.append(f"{target.component} knows the true state")
         return list(dict.fromkeys(advantages))
 
-    def _shared_context(self, data: Path | None) -> Context:
+    def _shared_context(self, data: Path | None, kept_with_omc: frozenset[str]) -> Context:
         """Return the context from which each component's own is made."""
         plant_keys = self.top.components.get("plant", {})
         return Context(
@@ -98,6 +100,7 @@ class System:
             plant=plant_keys if plant_keys.get("kind") == "modelica" else {},
             settle=self.settle,
             calendar=Calendar.of(self.top.start, self.top.timezone),
+            kept_with_omc=kept_with_omc,
         )
 
     def _wire(self, freed: Sequence[str]) -> Wiring:
