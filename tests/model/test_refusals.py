@@ -44,12 +44,6 @@ CASES = {
         x = missing; //!""",
         ["missing"],
     ),
-    "terminate": (
-        """Real x = time;
-        equation
-        terminate("done"); //!""",
-        ["terminate", "assert"],
-    ),
     "overconstrained_connection": (
         """connector C Real e; flow Real f; end C; C c; equation c.e = 1;
         Connections.root(c); //!""",
@@ -102,9 +96,7 @@ def test_a_modifier_sizes_an_array(tmp_path):
 
 
 @needs_omc
-@pytest.mark.parametrize(
-    "case", ["syntax", "unknown_name", "terminate", "external_function", "derivative_of_an_input"]
-)
+@pytest.mark.parametrize("case", ["syntax", "unknown_name", "external_function", "derivative_of_an_input"])
 def test_the_line_is_named_through_omc_too(case, tmp_path):
     text, line, words = faulty_model(case)
     with pytest.raises(InputError, match=f"M.mo:{line}:.*{words[0]}"):

@@ -5,3 +5,5 @@ describes the result (description.py), and compiles it together with the C runti
 """
 
 NO_START = "Sluiceway.NoStart"  # annotates an input for which the source gives no start value
+# The name of the annotation that marks an FMI 2 FMU whose model has a terminate().
+CAN_END = "Sluiceway.CanEnd"

@@ -16,7 +16,7 @@ from sluiceway.codegen import c_text, sparse_lu
 from sluiceway.codegen.layout import Layout
 from sluiceway.codegen.lu_code import lu_source
 from sluiceway.model.calculus import hoist_constants, jacobian
-from sluiceway.model.model import Check, Loop, LoopBounds, Model, Variable
+from sluiceway.model.model import Check, Consequence, Loop, LoopBounds, Model, Variable
 from sluiceway.model.syntax import Place
 from sluiceway.model.values import column
 
@@ -310,9 +310,13 @@ def _check_tables(checks: Sequence[Check]) -> Iterator[str]:
     for number, check in enumerate(checks):
         first_text = len(texts)
         first_value = first_text - number  # Each message has one more piece of text than it has values.
-        fields = (first_text, first_value, len(check.values), int(check.is_warning), int(check.moment))
+        fields = (first_text, first_value, len(check.values), int(check.consequence), int(check.moment))
         rows.append("{" + ", ".join(map(str, fields)) + "}")
-        texts.append(f"the assert at {_short_place(check.place)} failed: {check.texts[0]}")
+        place = _short_place(check.place)
+        if check.consequence == Consequence.END:
+            texts.append(f"terminate() at {place} ends the run: {check.texts[0]}")
+        else:
+            texts.append(f"the assert at {place} failed: {check.texts[0]}")
         texts += check.texts[1:]
     yield c_text.table("Check checks", rows, "{0}")
     yield c_text.table("char *const check_texts", map(c_text.string, texts))

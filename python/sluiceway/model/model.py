@@ -113,13 +113,21 @@ class Moment(IntEnum):
     EVENT = 2
 
 
+class Consequence(IntEnum):
+    """What follows when a check fails. The runtime has the same numbers."""
+
+    ERROR = 0
+    WARNING = 1
+    END = 2  # The run ends without an error, as terminate() asks.
+
+
 class Check(NamedTuple):
-    """An assert, which the user or the lowering has written."""
+    """An assert, which the user or the lowering has written, or a terminate()."""
 
     holds: ca.SX
     texts: Sequence[str]  # the message is texts[0], values[0], texts[1], ... texts[-1]
     values: Sequence[ca.SX]
-    is_warning: bool  # if not, a failure stops the run
+    consequence: Consequence
     moment: Moment
     place: Place
 

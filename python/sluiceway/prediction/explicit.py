@@ -14,7 +14,7 @@ import numpy as np
 
 from sluiceway.arrays import Floats
 from sluiceway.errors import InputError
-from sluiceway.model.model import Model, Variable
+from sluiceway.model.model import Consequence, Model, Variable
 from sluiceway.model.values import column
 from sluiceway.prediction.loops import loop_solution
 
@@ -55,7 +55,7 @@ def holding_discrete(model: Model) -> Model:
     """Return the model between events. The discrete variables that act on it become its last inputs.
 
     Raises:
-        InputError: An event makes a state jump, or has an effect that no variable holds.
+        InputError: An event ends the run, makes a state jump, or has an effect that no variable holds.
     """
     events = model.events
     if events.jump_places:
@@ -63,6 +63,12 @@ def holding_discrete(model: Model) -> Model:
             "a controller or a filter cannot predict through reinit. Give it a model without the jump, as "
             '"model".'
         )
+    for check in model.checks:
+        if check.consequence == Consequence.END:
+            raise check.place.error(
+                "a controller or a filter cannot predict past terminate(). Give it a model without that, as "
+                '"model".'
+            )
     if events.initial.is_empty() and events.left_limits.is_empty():
         return model
 

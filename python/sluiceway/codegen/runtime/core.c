@@ -11,13 +11,16 @@
 /* When an assert is checked. */
 enum { ALWAYS, AT_THE_START, AT_EVENTS };
 
-/* An assert of the model. Its message alternates between texts and values, and begins and ends with a text. */
+/* What follows when a check does not hold. `Consequence` in model.py has the same numbers. */
+enum { FAILS_THE_RUN, WARNS, ENDS_THE_RUN };
+
+/* An assert or a terminate(). Its message alternates between texts and values, and begins and ends with a text. */
 typedef struct {
     int first_text;  /* in `check_texts` */
     int first_value; /* among the values that follow the conditions in the result of `model_checks` */
     int value_count;
-    int is_warning;
-    int moment; /* ALWAYS, AT_THE_START or AT_EVENTS */
+    int consequence; /* FAILS_THE_RUN, WARNS or ENDS_THE_RUN */
+    int moment;      /* ALWAYS, AT_THE_START or AT_EVENTS */
 } Check;
 
 /* A variable of a nonlinear loop that has a min or a max. */

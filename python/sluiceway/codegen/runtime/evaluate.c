@@ -82,7 +82,7 @@ static void write_assert_message(const Check *check, const double *values, char 
 
 /* Fail at the first violated assert that is checked at this moment. At the start, all are checked.
  *
- * An assert that only warns is logged, once in the instance's life. */
+ * An assert that only warns is logged, once in the instance's life. So is a terminate(). */
 static int check_asserts(Instance *instance, int moment) {
     double results[SOME(N_CHECK + N_CHECK_VALUE)]; /* whether each holds, then the values for the messages */
     model_checks(instance->state.known, results);
@@ -94,10 +94,19 @@ static int check_asserts(Instance *instance, int moment) {
             continue;
         char message[TROUBLE_SIZE];
         write_assert_message(check, results + N_CHECK, message, sizeof message);
-        if (!check->is_warning)
+        if (check->consequence == FAILS_THE_RUN)
             return note(instance, "%s", message);
         instance->state.warned[i] = 1;
         instance->log(instance, LOG_WARNING, message);
+    }
+    return 0;
+}
+
+/* Return whether the model has reached a terminate(). */
+static int has_ended(const Instance *instance) {
+    for (int i = 0; i < N_CHECK; i++) {
+        if (checks[i].consequence == ENDS_THE_RUN && instance->state.warned[i])
+            return 1;
     }
     return 0;
 }

@@ -168,6 +168,7 @@ static void undo_preview(Instance *instance) {
     if (!instance->is_preview)
         return;
     memcpy(instance->state.known, instance->before_preview, sizeof instance->before_preview);
+    memcpy(instance->state.warned, instance->warned_before_preview, sizeof instance->state.warned);
     instance->is_preview = 0;
     instance->fresh = 0;
 }
@@ -175,6 +176,7 @@ static void undo_preview(Instance *instance) {
 /* Run the events so that they can be undone, as the importer may still set other inputs at this instant. */
 static int preview_events(Instance *instance) {
     memcpy(instance->before_preview, instance->state.known, sizeof instance->before_preview);
+    memcpy(instance->warned_before_preview, instance->state.warned, sizeof instance->state.warned);
     instance->is_preview = 1;
     if (run_events(instance) == 0)
         return 0;

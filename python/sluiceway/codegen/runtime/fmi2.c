@@ -130,6 +130,7 @@ fmi2Status fmi2NewDiscreteStates(fmi2Component component, fmi2EventInfo *info) {
     memset(info, 0, sizeof *info);
     if (handle_event(component, &info->nextEventTime))
         return fmi2Error;
+    info->terminateSimulation = has_ended(component);
     info->valuesOfContinuousStatesChanged = HAS_JUMPS;
     info->nextEventTimeDefined = isfinite(info->nextEventTime) != 0;
     return fmi2OK;
@@ -147,8 +148,9 @@ fmi2Status fmi2CompletedIntegratorStep(fmi2Component component, fmi2Boolean no_r
                                        fmi2Boolean *needs_event, fmi2Boolean *terminates) {
     if (wrong_phase(component, __func__, CONTINUOUS_MODE) || missing_arrays(component, needs_event, terminates, 1))
         return fmi2Error;
-    *terminates = fmi2False;
-    return status_of(complete_step(component, needs_event));
+    int failed = complete_step(component, needs_event);
+    *terminates = has_ended(component);
+    return status_of(failed);
 }
 
 /* Set the time. */
@@ -209,11 +211,13 @@ fmi2Status fmi2SetRealInputDerivatives(fmi2Component component, const fmi2ValueR
     return fmi2OK;
 }
 
-/* Take a communication step of `size` seconds from time `from`. */
+/* Take a communication step of `size` seconds from time `from`. One that meets a terminate() is discarded. */
 fmi2Status fmi2DoStep(fmi2Component component, fmi2Real from, fmi2Real size, fmi2Boolean no_rollback) {
     if (wrong_phase(component, __func__, STEP_MODE))
         return fmi2Error;
-    return status_of(do_step(component, from, size));
+    if (do_step(component, from, size))
+        return fmi2Error;
+    return has_ended(component) ? fmi2Discard : fmi2OK;
 }
 
 /* Give the time that the integrator has reached, which is the only status that is a real number. */
@@ -227,10 +231,10 @@ fmi2Status fmi2GetRealStatus(fmi2Component component, const fmi2StatusKind kind,
     return fmi2OK;
 }
 
-/* Say that the model does not ask for the end of the run, which is the only Boolean status. */
+/* Say whether the model asks for the end of the run, which is the only Boolean status. */
 fmi2Status fmi2GetBooleanStatus(fmi2Component component, const fmi2StatusKind kind, fmi2Boolean *value) {
-    if (kind != fmi2Terminated || !value)
+    if (!component || kind != fmi2Terminated || !value)
         return fmi2Discard;
-    *value = fmi2False;
+    *value = has_ended(component);
     return fmi2OK;
 }

@@ -258,7 +258,7 @@ fmi3Status fmi3UpdateDiscreteStates(fmi3Instance instance, fmi3Boolean *again, f
     if (handle_event(instance, next_event))
         return fmi3Error;
     *again = fmi3False;
-    *terminates = fmi3False;
+    *terminates = has_ended(instance);
     *new_nominals = fmi3False;
     *new_states = HAS_JUMPS;
     *has_next_event = isfinite(*next_event) != 0;
@@ -281,7 +281,7 @@ fmi3Status fmi3CompletedIntegratorStep(fmi3Instance instance, fmi3Boolean no_rol
     if (complete_step(instance, &is_event_due))
         return fmi3Error;
     *needs_event = is_event_due != 0;
-    *terminates = fmi3False;
+    *terminates = has_ended(instance);
     return fmi3OK;
 }
 
@@ -358,11 +358,11 @@ fmi3Status fmi3DoStep(fmi3Instance handle, fmi3Float64 from, fmi3Float64 size, f
     if (needs_event)
         *needs_event = fmi3False;
     if (terminates)
-        *terminates = fmi3False;
+        *terminates = has_ended(instance);
     if (is_early)
         *is_early = fmi3False;
     if (reached)
-        *reached = failed ? instance->state.opened : from + size;
+        *reached = (failed || has_ended(instance)) ? instance->state.opened : from + size;
     return status_of(failed);
 }
 

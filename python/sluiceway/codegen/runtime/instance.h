@@ -66,7 +66,7 @@ typedef struct {
     double step_size; /* of the integrator's next step; 0 before the first */
     double opened;    /* when the present step or continuous stretch began */
     double phase;
-    double warned[SOME(N_CHECK)];      /* 1 for each assert whose warning has been logged */
+    double warned[SOME(N_CHECK)];      /* 1 for each warning or terminate() that has been logged */
     double delay_start[SOME(N_DELAY)]; /* each delayed signal at the start time */
     double delay_scale[SOME(N_DELAY)]; /* and the largest size that it has had */
     Segment open[SOME(N_DELAY)];       /* and its segment that is not finished */
@@ -89,6 +89,7 @@ struct Instance {
     /* In Event Mode, a read shows a "preview": the outcome of the events that are due, which can be undone. */
     int is_preview;                 /* whether the knowns hold one */
     double before_preview[N_KNOWN]; /* the knowns without it */
+    double warned_before_preview[SOME(N_CHECK)];
 
     /* Room for the integrator and for Newton's method. */
     double jacobian[SOME(N_LU)]; /* negated, and in the places of its LU factors */

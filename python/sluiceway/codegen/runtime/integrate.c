@@ -168,12 +168,12 @@ static int conclude_step(Instance *instance, const Step *step) {
     return 0;
 }
 
-/* Integrate up to time `stop`. */
+/* Integrate up to time `stop`, or to a terminate() before it. */
 static int advance(Instance *instance, double stop) {
     Step step;
     long step_count = 0;
     long stalled_events = 0;
-    while (instance->state.known[AT_TIME] < stop) {
+    while (instance->state.known[AT_TIME] < stop && !has_ended(instance)) {
         int cause;
         if (step_count == MAX_STEPS_PER_CALL)
             return note(instance, "one communication step needs over %d steps. Shorten it.", MAX_STEPS_PER_CALL);

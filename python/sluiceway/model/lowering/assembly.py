@@ -103,7 +103,7 @@ def _checks(assertions: Sequence[Assertion], dynamic_count: int, solution: Solut
 def _check(assertion: Assertion, moment: Moment, solved: ca.SX) -> Check:
     """Return an assertion for the Model. `solved` has its condition, and then the values in its message."""
     holds, *values = ca.vertsplit(solved)
-    return Check(holds, assertion.message_texts, values, assertion.is_warning, moment, assertion.place)
+    return Check(holds, assertion.message_texts, values, assertion.consequence, moment, assertion.place)
 
 
 def _warn_of_guesses(scalars: Scalars, guessed: Sequence[str]) -> None:

@@ -15,14 +15,10 @@ from sluiceway.model.lowering import event_operators
 from sluiceway.model.lowering.builtins import FUNCTIONS, RELATIONS, SIZE_ARGUMENTS
 from sluiceway.model.lowering.elements import array_name, element_of
 from sluiceway.model.lowering.spot import Spot
+from sluiceway.model.model import Consequence
 from sluiceway.model.values import Unsupported, Value
 
 _CLOCKED = ("Clock", "previous", "hold", "subSample", "superSample")
-# The built-in functions that are refused, each with what to write instead.
-_REFUSED = {
-    "terminate": "To stop a run, use assert.",
-    **dict.fromkeys(_CLOCKED, "Write clocked parts with when sample()."),
-}
 _WARNING_LEVEL = 1  # the number of AssertionLevel.warning
 
 
@@ -65,10 +61,11 @@ class Evaluator(Spot):
         """Add the run-time check of an assert (Modelica §8.3.7). Its condition makes no events."""
         here = self.where(place=statement.place, makes_events=False)
         is_warning = statement.level is not None and here.known(statement.level, "a level") == _WARNING_LEVEL
+        consequence = Consequence.WARNING if is_warning else Consequence.ERROR
         holds = here.value(statement.condition)
         _, where_it_fails = here.split(holds)
         if where_it_fails is not None:  # Only there is the message made, so its own checks apply only there.
-            here.require(holds, where_it_fails.value(statement.message), is_warning)
+            here.require(holds, where_it_fails.value(statement.message), consequence)
 
     def _evaluate(self, expression: s.Expression) -> Value:
         """Evaluate an expression according to its kind."""
@@ -186,8 +183,11 @@ class Evaluator(Spot):
 
         The special forms come first: they do not evaluate their arguments, or not in the usual way.
         """
-        if name in _REFUSED:
-            raise Unsupported(f"{name}() is not supported. {_REFUSED[name]}")
+        if name in _CLOCKED:
+            raise Unsupported(f"{name}() is not supported. Write clocked parts with when sample().")
+        if name == "terminate":  # Modelica §8.3.8
+            self.require(False, self.value(expressions[0]), Consequence.END)
+            return v.Results()
         if name == "function":
             return self._bound_function(expressions[0])
         if name in ("pre", "edge", "change"):

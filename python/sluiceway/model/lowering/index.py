@@ -21,6 +21,7 @@ from sluiceway.model.calculus import jacobian
 from sluiceway.model.lowering.rows import Row, diagonal_blocks, incidence
 from sluiceway.model.lowering.scalars import Scalars
 from sluiceway.model.lowering.symbols import Assertion, Symbols
+from sluiceway.model.model import Consequence
 from sluiceway.model.values import Unsupported, column
 
 _STATE_SELECT = ("never", "avoid", "default", "prefer", "always")
@@ -267,4 +268,4 @@ def _check_stays_solvable(symbols: Symbols, rows: list[Row], dummies: list[str],
             f"this constraint can no longer be solved for {dummies[block.columns[0]]}, and the states are "
             "chosen only once. Write the model in coordinates that need no constraint"
         )
-        symbols.assertions.append(Assertion(holds, message, is_warning=False, place=place))
+        symbols.assertions.append(Assertion(holds, message, Consequence.ERROR, place))

@@ -8,6 +8,7 @@ from sluiceway.model import syntax as s
 from sluiceway.model import values as v
 from sluiceway.model.lowering import texts
 from sluiceway.model.lowering.symbols import Assertion, Symbols
+from sluiceway.model.model import Consequence
 from sluiceway.model.values import Value
 
 
@@ -46,12 +47,12 @@ class Spot:
         """Return the spot that is reached from this one only if a condition holds."""
         return self.where(guard=v.both(self.guard, condition))
 
-    def require(self, condition: Value, message: Value, is_warning: bool = False) -> None:
+    def require(self, condition: Value, message: Value, consequence: Consequence = Consequence.ERROR) -> None:
         """Add a run-time check, which applies only where this spot is reached."""
         holds = v.either(v.negation(self.guard), condition)
         if v.is_symbolic(holds) or not holds:
             for is_this_form, form in texts.alternatives(message):
                 check = Assertion(
-                    v.either(v.negation(is_this_form), holds), form, is_warning, self.place, self.is_in_when
+                    v.either(v.negation(is_this_form), holds), form, consequence, self.place, self.is_in_when
                 )
                 self.symbols.assertions.append(check)

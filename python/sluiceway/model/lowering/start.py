@@ -18,7 +18,7 @@ from sluiceway.model.lowering.rows import Row, left_open, rows_of, sides, unmatc
 from sluiceway.model.lowering.scalars import Scalars
 from sluiceway.model.lowering.sorting import Solution
 from sluiceway.model.lowering.symbols import Assertion
-from sluiceway.model.model import Initial
+from sluiceway.model.model import Consequence, Initial
 from sluiceway.model.values import column
 
 # How closely the two sides of an equation must agree, if it determines the start a second time.
@@ -164,7 +164,7 @@ class _StartProblem:
 
         loop = self._scalars.loop(solution, residual)._replace(unknown=iterated)
         assertions = [
-            Assertion(agreements[number], _DISAGREEMENT, is_warning=False, place=row.place)
+            Assertion(agreements[number], _DISAGREEMENT, Consequence.ERROR, row.place)
             for number, row in enumerate(surplus)
         ]
         initial = Initial(states, parameters, loop_values, delayed, memory, loop)

@@ -14,6 +14,7 @@ from sluiceway.model import limits
 from sluiceway.model.lowering import texts
 from sluiceway.model.lowering.elements import Composites, array_name, element_names, element_of, spread
 from sluiceway.model.lowering.memory import EventRecords
+from sluiceway.model.model import Consequence
 from sluiceway.model.syntax import Declaration, Expression, FlatModel, Place
 from sluiceway.model.values import Message, Unsupported, Value, array, column, is_symbolic, message_pieces
 
@@ -44,7 +45,7 @@ class Assertion(NamedTuple):
 
     holds: Value
     message: Value  # a string, or a Message without choices
-    is_warning: bool
+    consequence: Consequence
     place: Place
     is_in_when: bool = False
 

@@ -12,6 +12,7 @@ from typing import Any, Literal
 import fmpy
 
 from sluiceway import units
+from sluiceway.codegen import CAN_END
 from sluiceway.errors import InputError
 from sluiceway.plants.fmu.base_units import UnitDefinition, read_base_unit
 from sluiceway.plants.fmu.marks import VariableMarks
@@ -74,6 +75,7 @@ class Interface:
             self.scalars = _all_scalars(self.description, VariableMarks(xml))
         except Exception as error:  # FMPy raises bare Exceptions, and lxml its own.
             raise InputError(f"{origin}: its modelDescription.xml cannot be read: {error}") from error
+        self.is_marked_to_end = CAN_END.encode() in xml  # Our own FMUs say so if they may ask for the end.
         self.version = int(self.description.fmiVersion[0])
         if self.version < 2:
             raise InputError(f"{origin}: this is an FMI 1 FMU. Export it as FMI 2 or 3.")

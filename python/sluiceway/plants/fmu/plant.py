@@ -279,8 +279,8 @@ class FmuPlant(Plant):
 
     def compiled_calls(self) -> FmuCalls | None:
         setup = self.setup
-        # Only our own FMUs are known never to discard a step, or to ask for the end.
-        if not setup.interface.is_ours or setup.mode != "co-simulation":
+        # Only our own FMUs are known never to discard a step, and to say if they may ask for the end.
+        if not setup.interface.is_ours or setup.interface.is_marked_to_end or setup.mode != "co-simulation":
             return None
         # The compiled loop converts no times, types or slopes, and keeps no tape.
         if setup.time_unit != 1 or self._origin != 0 or self.tape is not None:
