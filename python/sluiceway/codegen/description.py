@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
-from sluiceway.codegen import CAN_END, NO_START, elements
+from sluiceway.codegen import CAN_END, NO_START, elements, external_c
 from sluiceway.codegen.elements import add
 from sluiceway.codegen.layout import Layout
 from sluiceway.model.model import Consequence, Variable
@@ -31,7 +31,7 @@ def model_description(layout: Layout, token: str) -> bytes:
         model.name, token, model.description, f"Sluiceway {__version__}", is_structured=not has_quoted_names
     )
     root.set("numberOfEventIndicators", str(model.modes.indicators.numel()))
-    _add_interfaces(root, short_name(model.name))
+    _add_interfaces(root, short_name(model.name), external_c.compiled_files(model, 2))
     elements.add_units(root, (variable.unit for variable in layout.variables))
     categories = add(root, "LogCategories")
     add(categories, "Category", name="logStatusWarning")
@@ -44,7 +44,7 @@ def model_description(layout: Layout, token: str) -> bytes:
     return elements.serialised(root)
 
 
-def _add_interfaces(root: Element, identifier: str) -> None:
+def _add_interfaces(root: Element, identifier: str, c_files: Sequence[str]) -> None:
     """Declare what the FMU can do in Model Exchange and in co-simulation."""
     common = {
         "modelIdentifier": identifier,
@@ -54,11 +54,11 @@ def _add_interfaces(root: Element, identifier: str) -> None:
         "providesDirectionalDerivative": True,
     }
     exchange = add(root, "ModelExchange", **common)
-    elements.add_source_file(exchange, "fmi2.c")
+    elements.add_source_files(exchange, *c_files)
     cosimulation = add(
         root, "CoSimulation", **common, canHandleVariableCommunicationStepSize=True, canInterpolateInputs=True
     )
-    elements.add_source_file(cosimulation, "fmi2.c")
+    elements.add_source_files(cosimulation, *c_files)
 
 
 def _add_variables(root: Element, layout: Layout) -> None:

@@ -1,5 +1,6 @@
 """The modelDescription.xml of FMI 3, made from that of FMI 2, and its buildDescription.xml."""
 
+from collections.abc import Sequence
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
@@ -40,12 +41,13 @@ def upgraded(fmi2_description: bytes, layout: Layout) -> bytes:
     return serialised(root)
 
 
-def build_description(model_name: str) -> bytes:
+def build_description(model_name: str, c_files: Sequence[str]) -> bytes:
     """Return the file that tells an importer of FMI 3 how to compile the FMU's sources."""
     root = Element("fmiBuildDescription", fmiVersion="3.0")
     configuration = SubElement(root, "BuildConfiguration", modelIdentifier=short_name(model_name))
     files = SubElement(configuration, "SourceFileSet", language="C99")
-    SubElement(files, "SourceFile", name="fmi3.c")
+    for name in c_files:
+        SubElement(files, "SourceFile", name=name)
     return serialised(root)
 
 

@@ -59,10 +59,11 @@ def description_root(name: str, guid: str, description: str, tool: str, is_struc
     )
 
 
-def add_source_file(interface: Element, name: str) -> None:
-    """Name the one C file that an importer compiles to build the FMU from its sources."""
+def add_source_files(interface: Element, *names: str) -> None:
+    """Name the C files that an importer compiles to build the FMU from its sources."""
     files = add(interface, "SourceFiles")
-    add(files, "File", name=name)
+    for name in names:
+        add(files, "File", name=name)
 
 
 def add_units(root: Element, names: Iterable[str]) -> None:

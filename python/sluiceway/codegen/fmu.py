@@ -145,7 +145,7 @@ def _assemble(
     fed_inputs: Sequence[int] = (),
 ) -> None:
     """Write an FMU's sources, description and binaries into a folder beside `archive`, and pack them."""
-    from sluiceway.codegen import description3
+    from sluiceway.codegen import description3, external_c
     from sluiceway.codegen.codegen import model_source
     from sluiceway.codegen.description import model_description
     from sluiceway.codegen.layout import Layout
@@ -160,6 +160,10 @@ def _assemble(
     shutil.copytree(RUNTIME, sources, ignore=other_fmi_version)
     head = PREFIX.format(fmi=target.fmi, name=name) + fed_inputs_definition(fed_inputs)
     (sources / "model.c").write_text(head + model_source(layout, token), "utf-8", newline="\n")
+    if model.c_routines:
+        text = external_c.source_file(model.c_routines, name)
+        (sources / external_c.FILE).write_text(text, "utf-8", newline="\n")
+    c_files = external_c.compiled_files(model, target.fmi)
 
     if token == _token(source):
         description = description_file(source).read_bytes()
@@ -167,10 +171,10 @@ def _assemble(
         description = model_description(layout, token)
     if target.fmi == 3:
         description = description3.upgraded(description, layout)
-        (sources / "buildDescription.xml").write_bytes(description3.build_description(source.model))
+        (sources / "buildDescription.xml").write_bytes(description3.build_description(source.model, c_files))
     (tree / "modelDescription.xml").write_bytes(description)
 
-    add_binaries(sources / f"fmi{target.fmi}.c", name, target, tree)
+    add_binaries([sources / file for file in c_files], name, target, tree)
     pack(tree, archive)
 
 
@@ -193,9 +197,11 @@ def fmi_headers() -> Path:
     return Path(str(spec.origin)).parent / "c-code"
 
 
-def add_binaries(code: Path, name: str, target: Target, tree: Path) -> None:
-    """Compile the C file `code` for the target's platforms, into the folder `tree` of the FMU `name`."""
+def add_binaries(c_files: Sequence[Path], name: str, target: Target, tree: Path) -> None:
+    """Compile C files for the target's platforms, into the folder `tree` of the FMU `name`."""
     options = ["-O1", "-ftree-vectorize", "-DDISABLE_PREFIX", f"-I{fmi_headers()}"]
+    code, *more_files = c_files
+    options += map(str, more_files)
     binaries = []
     for platform in platforms.chosen(target.platforms):
         # The library is built outside the tree, as Zig leaves more files beside it.

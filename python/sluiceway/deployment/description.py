@@ -49,7 +49,7 @@ def _add_interface(root: Element, identifier: str, is_native: bool) -> None:
         canSerializeFMUstate=is_native,
     )
     if is_native:
-        elements.add_source_file(interface, "controller.c")
+        elements.add_source_files(interface, "controller.c")
 
 
 def _add_variables(root: Element, assembly: Assembly) -> None:

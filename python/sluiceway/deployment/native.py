@@ -49,7 +49,7 @@ def write_native(
     prefix = fmu.PREFIX.format(fmi=2, name=assembly.name)
     (sources / "system.c").write_text(head + prefix + tables, "utf-8", newline="\n")
     (tree / "modelDescription.xml").write_bytes(describe(assembly, guid))
-    fmu.add_binaries(sources / "controller.c", assembly.name, fmu.Target(platforms=tuple(platforms)), tree)
+    fmu.add_binaries([sources / "controller.c"], assembly.name, fmu.Target(platforms=tuple(platforms)), tree)
     fmu.pack(tree, archive)
 
 

@@ -13,12 +13,14 @@ from typing import Literal, NamedTuple
 
 import casadi as ca
 
-from sluiceway.model.syntax import Place, ValueType
+from sluiceway.model.syntax import CType, Place, ValueType
 from sluiceway.model.values import column
 
 # A "parameter" can be set, and a "derived" one follows from parameters or from the initial equations. A
 # parameter that decides the model's structure is a "constant". An unknown that is no "state" is "algebraic".
 Role = Literal["parameter", "derived", "constant", "input", "state", "algebraic"]
+
+_C_ROUTINE = "external_"  # how the names of stand-ins for C functions begin
 
 
 @dataclass(frozen=True)
@@ -132,6 +134,46 @@ class Check(NamedTuple):
     place: Place
 
 
+class CSlot(NamedTuple):
+    """An argument or the result of a `CRoutine`."""
+
+    c_type: CType
+    size: int  # how many numbers it has
+    is_array: bool = False
+    is_written: bool = False
+    text: str = ""  # the value, if it is a text
+
+
+class CRoutine(NamedTuple):
+    """A C function of the user's, as it is called with arguments of certain sizes."""
+
+    c_name: str
+    has_result: bool  # if so, that is the first slot
+    slots: Sequence[CSlot]
+    source: str
+    place: Place
+
+    @property
+    def input_count(self) -> int:
+        """How many numbers its stand-in takes: the condition of the call, and then those of all slots."""
+        return 1 + sum(slot.size for slot in self.slots)
+
+    @property
+    def output_count(self) -> int:
+        return sum(slot.size for slot in self.slots if slot.is_written)
+
+
+def c_routine_name(number: int) -> str:
+    """Return the name of the CasADi function that stands in for one of a model's `c_routines`."""
+    return f"{_C_ROUTINE}{number}"
+
+
+def calls_c(expression: ca.SX) -> bool:
+    """Tell whether an expression needs one of the user's C functions, or the slope of one."""
+    called = ca.Function("expression", ca.symvar(expression), [expression]).find_functions()
+    return any(_C_ROUTINE in function.name() for function in called)
+
+
 class Initial(NamedTuple):
     """The values at the start, in terms of the inputs, the parameters, the modes and a loop of their own.
 
@@ -174,7 +216,8 @@ class Model:
     initial: Initial
     front_end: str  # which one flattened the model
     warnings: Sequence[str]
-    data_files: Sequence[str]  # as its tables name them
+    data_files: Sequence[str]  # as its tables and its Includes name them
+    c_routines: Sequence[CRoutine] = ()  # Only an FMU can evaluate a model that has any.
 
     @cached_property
     def variables(self) -> dict[str, Variable]:

@@ -231,6 +231,30 @@ class Local:
     element: Expression | None  # without a default, the first value of each element, unless that is zero
 
 
+CType = Literal["double", "int", "text"]
+
+
+@dataclass(frozen=True, slots=True)
+class CArgument:
+    """An argument or the result of a C function."""
+
+    expression: Expression
+    c_type: CType  # of one element
+    is_written: bool  # if so, it is a variable that the C function sets
+
+
+@dataclass(frozen=True, slots=True)
+class IncludedCall:
+    """The call of a C function whose source stands in an Include."""
+
+    name: str
+    result: CArgument | None
+    arguments: Sequence[CArgument]
+    source: str
+    folders: Sequence[str]  # in which the files that it includes are looked for first
+    place: Place
+
+
 @dataclass(frozen=True, slots=True)
 class Function:
     """A Modelica function, the constructor of a record, or the declaration of an external function."""
@@ -243,6 +267,7 @@ class Function:
     place: Place
     external: str | None = None  # the name of the C function
     is_partial: bool = False  # if so, it may be named, but not run
+    included: IncludedCall | None = None  # how to call the C function, if we can compile it
 
 
 @dataclass(frozen=True, slots=True)

@@ -56,12 +56,19 @@ def holding_discrete(model: Model) -> Model:
 
     Raises:
         InputError: An event ends the run, makes a state jump, or has an effect that no variable holds.
+            Or the model calls a C function.
     """
     events = model.events
     if events.jump_places:
         raise events.jump_places[0].error(
             "a controller or a filter cannot predict through reinit. Give it a model without the jump, as "
             '"model".'
+        )
+    if model.c_routines:
+        routine = model.c_routines[0]
+        raise routine.place.error(
+            f"a controller or a filter cannot predict with the external function {routine.c_name}. Write it "
+            'in Modelica, or give it another model as "model".'
         )
     for check in model.checks:
         if check.consequence == Consequence.END:

@@ -18,6 +18,7 @@ from sluiceway.arrays import Floats, Indices
 from sluiceway.cosim import clock
 from sluiceway.cosim.wiring import Wiring
 from sluiceway.model.loading import load
+from sluiceway.model.model import Consequence
 from sluiceway.plants.fmu.plant import FmuPlant, Tape
 from sluiceway.plants.model_keys import ModelKeys
 from sluiceway.prediction.dynamics import Dynamics
@@ -63,6 +64,9 @@ class ExactSlopes:
         has_events = model.events.memory.numel() or model.events.jump_places or model.modes.held.numel()
         if has_events or model.delays.places:
             raise Inexact(f"{name} has events or delays")
+        can_end = any(check.consequence == Consequence.END for check in model.checks)
+        if model.c_routines or can_end:
+            raise Inexact(f"{name} calls a C function or terminate()")
         self._model = model
 
         tape = Tape()

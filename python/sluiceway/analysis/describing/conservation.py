@@ -38,6 +38,8 @@ def conservation_lines(source: Path, biology: str) -> list[str]:
 def _imbalances(source: Path, biology: str) -> dict[tuple[int, int], float]:
     """Return what each process makes of each quantity at the default parameters, by process and column."""
     model = load(ModelSource(source, biology))
+    if model.c_routines:
+        raise model.c_routines[0].place.error("the balances of a biology that calls C cannot be checked.")
     matches = [match for name in model.variables if (match := _IMBALANCE.fullmatch(name))]
     expressions = ca.vertcat(*(model.expressions[match[0]] for match in matches))
     parameters = start_point(model, {})[2]

@@ -11,7 +11,8 @@ Nearly everything is found on demand, since a size may depend on a parameter tha
   and `declarations` its flat declaration. `early` evaluates what those need, with the lowering's evaluator.
 - `expressions` flattens an expression and finds its type, as `types` describes them. It hands names to
   `references`, operators to `operators`, and calls to `builtin_calls` and `calls`.
-- `equations` and `algorithms` flatten a class's sections, and `functions` the functions that are called.
+- `equations` and `algorithms` flatten a class's sections, and `functions` the functions that are called,
+  with `c_functions` for those in C.
 - `connections` gathers the connection sets, with `expandable` for buses and `streams` for stream variables.
 - `legality` has the rules on classes and declarations. Those on expressions stand where they are flattened.
 

@@ -3,7 +3,7 @@
 from collections import Counter
 
 from sluiceway.model import syntax as s
-from sluiceway.model.flattening import algorithms
+from sluiceway.model.flattening import algorithms, c_functions
 from sluiceway.model.flattening.calls import formals
 from sluiceway.model.flattening.instances import ClassInstance
 from sluiceway.model.flattening.legality.checker import Legality
@@ -83,13 +83,20 @@ class Functions:
 
         body: list[s.Statement] = []
         external = None
+        included = None
         for member in scope.family():
             for section in member.definition.body.sections:
                 body += algorithms.flat_statements(site.where(scope=member), section.statements)
-            if member.definition.body.external is not None:
-                external = member.definition.body.external or member.definition.name
+            if clause := member.definition.body.external:
+                here = site.where(scope=member, place=clause.place)
+                name = clause.name or member.definition.name
+                if assignment := c_functions.as_built_in(clause, name):
+                    body += algorithms.flat_statements(here, [assignment])
+                else:
+                    external = name
+                    included = c_functions.included_call(here, scope, clause, name)
         is_partial = "partial" in scope.class_prefixes
-        return s.Function(inputs, outputs, protected, body, is_record, place, external, is_partial)
+        return s.Function(inputs, outputs, protected, body, is_record, place, external, is_partial, included)
 
     def _local(self, site: Site, element: Element) -> s.Local:
         """Flatten one variable of a function, or one field of a record."""

@@ -28,7 +28,7 @@ Passes 2, 3 and 5, and the bindings of parameters in pass 1, share one symbolic 
   make or use events from `event_operators`, which records them in `Symbols` and its `memory`.
 - `when_clauses` evaluates the conditions of when-equations and when-statements.
 - `functions` inlines a call. It runs the body with `algorithms` and `assignments`, or leaves an external
-  function to `externals`.
+  function to `externals` if it is the standard library's, and to `c_calls` if it is the user's.
 - `elements` names the elements and fields of variables. `model.values` says what a value can be.
 
 A few words have a fixed meaning here:

@@ -151,4 +151,5 @@ def _model(scalars: Scalars, system: HybridSystem, start: Start, checks: list[Ch
         front_end=symbols.flat.front_end,
         warnings=[f"{place}: {text}" for text, place in symbols.warnings.items()],
         data_files=list(symbols.data_files),
+        c_routines=symbols.c_routines,
     )

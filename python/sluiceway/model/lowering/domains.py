@@ -30,10 +30,15 @@ def refuse_parameters_out_of_range(scalars: Scalars, variables: dict[str, Variab
 
 def refuse_fractions_in_integers(scalars: Scalars, solution: Solution) -> None:
     """Refuse an Integer that the equations make a fraction, or let move between events (Modelica §3.8)."""
-    for scalar in scalars.values():
-        if scalar.declaration.type != "Integer" or scalar.declaration.kind != "unknown":
+    integers = [
+        scalar
+        for scalar in scalars.values()
+        if scalar.declaration.type == "Integer" and scalar.declaration.kind == "unknown"
+    ]
+    values = solution.apply(*(scalar.value for scalar in integers))
+    for scalar, value in zip(integers, values, strict=True):
+        if scalars.symbols.calls_c(value):  # C gives a whole number, though its stand-in has a slope.
             continue
-        (value,) = solution.apply(scalar.value)
         constant = scalars.symbols.default(value)
         if constant is not None and not constant.is_integer():
             raise _refusal(scalar, f"gives it the value {constant:g}")

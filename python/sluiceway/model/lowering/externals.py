@@ -1,6 +1,7 @@
 """Our own code for the external C functions of the standard library: its tables, strings and errors.
 
-An external function (Modelica §12.9) is recognised by the name of its C function. Any other is refused.
+An external function (Modelica §12.9) is recognised by the name of its C function. Any other that
+`c_calls` cannot take is refused.
 """
 
 import re
@@ -50,7 +51,10 @@ def call_external(here: Evaluator, name: str, c_name: str, inputs: Mapping[str, 
     if c_name in _STRING_FUNCTIONS:
         known_arguments = [here.symbols.known(argument, "a text") for argument in arguments]
         return _STRING_FUNCTIONS[c_name](*known_arguments)
-    raise Unsupported(f"{name} is an external function, which is not supported. Write it in Modelica.")
+    raise Unsupported(
+        f"{name} is an external function of a kind that is not supported. The builtin front end takes pure C "
+        "functions with their source in an Include, and with no Library, records or external objects."
+    )
 
 
 def _substring(text: str, first: float, last: float) -> str:

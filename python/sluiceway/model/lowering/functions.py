@@ -7,7 +7,7 @@ from functools import partial
 from sluiceway.errors import InputError
 from sluiceway.model import syntax as s
 from sluiceway.model import values as v
-from sluiceway.model.lowering import algorithms
+from sluiceway.model.lowering import algorithms, c_calls
 from sluiceway.model.lowering.builtins import FUNCTIONS
 from sluiceway.model.lowering.evaluator import Evaluator
 from sluiceway.model.lowering.externals import call_external
@@ -88,10 +88,13 @@ def _inline(caller: Evaluator, name: str, arguments: list[Value], named: dict[st
     _declare(inside, scope, [local for local in variables if local.name not in scope])
     if function.constructs_record:
         return scope
-    if function.external is not None:
+    if function.included is not None:
+        final_scope = c_calls.run(inside, function.included, library=_shown(name).partition(".")[0])
+    elif function.external is not None:
         inputs = {input_name: scope[input_name] for input_name in input_names}
         return call_external(inside.where(place=caller.place), _shown(name), function.external, inputs)
-    final_scope = algorithms.run(inside, function.body)
+    else:
+        final_scope = algorithms.run(inside, function.body)
     outputs = v.Results(final_scope[local.name] for local in function.outputs)
     return outputs[0] if len(outputs) == 1 else outputs
 

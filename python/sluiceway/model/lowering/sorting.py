@@ -28,9 +28,8 @@ class Solution:
     iterated: list[ca.SX] = field(default_factory=list)
     residuals: list[ca.SX] = field(default_factory=list)  # zero where the iterated unknowns are right
     places: list[Place] = field(default_factory=list)  # of the residuals
-    in_loops: list[ca.SX] = field(
-        default_factory=list
-    )  # all unknowns of nonlinear blocks, solved or iterated
+    in_loops: list[ca.SX] = field(default_factory=list)  # all unknowns of nonlinear blocks
+    may_call_c: bool = False  # whether its expressions may call the user's C functions
 
     def define(self, unknown: ca.SX, value: ca.SX) -> None:
         """Add an explicit value, which may use the unknowns that have been defined or are iterated."""
@@ -46,10 +45,23 @@ class Solution:
         """Return the expressions with every solved unknown replaced by its value."""
         if not self.solved or not expressions:
             return list(expressions)
+        if self.may_call_c:
+            return self._apply_through_calls(expressions)
         _, results = ca.substitute_inplace(
             [column(self.solved)], [column(self.values)], list(expressions), False
         )
         return list(results)
+
+    def _apply_through_calls(self, expressions: Sequence[ca.SX]) -> list[ca.SX]:
+        """Do as `apply` does, without substitute_inplace, which gives wrong results for calls in CasADi 3.8.
+
+        Each round puts the values into themselves, and so halves the longest chain of definitions.
+        """
+        solved = column(self.solved)
+        values = column(self.values)
+        for _ in range(len(self.solved).bit_length()):
+            values = ca.substitute(values, solved, values)
+        return list(ca.substitute(list(expressions), [solved], [values]))
 
 
 class _LinearForm(NamedTuple):
@@ -59,13 +71,15 @@ class _LinearForm(NamedTuple):
     offset: ca.SX
 
 
-def solve(rows: Sequence[Row], unknowns: Sequence[ca.SX], with_guess: frozenset[str]) -> Solution:
+def solve(
+    rows: Sequence[Row], unknowns: Sequence[ca.SX], with_guess: frozenset[str], may_call_c: bool
+) -> Solution:
     """Sort the rows into blocks, and solve each block for its unknowns.
 
     Every row must have an unknown to match. `with_guess` names those whose start value is worth iterating
     from.
     """
-    solution = Solution()
+    solution = Solution(may_call_c=may_call_c)
     if not rows:
         return solution
     left_sides, right_sides = sides(rows)

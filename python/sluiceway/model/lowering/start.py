@@ -77,7 +77,7 @@ def solve_start(
             )
         rows.append(defaults[name])
 
-    solution = sorting.solve(rows, unknowns, scalars.with_guess)
+    solution = sorting.solve(rows, unknowns, scalars.with_guess, scalars.symbols.may_call_c)
     guessed = [aliases.get(name, name) for name in open_names if name in state_costs]
     return problem.result(solution, surplus, guessed)
 

@@ -48,7 +48,9 @@ def find_structure(scalars: Scalars, rows: Sequence[Row]) -> Structure:
     scalars.states = [name for name in symbols.unknowns if _is_state(symbols, name, dummies)]
     unknowns = _unknowns(symbols, dummies)
     _refuse_unmatched(scalars, unmatched(rows, unknowns))
-    return Structure(rows, sorting.solve(rows, unknowns, scalars.with_guess), is_reduced)
+    return Structure(
+        rows, sorting.solve(rows, unknowns, scalars.with_guess, scalars.symbols.may_call_c), is_reduced
+    )
 
 
 def _is_state(symbols: Symbols, name: str, dummies: Collection[str]) -> bool:

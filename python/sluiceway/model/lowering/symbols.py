@@ -14,7 +14,7 @@ from sluiceway.model import limits
 from sluiceway.model.lowering import texts
 from sluiceway.model.lowering.elements import Composites, array_name, element_names, element_of, spread
 from sluiceway.model.lowering.memory import EventRecords
-from sluiceway.model.model import Consequence
+from sluiceway.model.model import Consequence, CRoutine, calls_c
 from sluiceway.model.syntax import Declaration, Expression, FlatModel, Place
 from sluiceway.model.values import Message, Unsupported, Value, array, column, is_symbolic, message_pieces
 
@@ -107,6 +107,8 @@ class Symbols:
         self.modes: dict[str, Mode] = {}  # by their serialised update
         self.delays: list[DelayedSignal] = []
         self.assertions: list[Assertion] = []
+        self.may_call_c = any(function.included for function in flat.functions.values())
+        self.c_routines: list[CRoutine] = []
         self.events = EventRecords()
         self.data_files: dict[str, Path] = {}  # by the name that a table gives
         self.warnings: dict[str, Place] = dict(flat.warnings)  # by their text
@@ -235,13 +237,17 @@ class Symbols:
         """Return a value at the parameters' defaults, or None if more than those decides it."""
         if not is_symbolic(value):
             return float(value)
-        if not self.is_parametric(value):
+        if not self.is_parametric(value) or self.calls_c(value):
             return None
         parameters = ca.symvar(value)
         defaults = [self.parameters[symbol.name()].default for symbol in parameters]
         if None in defaults:
             return None
         return float(ca.evalf(ca.substitute(value, column(parameters), column(defaults))))
+
+    def calls_c(self, value: ca.SX) -> bool:
+        """Tell whether a value needs one of the user's C functions, which only the FMU can run."""
+        return bool(self.c_routines) and calls_c(value)
 
     def known(self, value: Value, purpose: str) -> Value:
         """Return a value that shapes the model as a number or a string, and make its parameters structural.

@@ -144,7 +144,7 @@ class Reader:
             statements += self._converted(section.statements, place)
         external = None
         if body.external is not None:
-            external = bare(body.external) if body.external else name.rpartition(".")[2]
+            external = bare(body.external.name) if body.external.name else name.rpartition(".")[2]
         return s.Function(inputs, outputs, protected, statements, is_record, place, external)
 
     def _local(self, clause: ComponentClause, place: s.Place) -> s.Local:

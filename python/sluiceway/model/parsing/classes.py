@@ -73,6 +73,20 @@ class CodeSection(NamedTuple):
     statements: list[s.Statement]
 
 
+class ExternalClause(NamedTuple):
+    """`external "C" result = name(arguments)`, with what its annotation says."""
+
+    language: str
+    result: s.Expression | None
+    name: str  # of the C function; empty if that is the class's own
+    arguments: Sequence[s.Expression] | None  # None if no call is written
+    includes: Sequence[str]
+    include_folders: Sequence[str]
+    libraries: Sequence[str]
+    is_marked_impure: bool  # by an annotation, as before the language had the prefix
+    place: s.Place
+
+
 @dataclass
 class Body:
     """What a long class declares."""
@@ -83,7 +97,7 @@ class Body:
     imports: dict[str, str] = field(default_factory=dict)  # the full name behind each short one
     wildcards: list[str] = field(default_factory=list)  # the packages of `import Package.*`
     sections: list[CodeSection] = field(default_factory=list)
-    external: str | None = None  # the name of the C function; empty if that is the class's own
+    external: ExternalClause | None = None
 
 
 @dataclass(eq=False)

@@ -14,11 +14,15 @@ from sluiceway.model.parsing.classes import (
     Constraint,
     Dimensions,
     ExtendsClause,
+    ExternalClause,
     Modifier,
     Prefixes,
 )
 from sluiceway.model.parsing.expressions import Expressions, dotted, unquoted
 from sluiceway.model.parsing.tokens import File, PackedBody
+
+_ExternalCall = tuple[s.Expression | None, str, list[s.Expression]]  # the result, the name and the arguments
+_IMPURE_FLAGS = ("__ModelicaAssociation_Impure", "__OpenModelica_Impure")
 
 
 class Definitions(Expressions):
@@ -224,11 +228,28 @@ class Definitions(Expressions):
     def section(self, keyword: str, statements: list[s.Statement]) -> Body:
         return Body(sections=[CodeSection(str(keyword), statements)])
 
-    def external(self, _language: str | None, function: str | None) -> Body:
-        return Body(external=function or "")
+    def external(self, word: Token, language: str | None, call: _ExternalCall | None) -> Body:
+        position = word.start_pos or 0
+        literals, end = self.file.texts_after(position)
+        texts = {key: [unquoted(literal) for literal in found] for key, found in literals.items()}
+        result, name, arguments = call or (None, "", None)
+        clause = ExternalClause(
+            language=unquoted(language) if language else "C",
+            result=result,
+            name=name,
+            arguments=arguments,
+            includes=texts.get("Include", []),
+            include_folders=texts.get("IncludeDirectory", []),
+            libraries=texts.get("Library", []),
+            is_marked_impure=any(self.file.flag_after(end, flag) for flag in _IMPURE_FLAGS),
+            place=self.file.place(position),
+        )
+        return Body(external=clause)
 
-    def external_call(self, _output: object, _sign: object, function: Token, _arguments: object) -> str:
-        return str(function)
+    def external_call(
+        self, result: s.Expression | None, _: object, name: Token, arguments: list[s.Expression] | None
+    ) -> _ExternalCall:
+        return result, str(name), arguments or []
 
     def public(self, *parts: Body | None) -> Body:
         """Join the parts of a body. A lone semicolon is a part that is None."""

@@ -46,6 +46,7 @@ _WORDS_BY_TYPE = {
     "EQUALS": "= :=",
     "SECTION": "equation algorithm",
     "JUMP": "break return",
+    "EXTERNAL": "external",
     "IF": "if",
     "FOR": "for",
     "WHILE": "while",
@@ -84,6 +85,25 @@ class File:
             return None
         match = re.compile(rf'(?:[^;"]|{_STRING})*?\b{name}\s*=\s*(true|false)').match(self.text, position)
         return None if match is None else match[1] == "true"
+
+    def texts_after(self, position: int) -> tuple[dict[str, list[str]], int]:
+        """Return the strings in the annotation of the clause at a position, and where that clause ends.
+
+        They are literals, by the name that they are given to. Those that a plus sign joins become one.
+        """
+        literals: dict[str, list[str]] = {}
+        name = ""
+        previous = ""
+        for match in _TOKEN.finditer(self.text, position):
+            if match["sign"] == ";":
+                return literals, match.end()
+            name = match["NAME"] or name
+            if match["STRING"] and previous == "+" and name in literals:
+                literals[name][-1] = literals[name][-1][:-1] + match["STRING"][1:]
+            elif match["STRING"]:
+                literals.setdefault(name, []).append(match["STRING"])
+            previous = match["sign"]
+        return literals, len(self.text)
 
     def value_end(self, start: int) -> int:
         """Return where the expression that begins at `start` ends."""
