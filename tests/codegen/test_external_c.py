@@ -49,6 +49,21 @@ CASES = {
         [SQUARE, "output Real y = d + 1; Real d = f(c), c = b - 2, b = f(a), a = 2*time;"],
         5,
     ),
+    "any_nonzero_int_is_true": (
+        [
+            function("input Integer n; output Boolean b;", "b = g(n)", "int g(int n) { return n & 4; }"),
+            "Boolean late = time > 0.5; output Real y = if f(6) == late then 1 else 0;",
+        ],
+        1,
+    ),
+    "the_fields_of_a_record": (
+        [
+            "record K Real mu; end K;",
+            function("input K k; output Real y;", "y = g(k.mu)", "double g(double mu) { return 2*mu; }"),
+            "output Real y = f(K(3*time));",
+        ],
+        6,
+    ),
     "a_parameter": ([SQUARE, "parameter Real k = f(3); output Real y = if k > 8 then k else 0;"], 9),
     "arrays_integers_texts_and_two_outputs": (
         [
@@ -110,9 +125,28 @@ def test_an_included_file_is_read_again_when_it_changes(tmp_path):
         assert simulate(fmu_of(tmp_path, text), 1, 1)["y"][-1] == factor
 
 
-def test_the_compiler_names_the_models_line(tmp_path):
+def test_two_functions_share_an_included_file(tmp_path):
+    (tmp_path / "law.c").write_text("double g(double u) { return 3*u; }")
+    include = r"#include \"law.c\""
+    second = function("input Real u; output Real y;", "y = g(u)", f"#include <math.h>\n{include}", name="h")
+    text = model(of_one_number(include), second, "output Real y = f(time) + h(10*time);")
+    assert simulate(fmu_of(tmp_path, text), 1, 1)["y"][-1] == 33
+
+
+@pytest.mark.parametrize(
+    ("protected", "call", "code"),
+    [
+        ("", "y = g(u)", "double misnamed(double u) { return u; }"),
+        ("", "y = g(u)", "double g(double u) { u*2; }"),
+        ("", "y = g(u)", "double g(int u) { return u; }"),
+        ("protected Integer n = 3;", "y = g(n)", "double g(int n) { return n; }"),
+    ],
+    ids=["wrong name", "no return", "a Real for an int", "an address for an int"],
+)
+def test_c_that_does_not_fit_its_call_stops_the_build_at_the_models_line(protected, call, code, tmp_path):
+    text = model(function(f"input Real u; output Real y; {protected}", call, code), "Real y = f(time);")
     with pytest.raises(RunError, match=r"M\.mo:3:"):
-        fmu_of(tmp_path, model(of_one_number("double misnamed(double u) { return u; }"), "Real y = f(time);"))
+        fmu_of(tmp_path, text)
 
 
 @pytest.mark.parametrize(
@@ -120,6 +154,7 @@ def test_the_compiler_names_the_models_line(tmp_path):
     [
         ([SQUARE, "Real x(start=1, fixed=true), y = der(f(x)); equation der(x) = -1 - y;"], "derivative"),
         ([SQUARE, "Real x[integer(f(2))] = fill(1, size(x, 1));"], "known before the run"),
+        ([SQUARE.replace("y = g", "g"), "Real y = f(time);"], "never sets the output y"),
         (["impure " + SQUARE, "parameter Real y = f(2);"], "pure"),
     ],
 )

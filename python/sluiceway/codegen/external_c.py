@@ -21,6 +21,15 @@ _HEAD = """\
 #if defined(__GNUC__)
 #pragma GCC diagnostic error "-Wimplicit-function-declaration"
 #pragma GCC diagnostic error "-Wincompatible-pointer-types"
+#pragma GCC diagnostic error "-Wint-conversion"
+#pragma GCC diagnostic error "-Wreturn-type"
+#endif
+"""
+
+# From here on are our calls. C would silently cut a Real short where the function has an int.
+_BEFORE_WRAPPERS = """\
+#if defined(__GNUC__)
+#pragma GCC diagnostic error "-Wfloat-conversion"
 #endif
 """
 
@@ -56,6 +65,7 @@ def source_file(routines: Sequence[CRoutine], model: str) -> str:
     parts = [_HEAD]
     for source, place in {routine.source: routine.place for routine in routines}.items():
         parts.append(f"#line {place.line} {c_text.string(Path(place.file).name)}\n{source}\n")
+    parts.append(_BEFORE_WRAPPERS)
     for number, routine in enumerate(routines):
         parts.append(_wrapper(_wrapper_name(model, number), routine))
     return "".join(parts)
@@ -79,11 +89,13 @@ def _wrapper(name: str, routine: CRoutine) -> str:
         if slot.c_type == "text":
             continue
         each = f"for (int i = 0; i < {slot.size}; i++)"
-        copying_in.append(f"{slot.c_type} {variable}[{slot.size + 1}];")
-        copying_in.append(f"{each} {variable}[i] = ({slot.c_type})in[{read} + i];")
+        c_type = "int" if slot.c_type == "flag" else slot.c_type
+        copying_in.append(f"{c_type} {variable}[{slot.size + 1}];")
+        copying_in.append(f"{each} {variable}[i] = ({c_type})in[{read} + i];")
         read += slot.size
         if slot.is_written:
-            copying_out.append(f"{each} out[{written} + i] = {variable}[i];")
+            value = f"{variable}[i] != 0" if slot.c_type == "flag" else f"{variable}[i]"
+            copying_out.append(f"{each} out[{written} + i] = {value};")
             written += slot.size
     call = f"{routine.c_name}({', '.join(passed)});"
     if routine.has_result:

@@ -231,7 +231,7 @@ class Local:
     element: Expression | None  # without a default, the first value of each element, unless that is zero
 
 
-CType = Literal["double", "int", "text"]
+CType = Literal["double", "int", "flag", "text"]  # A flag is an int that stands for a Boolean.
 
 
 @dataclass(frozen=True, slots=True)

@@ -13,7 +13,7 @@ _MATH = frozenset(
 _C_TYPES: dict[str, s.CType] = {
     "Real": "double",
     "Integer": "int",
-    "Boolean": "int",
+    "Boolean": "flag",
     "enumeration": "int",
     "String": "text",
 }
@@ -34,12 +34,14 @@ def included_call(site: Site, function: Scope, clause: ExternalClause, name: str
     is_pure = "impure" not in function.class_prefixes and not clause.is_marked_impure
     if not clause.includes or clause.libraries or clause.language != "C" or not is_pure:
         return None
-    if any(declared_type(variable).base not in _C_TYPES for variable in function.arguments):
-        return None
     result = clause.result
     written = clause.arguments
     if written is None:
         result, written = _default_call(function)
+    passed = [*([] if result is None else [result]), *written]
+    if any(site.typed(expression).type.base not in _C_TYPES for expression in passed):
+        return None
+    _refuse_unset_outputs(site, function, passed)
     outputs = {variable.name for variable in function.arguments if "input" not in variable.prefixes}
 
     def argument(expression: s.Expression) -> s.CArgument:
@@ -55,6 +57,16 @@ def included_call(site: Site, function: Scope, clause: ExternalClause, name: str
         folders=clause.include_folders,
         place=clause.place,
     )
+
+
+def _refuse_unset_outputs(site: Site, function: Scope, passed: list[s.Expression]) -> None:
+    for variable in function.arguments:
+        is_set = variable.binding is not None or s.Name(variable.name) in passed
+        if "output" in variable.prefixes and not is_set:
+            raise site.place.illegal(
+                f"the external call never sets the output {variable.name}. Write {variable.name} = before "
+                "the call, or pass it as an argument."
+            )
 
 
 def _c_type(site: Site, flat_type: FlatType, is_written: bool) -> s.CType:

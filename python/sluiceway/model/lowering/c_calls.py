@@ -10,6 +10,7 @@ from collections.abc import Mapping, Sequence
 
 import casadi as ca
 
+from sluiceway import cache
 from sluiceway.errors import InputError
 from sluiceway.model import syntax as s
 from sluiceway.model import values as v
@@ -18,6 +19,7 @@ from sluiceway.model.lowering.symbols import Symbols
 from sluiceway.model.model import CRoutine, CSlot, c_routine_name
 from sluiceway.model.values import Value
 
+_GUARD_DIGITS = 16
 _INCLUDE_LINE = re.compile(r'^[ \t]*#[ \t]*include[ \t]*["<](?P<file>[^">]+)[">].*$', re.MULTILINE)
 
 
@@ -64,7 +66,8 @@ def _stand_in(name: str, routine: CRoutine) -> ca.Function:
 def _with_files(symbols: Symbols, source: str, folders: Sequence[str], within: Sequence[str]) -> str:
     """Put the user's files into C source in place of their #include lines, so that the FMU is complete.
 
-    A file that is in none of the folders is left to the compiler. `within` has the files that are being read.
+    Each gets a guard, as several functions may include it. A file that is in none of the folders is left to
+    the compiler. `within` has the files that are being read.
     """
 
     def contents(line: re.Match[str]) -> str:
@@ -76,7 +79,14 @@ def _with_files(symbols: Symbols, source: str, folders: Sequence[str], within: S
             except InputError:
                 continue
             text = path.read_text(encoding="utf-8", errors="replace")
-            return _with_files(symbols, text, folders, [*within, line["file"]])
+            guard = f"SLUICEWAY_FILE_{cache.digest(text)[:_GUARD_DIGITS]}"
+            whole = _with_files(symbols, text, folders, [*within, line["file"]])
+            return f'#ifndef {guard}\n#define {guard}\n#line 1 "{_plain(path.name)}"\n{whole}\n#endif'
         return line[0]
 
     return _INCLUDE_LINE.sub(contents, source)
+
+
+def _plain(file_name: str) -> str:
+    """Return a file's name with only such characters as are safe in a C string."""
+    return re.sub(r"[^\w.-]", "_", file_name, flags=re.ASCII)
