@@ -190,6 +190,18 @@ def changed_parameters(*models):
     return {name: 100.5 + number for number, name in enumerate(names)}
 
 
+def frozen_by_omc(ours, theirs, our_values):
+    """Return our values for the parameters whose bindings omc has evaluated, so that they follow no others.
+
+    It does so for an array of records that is written out, as in `tank(p={q, R(a=9)})`.
+    """
+    return {
+        entry.name: our_values[entry.name]
+        for entry in theirs.parameters
+        if entry.role == "parameter" and ".p." in entry.name and ours.variables[entry.name].role == "derived"
+    }
+
+
 def first_difference(ours, theirs):
     """Return a text on the first variable whose value is not omc's, or None if all agree."""
     for name in sorted(ours.keys() | theirs.keys()):
@@ -222,7 +234,9 @@ def verdict(seed, folder):
     except InputError as error:
         return Verdict("refused", str(error))
     for changes, when in (({}, ""), (changed_parameters(ours, theirs), " once parameters are set")):
-        difference = first_difference(start_values(ours, changes), start_values(theirs, changes))
+        our_values = start_values(ours, changes)
+        their_changes = changes | frozen_by_omc(ours, theirs, our_values) if changes else {}
+        difference = first_difference(our_values, start_values(theirs, their_changes))
         if difference and any("OpenModelica drops it" in warning for warning in ours.warnings):
             return Verdict("disputed", f"{path}: {difference}{when}")
         if difference:
