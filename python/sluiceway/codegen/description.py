@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element
 from sluiceway.codegen import CAN_END, NO_START, elements, external_c
 from sluiceway.codegen.elements import add
 from sluiceway.codegen.layout import Layout
-from sluiceway.model.model import Consequence, Variable
+from sluiceway.model.model import Variable
 from sluiceway.model.sources import short_name
 from sluiceway.version import __version__
 
@@ -37,7 +37,7 @@ def model_description(layout: Layout, token: str) -> bytes:
     add(categories, "Category", name="logStatusWarning")
     add(categories, "Category", name="logStatusError")
     add(root, "DefaultExperiment", startTime=0, tolerance=_DEFAULT_TOLERANCE)
-    if any(check.consequence == Consequence.END for check in model.checks):
+    if model.end_places:
         add(add(root, "VendorAnnotations"), "Tool", name=CAN_END)
     _add_variables(root, layout)
     _add_structure(root, layout)

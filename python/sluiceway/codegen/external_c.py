@@ -11,6 +11,7 @@ from pathlib import Path
 
 from sluiceway.codegen import c_text
 from sluiceway.model.model import CRoutine, CSlot, Model, c_routine_name
+from sluiceway.model.syntax import Place
 
 FILE = "external.c"
 
@@ -64,11 +65,16 @@ def source_file(routines: Sequence[CRoutine], model: str) -> str:
     """Return the text of external.c. Source that several functions include stands in it once."""
     parts = [_HEAD]
     for source, place in {routine.source: routine.place for routine in routines}.items():
-        parts.append(f"#line {place.line} {c_text.string(Path(place.file).name)}\n{source}\n")
+        parts.append(f"{_line_mark(place)}\n{source}\n")
     parts.append(_BEFORE_WRAPPERS)
     for number, routine in enumerate(routines):
         parts.append(_wrapper(_wrapper_name(model, number), routine))
     return "".join(parts)
+
+
+def _line_mark(place: Place) -> str:
+    """Return the directive that makes the C compiler name this line of the model in its messages."""
+    return f"#line {place.line} {c_text.string(Path(place.file).name)}"
 
 
 def _wrapper_name(model: str, number: int) -> str:
@@ -100,7 +106,7 @@ def _wrapper(name: str, routine: CRoutine) -> str:
     call = f"{routine.c_name}({', '.join(passed)});"
     if routine.has_result:
         call = f"sluiceway_0[0] = {routine.c_name}({', '.join(passed[1:])});"
-    place = f"#line {routine.place.line} {c_text.string(Path(routine.place.file).name)}"
+    place = _line_mark(routine.place)
     lines = [f"void {name}(const double *in, double *out) {{", *copying_in, "if (in[0] != 0)", place, call]
     return "\n".join([*lines, *copying_out, "}\n"])
 

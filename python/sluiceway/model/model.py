@@ -219,6 +219,11 @@ class Model:
     data_files: Sequence[str]  # as its tables and its Includes name them
     c_routines: Sequence[CRoutine] = ()  # Only an FMU can evaluate a model that has any.
 
+    @property
+    def end_places(self) -> list[Place]:
+        """Where the model has a terminate()."""
+        return [check.place for check in self.checks if check.consequence == Consequence.END]
+
     @cached_property
     def variables(self) -> dict[str, Variable]:
         """Every variable by its name: the parameters, the inputs, the states, and then the others."""

@@ -14,7 +14,7 @@ import numpy as np
 
 from sluiceway.arrays import Floats
 from sluiceway.errors import InputError
-from sluiceway.model.model import Consequence, Model, Variable
+from sluiceway.model.model import Model, Variable
 from sluiceway.model.values import column
 from sluiceway.prediction.loops import loop_solution
 
@@ -70,12 +70,11 @@ def holding_discrete(model: Model) -> Model:
             f"a controller or a filter cannot predict with the external function {routine.c_name}. Write it "
             'in Modelica, or give it another model as "model".'
         )
-    for check in model.checks:
-        if check.consequence == Consequence.END:
-            raise check.place.error(
-                "a controller or a filter cannot predict past terminate(). Give it a model without that, as "
-                '"model".'
-            )
+    if model.end_places:
+        raise model.end_places[0].error(
+            "a controller or a filter cannot predict past terminate(). Give it a model without that, as "
+            '"model".'
+        )
     if events.initial.is_empty() and events.left_limits.is_empty():
         return model
 

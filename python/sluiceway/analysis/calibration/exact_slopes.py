@@ -18,7 +18,6 @@ from sluiceway.arrays import Floats, Indices
 from sluiceway.cosim import clock
 from sluiceway.cosim.wiring import Wiring
 from sluiceway.model.loading import load
-from sluiceway.model.model import Consequence
 from sluiceway.plants.fmu.plant import FmuPlant, Tape
 from sluiceway.plants.model_keys import ModelKeys
 from sluiceway.prediction.dynamics import Dynamics
@@ -64,8 +63,7 @@ class ExactSlopes:
         has_events = model.events.memory.numel() or model.events.jump_places or model.modes.held.numel()
         if has_events or model.delays.places:
             raise Inexact(f"{name} has events or delays")
-        can_end = any(check.consequence == Consequence.END for check in model.checks)
-        if model.c_routines or can_end:
+        if model.c_routines or model.end_places:
             raise Inexact(f"{name} calls a C function or terminate()")
         self._model = model
 

@@ -1,5 +1,7 @@
 """Holding values to what their declarations allow: a parameter to its range, an Integer to whole numbers."""
 
+import math
+
 import casadi as ca
 
 from sluiceway.model.lowering.scalars import Scalar, Scalars
@@ -17,6 +19,8 @@ def refuse_parameters_out_of_range(scalars: Scalars, variables: dict[str, Variab
     for name, variable in variables.items():
         declaration = scalars[name].declaration
         if declaration.kind != "parameter" or declaration.binding is None:
+            continue
+        if math.isinf(variable.min) and math.isinf(variable.max):
             continue
         value = scalars.symbols.default(scalars[name].value)
         if value is None:
